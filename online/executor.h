@@ -9,6 +9,7 @@
 #ifndef OPAF_ONLINE_EXECUTOR_H
 #define OPAF_ONLINE_EXECUTOR_H
 
+#include "base/exchange.h"
 #include "circuit/circuit.h"
 
 enum {
@@ -32,14 +33,6 @@ typedef struct {
     const uint8_t *kept_seed;
     const uint64_t *weights;
 } wave;
-
-/* Either size may be 0. */
-typedef struct {
-    const uint8_t *out;
-    size_t out_size;
-    uint8_t *in;
-    size_t in_size;
-} exchange;
 
 typedef struct executor executor;
 

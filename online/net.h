@@ -7,7 +7,8 @@
 
 #include <opaf/opaf.h>
 
-#include "online/executor.h"
+#include "base/exchange.h"
+#include "base/status.h"
 
 enum {
     NET_NO_SOCKET = -1

@@ -4,6 +4,7 @@
 
 #include "base/arena.h"
 #include "online/channel.h"
+#include "online/executor.h"
 #include "online/handles.h"
 
 /* What an idle client is told by a server that stops. */
