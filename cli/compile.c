@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "cli/commands.h"
-#include "cli/declared_ranges.h"
 #include "cli/plan_summary.h"
+#include "cli/range_options.h"
 #include "compiler/accuracy.h"
 #include "compiler/import.h"
 
@@ -18,6 +18,7 @@ enum {
 typedef struct {
     import_axis axes[MAX_AXES]; /* Their names are from malloc. */
     size_t axis_count;
+    range_declaration ranges;
     lower_options options;
     double tolerance;
     output_file *files[2];
@@ -70,7 +71,7 @@ static STATUS read_options(compilation *c, const arguments *args, opaf_error *er
     c->options.precision = (unsigned)precision;
     c->tolerance = DEFAULT_TOLERANCE;
     TRY(option_real(args, "tolerance", 0, 1e6, &c->tolerance, error));
-    return declared_ranges_check(args, error);
+    return range_options_read(args, &c->ranges, error);
 }
 
 static STATUS open_file(compilation *c, const arguments *args, const char *option,
@@ -177,7 +178,7 @@ static STATUS compile(compilation *c, const arguments *args, opaf_error *error)
     TRY(open_file(c, args, "plan", FILE_PUBLIC, &c->plan_file, error));
     TRY(output_check_distinct(c->files, c->file_count, error));
     TRY(read_graph(c, operand(args, 0), error));
-    TRY(declared_ranges_read(args, &c->graph, c->options.ranges, error));
+    TRY(declared_ranges_resolve(&c->ranges, &c->graph, c->options.ranges, error));
     TRY(lower_measured(&c->graph, &c->options, &c->model, &c->measured, error));
     TRY(judge_accuracy(c, error));
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli/bench/paper.h"
+#include "cli/range_options.h"
 
 enum {
     MAX_REPEATS = 100000,
@@ -133,7 +134,6 @@ static STATUS read_model_options(const arguments *args, bench_options *o, opaf_e
         TRY(read_count("dim", length ? length : "", &o->axes[i].length, error));
     }
     r->import = (import_options){.axes = o->axes, .axis_count = words.count};
-    r->ranges = r->has_range || option_count(args, "input-range-from") > 0 ? args : NULL;
     r->tolerance = 1e-3;
     return option_real(args, "tolerance", 0, 1, &r->tolerance, error);
 }
@@ -151,6 +151,10 @@ static STATUS read_names(const arguments *args, bench_options *o, opaf_error *er
     if (!has_model && s->request.input_path_count > 0) {
         return FAIL(error, OPAF_ERROR_USAGE,
                     "--input is for models. A function's inputs cover its ring, or --input-range");
+    }
+    if (has_model && range_options_present(args)) {
+        s->request.ranges = &o->ranges;
+        return range_options_read(args, &o->ranges, error);
     }
     return OPAF_OK;
 }

@@ -15,6 +15,7 @@ typedef struct {
     char words[4096];
     size_t words_used;
     import_axis axes[SURVEY_MAX_ITEMS];
+    range_declaration ranges;
 } bench_options;
 
 /* Refuses unknown names and options that cannot go together, before anything is measured. */

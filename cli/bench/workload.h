@@ -2,7 +2,7 @@
 #ifndef OPAF_CLI_BENCH_WORKLOAD_H
 #define OPAF_CLI_BENCH_WORKLOAD_H
 
-#include "base/command.h"
+#include "compiler/declared_ranges.h"
 #include "compiler/import.h"
 #include "formats/array.h"
 #include "formats/model.h"
@@ -39,8 +39,8 @@ typedef struct {
     const char *input_paths[CIRCUIT_MAX_PORTS];
     size_t input_path_count;
     import_options import;
-    const arguments *ranges; /* Declares them as for `opaf compile`, or is NULL. */
-    double tolerance;        /* Of the largest expected output. */
+    const range_declaration *ranges; /* Or NULL. */
+    double tolerance;                /* Of the largest expected output. */
 } workload_request;
 
 typedef struct workload workload;

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/declared_ranges.h"
 #include "compiler/accuracy.h"
 #include "formats/queries.h"
 
@@ -140,9 +139,8 @@ static STATUS load_samples(workload *w, opaf_error *error)
 
 static STATUS lower_as_declared(workload *w, lower_options options, opaf_error *error)
 {
-    TRY(declared_ranges_check(w->request.ranges, error));
     opaf_status status =
-        declared_ranges_read(w->request.ranges, &w->reference, options.ranges, error);
+        declared_ranges_resolve(w->request.ranges, &w->reference, options.ranges, error);
     if (status == OPAF_OK) {
         status = lower_measured(&w->reference, &options, &w->program, &(accuracy){0}, error);
     }

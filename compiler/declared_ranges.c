@@ -1,29 +1,13 @@
-#include "cli/declared_ranges.h"
+#include "compiler/declared_ranges.h"
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "formats/queries.h"
 
-#define GIVEN "input-range"
-#define SAMPLED "input-range-from"
-
 /* Of a column's width in the samples, on each side. */
 #define MARGIN 0.125
-
-opaf_status declared_ranges_check(const arguments *args, opaf_error *error)
-{
-    if ((option_count(args, GIVEN) > 0) == (option_count(args, SAMPLED) > 0)) {
-        return FAIL(error, OPAF_ERROR_USAGE,
-                    "declare the inputs' range with either --" GIVEN "=LOW,HIGH or --" SAMPLED
-                    " FILE. Widths are proved from it");
-    }
-    for (size_t i = 0; i < option_count(args, GIVEN); i++) {
-        double range[2];
-        TRY(option_range_at(args, GIVEN, i, range, error));
-    }
-    return OPAF_OK;
-}
 
 /* Leaves room for values that the samples lack. The ends go on a coarse grid, since they are
  * public and the samples may not be. */
@@ -74,27 +58,31 @@ static STATUS read_samples(const char *path, const graph_port *port, double (*ra
     return measure_columns(path, samples, range, columns, error);
 }
 
-opaf_status declared_ranges_read(const arguments *args, const graph *g, input_range *ranges,
-                                 opaf_error *error)
+opaf_status declared_ranges_resolve(const range_declaration *declared, const graph *g,
+                                    input_range *ranges, opaf_error *error)
 {
-    size_t files = option_count(args, SAMPLED), given = option_count(args, GIVEN);
-    if (files + given != g->input_count && given != 1) {
+    bool serves_all = !declared->is_sampled && declared->count == 1;
+    if (declared->count != g->input_count && !serves_all) {
         return FAIL(error, OPAF_ERROR_USAGE,
-                    "the model has %zu input%s, and --%s was given %zu time%s. Give it once for "
-                    "each, in the graph's order",
-                    g->input_count, g->input_count == 1 ? "" : "s", files ? SAMPLED : GIVEN,
-                    files + given, files + given == 1 ? "" : "s");
+                    "the model has %zu input%s, and --input-range%s was given %zu time%s. Give it "
+                    "once for each, in the graph's order",
+                    g->input_count, g->input_count == 1 ? "" : "s",
+                    declared->is_sampled ? "-from" : "", declared->count,
+                    declared->count == 1 ? "" : "s");
     }
     for (size_t i = 0; i < g->input_count; i++) {
-        size_t columns = files ? last_axis(&g->inputs[i].shape) : 1;
+        size_t columns = declared->is_sampled ? last_axis(&g->inputs[i].shape) : 1;
         double(*range)[2] = calloc(columns, sizeof *range);
         if (!range) {
             return FAIL_MEMORY(error);
         }
         ranges[i] = (input_range){.range = (const double(*)[2])range, .count = columns};
-        TRY(files ? read_samples(option_text(args, SAMPLED, i), &g->inputs[i], range,
-                                 &ranges[i].samples, error)
-                  : option_range_at(args, GIVEN, given == 1 ? 0 : i, range[0], error));
+        if (declared->is_sampled) {
+            TRY(read_samples(declared->sample_paths[i], &g->inputs[i], range, &ranges[i].samples,
+                             error));
+        } else {
+            memcpy(range, declared->given[serves_all ? 0 : i], sizeof *range);
+        }
     }
     return OPAF_OK;
 }

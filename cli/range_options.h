@@ -1,0 +1,13 @@
+/* --input-range and --input-range-from, which `opaf compile` and `opaf bench` both take. */
+#ifndef OPAF_CLI_RANGE_OPTIONS_H
+#define OPAF_CLI_RANGE_OPTIONS_H
+
+#include "base/command.h"
+#include "compiler/declared_ranges.h"
+
+/* Whether either option is present. */
+bool range_options_present(const arguments *args);
+/* A usage error unless exactly one of the two is. It opens no file. */
+STATUS range_options_read(const arguments *args, range_declaration *out, opaf_error *error);
+
+#endif
