@@ -1,6 +1,4 @@
 opaf_library(cli opaf_compiler opaf_protocols opaf_online opaf_dealer)
-file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.c)
-target_sources(opaf_cli PRIVATE ${bench_sources})
 
 add_executable(opaf main.c)
 target_link_libraries(opaf PRIVATE opaf_cli)

@@ -29,11 +29,12 @@ if(OPAF_FUZZ)
   add_link_options(-fsanitize=fuzzer-no-link)
 endif()
 
-# opaf_library(NAME dependencies...): the static library opaf_NAME, from this folder's sources.
-# A program's entry point is named main.c and stays out of it.
+# opaf_library(NAME dependencies...): the static library opaf_NAME, from the sources in this folder
+# and below it. A program's own code (main.c, or a folder named program) stays out of it, and so do
+# the kernels, which are compiled once for each backend.
 function(opaf_library name)
-  file(GLOB sources CONFIGURE_DEPENDS *.c)
-  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+  file(GLOB_RECURSE sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
+  list(FILTER sources EXCLUDE REGEX "^(main\\.c$|program/|kernels/)")
   add_library(opaf_${name} STATIC ${sources})
   target_link_libraries(opaf_${name} PUBLIC ${ARGN})
 endfunction()

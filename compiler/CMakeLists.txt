@@ -8,10 +8,6 @@ add_custom_command(OUTPUT ${schema}.c ${schema}.h
                    DEPENDS ${ONNX_SCHEMA_DIR}/onnx.proto VERBATIM)
 set_source_files_properties(${schema}.c PROPERTIES COMPILE_OPTIONS -w)
 
-file(GLOB importer CONFIGURE_DEPENDS onnx/*.c)
-target_sources(opaf_compiler PRIVATE ${importer} ${schema}.c)
+target_sources(opaf_compiler PRIVATE ${schema}.c)
 target_include_directories(opaf_compiler SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(opaf_compiler PUBLIC PkgConfig::PROTOBUF_C)
-
-file(GLOB lowering CONFIGURE_DEPENDS lower/*.c)
-target_sources(opaf_compiler PRIVATE ${lowering})

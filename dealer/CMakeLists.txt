@@ -1,4 +1,5 @@
 opaf_library(dealer opaf_formats opaf_circuit opaf_store)
 
-add_executable(opaf-dealer main.c program/limits.c program/meter.c)
+file(GLOB program_sources CONFIGURE_DEPENDS main.c program/*.c)
+add_executable(opaf-dealer ${program_sources})
 target_link_libraries(opaf-dealer PRIVATE opaf_dealer)

@@ -8,8 +8,8 @@ add_library(opaf_test_support STATIC ${support})
 target_link_libraries(opaf_test_support PUBLIC opaf_cli PkgConfig::CMOCKA PkgConfig::MPFR)
 target_compile_definitions(opaf_test_support PRIVATE OPAF_TEST_SANITIZED=$<BOOL:${OPAF_SANITIZE}>)
 
-# Each file in unit/ is one cmocka program.
-file(GLOB units CONFIGURE_DEPENDS unit/test_*.c)
+# Each file under unit/ is one cmocka program.
+file(GLOB_RECURSE units CONFIGURE_DEPENDS unit/*.c)
 foreach(source ${units})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
