@@ -2,7 +2,7 @@
 #ifndef OPAF_CLI_COMMANDS_H
 #define OPAF_CLI_COMMANDS_H
 
-#include "base/command.h"
+#include "base/command/command.h"
 
 extern const command demo_command;
 extern const command plan_command;

@@ -4,8 +4,8 @@
 
 #include <jansson.h>
 
-#include "formats/array.h"
-#include "formats/plan.h"
+#include "formats/arrays/array.h"
+#include "formats/plan/plan.h"
 
 /* Both work in the current folder, which is empty, and fail if the result is wrong. `*result` is
  * what --json prints. */

@@ -3,7 +3,7 @@
 
 #include "base/ring.h"
 #include "cli/demo.h"
-#include "formats/fixed.h"
+#include "formats/plan/fixed.h"
 #include "protocols/function.h"
 
 enum {

@@ -3,7 +3,7 @@
 #define OPAF_CLI_PLAN_SUMMARY_H
 
 #include "formats/json.h"
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 
 /* An object to which the caller may add fields, or NULL if memory ran out. */
 json_t *plan_summary_json(const plan *p);

@@ -2,7 +2,7 @@
 #ifndef OPAF_CLI_RANGE_OPTIONS_H
 #define OPAF_CLI_RANGE_OPTIONS_H
 
-#include "base/command.h"
+#include "base/command/command.h"
 #include "compiler/declared_ranges.h"
 
 /* Whether either option is present. */

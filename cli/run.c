@@ -1,6 +1,6 @@
 #include "cli/commands.h"
 #include "compiler/rehearse.h"
-#include "formats/queries.h"
+#include "formats/arrays/queries.h"
 
 typedef struct {
     model model;

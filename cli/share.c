@@ -3,8 +3,8 @@
 #include <sys/stat.h>
 
 #include "cli/commands.h"
-#include "formats/array.h"
-#include "formats/fixed.h"
+#include "formats/arrays/array.h"
+#include "formats/plan/fixed.h"
 
 /* Everything that either command holds, so that one path releases it. */
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef OPAF_CLI_STORE_COMMANDS_H
 #define OPAF_CLI_STORE_COMMANDS_H
 
-#include "base/command.h"
+#include "base/command/command.h"
 
 extern const command store_status_command;
 extern const command store_verify_command;

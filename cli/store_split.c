@@ -3,7 +3,7 @@
 
 #include "cli/store_commands.h"
 #include "formats/json.h"
-#include "formats/model.h"
+#include "formats/plan/model.h"
 #include "store/transfer.h"
 #include "store/upkeep.h"
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formats/queries.h"
+#include "formats/arrays/queries.h"
 
 /* Of a column's width in the samples, on each side. */
 #define MARGIN 0.125

@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 #include "base/status.h"
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 
 typedef enum {
     GRAPH_INPUT,

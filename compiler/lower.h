@@ -3,8 +3,8 @@
 #define OPAF_COMPILER_LOWER_H
 
 #include "compiler/graph.h"
-#include "formats/array.h"
-#include "formats/model.h"
+#include "formats/arrays/array.h"
+#include "formats/plan/model.h"
 
 enum {
     LOWER_MIN_PRECISION = 8,

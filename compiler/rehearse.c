@@ -1,8 +1,8 @@
 #include "compiler/rehearse.h"
 
 #include "compiler/simulate.h"
-#include "formats/array.h"
-#include "formats/fixed.h"
+#include "formats/arrays/array.h"
+#include "formats/plan/fixed.h"
 
 typedef struct {
     array inputs[CIRCUIT_MAX_PORTS];

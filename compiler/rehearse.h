@@ -2,7 +2,7 @@
 #ifndef OPAF_COMPILER_REHEARSE_H
 #define OPAF_COMPILER_REHEARSE_H
 
-#include "formats/model.h"
+#include "formats/plan/model.h"
 
 /* `inputs` and `outputs` have an array for each port, which holds that port for all `queries`.
  * Refuses the inputs that a query would. Roundings are random, as they are in a query. */

@@ -2,7 +2,7 @@
 #ifndef OPAF_DEALER_GENERATE_H
 #define OPAF_DEALER_GENERATE_H
 
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 
 typedef struct {
     double fraction; /* Of this call's work, from 0 to 1. */

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "base/amount.h"
-#include "base/command.h"
+#include "base/command/command.h"
 #include "dealer/program/limits.h"
 #include "dealer/program/meter.h"
 #include "formats/json.h"

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
-#include "formats/fixed.h"
+#include "formats/plan/fixed.h"
 #include "online/job.h"
 
 static STATUS check_open(const opaf_session *s, opaf_error *error)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formats/fixed.h"
+#include "formats/plan/fixed.h"
 #include "online/inspect.h"
 
 const char *opaf_version(void)

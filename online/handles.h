@@ -7,7 +7,7 @@
 #include <opaf/opaf.h>
 
 #include "base/hex.h"
-#include "formats/model.h"
+#include "formats/plan/model.h"
 #include "store/store.h"
 
 struct opaf_store {

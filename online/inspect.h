@@ -4,7 +4,7 @@
 
 #include <opaf/opaf.h>
 
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 
 const plan *inspect_plan(const opaf_store *handle);
 /* As executor_profile: `seconds` has an element for each block of the plan's circuit. */

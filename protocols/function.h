@@ -3,7 +3,7 @@
 #define OPAF_PROTOCOLS_FUNCTION_H
 
 #include "circuit/build.h"
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 
 typedef enum {
     FUNCTION_EXP,

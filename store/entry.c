@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "base/digest.h"
-#include "formats/pack.h"
+#include "formats/msgpack/pack.h"
 #include "store/disk.h"
 
 /* An entry is its index, the size of its document, the document, zeros, and a checksum. */

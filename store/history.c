@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/digest.h"
-#include "formats/pack.h"
+#include "formats/msgpack/pack.h"
 #include "store/entry.h"
 
 #define HISTORY_FORMAT "opaf-history"

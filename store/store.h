@@ -8,7 +8,7 @@
 #ifndef OPAF_STORE_STORE_H
 #define OPAF_STORE_STORE_H
 
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 
 enum {
     STORE_ID_BYTES = 16,

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/command.h"
+#include "base/command/command.h"
 #include "cli/bench/follower.h"
 #include "cli/bench/message.h"
 #include "cli/bench/process.h"

@@ -2,7 +2,7 @@
 #ifndef OPAF_CLI_BENCH_OPTIONS_H
 #define OPAF_CLI_BENCH_OPTIONS_H
 
-#include "base/command.h"
+#include "base/command/command.h"
 #include "cli/bench/survey.h"
 
 typedef struct {

@@ -5,7 +5,7 @@
 #include <jansson.h>
 
 #include "cli/bench/folder.h"
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 #include "online/net.h"
 
 enum {

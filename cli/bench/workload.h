@@ -4,8 +4,8 @@
 
 #include "compiler/declared_ranges.h"
 #include "compiler/import.h"
-#include "formats/array.h"
-#include "formats/model.h"
+#include "formats/arrays/array.h"
+#include "formats/plan/model.h"
 #include "protocols/function.h"
 
 /* For help and messages. */

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "compiler/accuracy.h"
-#include "formats/queries.h"
+#include "formats/arrays/queries.h"
 
 enum {
     SURVEY_QUERIES = 8 /* That show how large the outputs get, before any is checked. */

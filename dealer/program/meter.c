@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "base/amount.h"
-#include "base/command.h"
+#include "base/command/command.h"
 
 #define CLEAR_LINE "\r\x1b[K"
 

@@ -1,7 +1,7 @@
 #ifndef OPAF_ONLINE_PROGRAM_COMMANDS_H
 #define OPAF_ONLINE_PROGRAM_COMMANDS_H
 
-#include "base/command.h"
+#include "base/command/command.h"
 
 extern const command eval_command;
 extern const command serve_command;

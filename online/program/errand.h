@@ -4,7 +4,7 @@
 #define OPAF_ONLINE_PROGRAM_ERRAND_H
 
 #include "circuit/circuit.h"
-#include "formats/array.h"
+#include "formats/arrays/array.h"
 #include "online/program/settings.h"
 
 /* clang-format off */

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "base/command.h"
+#include "base/command/command.h"
 
 typedef struct {
     char text[160];

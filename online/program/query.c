@@ -1,6 +1,6 @@
 #include <string.h>
 
-#include "formats/queries.h"
+#include "formats/arrays/queries.h"
 #include "online/program/commands.h"
 #include "online/program/errand.h"
 

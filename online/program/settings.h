@@ -4,7 +4,7 @@
 
 #include <opaf/opaf.h>
 
-#include "base/command.h"
+#include "base/command/command.h"
 
 /* clang-format off */
 #define SESSION_OPTIONS \

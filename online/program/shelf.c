@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "base/command.h"
+#include "base/command/command.h"
 
 opaf_status shelf_add(shelf *s, opaf_server *server, const char *path, opaf_error *error)
 {

@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "formats/array.h"
+#include "formats/arrays/array.h"
 #include "tests/fuzz/fuzz.h"
 
 typedef opaf_status array_writer(const array *a, output_file *file, opaf_error *error);

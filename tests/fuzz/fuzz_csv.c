@@ -1,5 +1,5 @@
-#include "formats/csv.h"
-#include "formats/npy.h"
+#include "formats/arrays/csv.h"
+#include "formats/arrays/npy.h"
 #include "tests/fuzz/arrays.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

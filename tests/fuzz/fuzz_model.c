@@ -1,4 +1,4 @@
-#include "formats/model.h"
+#include "formats/plan/model.h"
 #include "tests/fuzz/plans.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

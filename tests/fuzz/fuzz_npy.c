@@ -1,4 +1,4 @@
-#include "formats/npy.h"
+#include "formats/arrays/npy.h"
 #include "tests/fuzz/arrays.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

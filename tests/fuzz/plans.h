@@ -3,7 +3,7 @@
 #define OPAF_TESTS_FUZZ_PLANS_H
 
 #include "compiler/simulate.h"
-#include "formats/plan.h"
+#include "formats/plan/plan.h"
 #include "tests/fuzz/fuzz.h"
 
 enum {

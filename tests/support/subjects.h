@@ -3,7 +3,7 @@
 #ifndef OPAF_TESTS_SUPPORT_SUBJECTS_H
 #define OPAF_TESTS_SUPPORT_SUBJECTS_H
 
-#include "formats/model.h"
+#include "formats/plan/model.h"
 
 typedef struct {
     char name[64];

@@ -1,4 +1,4 @@
-#include "formats/pack.h"
+#include "formats/msgpack/pack.h"
 
 #include <string.h>
 

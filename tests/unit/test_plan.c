@@ -2,7 +2,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "formats/fixed.h"
+#include "formats/plan/fixed.h"
 #include "protocols/function.h"
 #include "tests/support/test.h"
 

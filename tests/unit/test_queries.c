@@ -1,6 +1,6 @@
 #include "tests/support/test.h"
 
-#include "formats/queries.h"
+#include "formats/arrays/queries.h"
 
 enum {
     REFUSED = -1

@@ -1,0 +1,53 @@
+/* Users' arrays, from and to .npy and CSV files. */
+#ifndef OPAF_FORMATS_ARRAYS_ARRAY_H
+#define OPAF_FORMATS_ARRAYS_ARRAY_H
+
+#include "base/file.h"
+#include "formats/arrays/shape.h"
+
+enum {
+    ARRAY_MAX_COUNT = 1 << 30
+};
+
+typedef enum {
+    ARRAY_REALS, /* Plain values, as float64. */
+    ARRAY_WORDS  /* Shares, as uint64. */
+} array_type;
+
+/* Row-major. Exactly one of the pointers is set, even when there are no elements. */
+typedef struct {
+    shape shape;
+    size_t count;
+    double *reals;
+    uint64_t *words;
+} array;
+
+/* The elements of either type, eight bytes each. */
+static inline uint8_t *array_bytes(const array *a)
+{
+    return a->reals ? (uint8_t *)a->reals : (uint8_t *)a->words;
+}
+
+/* Zero-filled. */
+STATUS array_create(array_type type, const shape *s, array *out, opaf_error *error);
+/* Wipes and frees. A zeroed array is allowed. */
+void array_free(array *a);
+
+/* What the user should know about how a file was read, such as which lines were taken as a header.
+ * Empty if there is nothing. Like an error, it gives positions and never a value. */
+typedef struct {
+    char text[640];
+} array_note;
+
+/* Tells .npy from CSV by content; docs/files.md gives the rules. A CSV file gives rows x columns.
+ * Reading an .npy file in C order takes little memory beside the array. Words come from integers
+ * only, and negative ones wrap. On failure `out` is zeroed. */
+STATUS array_read(input_file *file, array_type type, array *out, array_note *note,
+                  opaf_error *error);
+/* For commands: reads `path`, or standard input for "-", and shows the note on standard error. */
+STATUS array_load(const char *path, array_type type, array *out, opaf_error *error);
+/* Writes CSV if the file's name ends in .csv, and .npy otherwise. A CSV file has a line for each
+ * index of the first axis. The caller commits. */
+STATUS array_save(const array *a, output_file *file, opaf_error *error);
+
+#endif

@@ -1,0 +1,17 @@
+/* Tables of numbers as spreadsheets and scripts save them, behind formats/arrays/array.h.
+ * docs/files.md gives the rules. Unlike .npy, text takes a time that depends on its digits. */
+#ifndef OPAF_FORMATS_ARRAYS_CSV_H
+#define OPAF_FORMATS_ARRAYS_CSV_H
+
+#include "formats/arrays/array.h"
+
+enum {
+    CSV_MAX_BYTES = 1 << 30,
+    CSV_MAX_CELL_BYTES = 1 << 16
+};
+
+/* May replace `text` with its UTF-8 form. On failure `out` is zeroed. */
+STATUS csv_decode(buffer *text, array_type type, array *out, array_note *note, opaf_error *error);
+STATUS csv_save(const array *a, output_file *file, opaf_error *error);
+
+#endif

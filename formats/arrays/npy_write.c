@@ -1,0 +1,34 @@
+#include "formats/arrays/npy.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    PREAMBLE_BYTES = NPY_MAGIC_BYTES + 4, /* With the version and the header's length. */
+    ALIGNMENT = 64,
+    AXIS_BYTES = 22,
+    HEADER_BYTES = 3 * ALIGNMENT + SHAPE_MAX_RANK * AXIS_BYTES
+};
+
+/* Version 1.0, which every reader knows. */
+opaf_status npy_save(const array *a, output_file *file, opaf_error *error)
+{
+    char header[HEADER_BYTES] = NPY_MAGIC "\x01";
+    size_t size = PREAMBLE_BYTES;
+    size += (size_t)snprintf(header + size, sizeof header - size,
+                             "{'descr': '<%s', 'fortran_order': False, 'shape': (",
+                             a->reals ? "f8" : "u8");
+    for (size_t i = 0; i < a->shape.rank; i++) {
+        size += (size_t)snprintf(header + size, sizeof header - size, "%zu, ", a->shape.axes[i]);
+    }
+    size += (size_t)snprintf(header + size, sizeof header - size, "), }");
+    size_t padding = ALIGNMENT - size % ALIGNMENT;
+    memset(header + size, ' ', padding);
+    size += padding;
+    header[size - 1] = '\n';
+    uint16_t length = (uint16_t)(size - PREAMBLE_BYTES);
+    memcpy(header + PREAMBLE_BYTES - sizeof length, &length, sizeof length);
+
+    TRY(output_write(file, header, size, error));
+    return output_write(file, array_bytes(a), a->count * sizeof(uint64_t), error);
+}

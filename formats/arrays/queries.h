@@ -1,0 +1,16 @@
+/* Users' arrays as the queries of a model. An array whose first axis is k times the model's holds
+ * k queries. */
+#ifndef OPAF_FORMATS_ARRAYS_QUERIES_H
+#define OPAF_FORMATS_ARRAYS_QUERIES_H
+
+#include "formats/arrays/array.h"
+
+/* How many queries the array from `path` holds for the input `name`, whose shape is `one`. A table,
+ * which is any file not named .npy, may also have a query in each row, or spread each query over
+ * rows as long as the input's last axis. */
+STATUS queries_count(const char *path, const shape *given, const char *name, const shape *one,
+                     size_t *queries, opaf_error *error);
+/* The shape of `queries` outputs of the shape `one`. */
+shape queries_shape(const shape *one, size_t queries);
+
+#endif

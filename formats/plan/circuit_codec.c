@@ -1,0 +1,197 @@
+#include "formats/plan/circuit_codec.h"
+
+#include <stdlib.h>
+
+#include "circuit/rules.h"
+
+enum {
+    SHORTEST_NODE_BYTES = 5,
+    BLOCK_FIELDS = 5
+};
+
+/* Small negative words, such as a gather's steps, become small numbers. */
+static uint64_t zigzag(uint64_t word)
+{
+    return word << 1 ^ -(word >> 63);
+}
+
+static uint64_t unzigzag(uint64_t number)
+{
+    return number >> 1 ^ -(number & 1);
+}
+
+static void write_nodes(const circuit *c, buffer *out)
+{
+    buffer_append_varint(out, c->node_count - 1);
+    for (size_t i = 1; i < c->node_count; i++) {
+        const node *n = &c->nodes[i];
+        size_t operands = 0, parameters = NODE_PARAMETERS;
+        while (operands < NODE_OPERANDS && n->in[operands] != NO_WIRE) {
+            operands++;
+        }
+        while (parameters > 0 && n->parameter[parameters - 1] == 0) {
+            parameters--;
+        }
+        const uint64_t head[] = {n->op, n->bits, n->count, n->block, operands << 4 | parameters};
+        for (size_t j = 0; j < LENGTH(head); j++) {
+            buffer_append_varint(out, head[j]);
+        }
+        for (size_t j = 0; j < operands; j++) {
+            buffer_append_varint(out, i - n->in[j]);
+        }
+        for (size_t j = 0; j < parameters; j++) {
+            buffer_append_varint(out, n->parameter[j]);
+        }
+    }
+}
+
+static void write_tables(const circuit *c, buffer *out)
+{
+    buffer_append_varint(out, c->table_count);
+    for (size_t i = 0; i < c->table_count; i++) {
+        buffer_append_varint(out, c->tables[i].count);
+        for (size_t j = 0; j < c->tables[i].count; j++) {
+            buffer_append_varint(out, zigzag(c->tables[i].words[j]));
+        }
+    }
+}
+
+static void pack_written(const circuit *c, const char *key,
+                         void (*write)(const circuit *, buffer *), buffer *out)
+{
+    buffer bytes = {0};
+    write(c, &bytes);
+    pack_text(out, key);
+    pack_bytes(out, bytes.data, bytes.size);
+    out->failed |= bytes.failed;
+    buffer_free(&bytes);
+}
+
+void circuit_pack(const circuit *c, buffer *out)
+{
+    pack_written(c, "nodes", write_nodes, out);
+    pack_written(c, "tables", write_tables, out);
+    pack_text(out, "output_nodes");
+    pack_array(out, c->output_count);
+    for (size_t i = 0; i < c->output_count; i++) {
+        pack_uint(out, c->outputs[i]);
+    }
+    pack_text(out, "weight_words");
+    pack_uint(out, c->weight_words);
+    pack_text(out, "blocks");
+    pack_array(out, c->block_count);
+    for (const circuit_block *b = c->blocks; b < c->blocks + c->block_count; b++) {
+        pack_array(out, BLOCK_FIELDS);
+        pack_text(out, b->name);
+        pack_uint(out, b->parent);
+        pack_uint(out, b->is_correlation);
+        pack_uint(out, b->calls);
+        pack_uint(out, b->values);
+    }
+}
+
+/* Fails the cursor, and returns 0, for a number above `max`. */
+static uint64_t bounded(cursor *in, uint64_t max)
+{
+    uint64_t value = cursor_varint(in);
+    in->failed |= value > max;
+    return in->failed ? 0 : value;
+}
+
+static opaf_status finish(const cursor *in, const char *what, opaf_error *error)
+{
+    if (in->failed || in->left > 0) {
+        return FAIL(error, OPAF_ERROR_DATA, "the circuit's %s are malformed", what);
+    }
+    return OPAF_OK;
+}
+
+static void read_node(cursor *in, size_t index, node *n)
+{
+    n->op = (uint8_t)bounded(in, UINT8_MAX);
+    n->bits = (uint8_t)bounded(in, CIRCUIT_MAX_BITS);
+    n->count = (uint32_t)bounded(in, CIRCUIT_MAX_COUNT);
+    n->block = (uint16_t)bounded(in, CIRCUIT_MAX_BLOCKS);
+    uint64_t lengths = bounded(in, NODE_OPERANDS << 4 | NODE_PARAMETERS);
+    in->failed |= lengths % 16 > NODE_PARAMETERS;
+    for (size_t j = 0; j < lengths >> 4; j++) {
+        n->in[j] = (wire)(index - bounded(in, index - 1));
+    }
+    for (size_t j = 0; j < lengths % 16 && !in->failed; j++) {
+        n->parameter[j] = cursor_varint(in);
+    }
+}
+
+static opaf_status read_nodes(cursor in, circuit *c, opaf_error *error)
+{
+    size_t most = in.left / SHORTEST_NODE_BYTES;
+    c->node_count = 1 + bounded(&in, most < CIRCUIT_MAX_NODES ? most : CIRCUIT_MAX_NODES - 1);
+    c->nodes = calloc(c->node_count, sizeof *c->nodes);
+    if (!c->nodes) {
+        return FAIL_MEMORY(error);
+    }
+    for (size_t i = 1; i < c->node_count && !in.failed; i++) {
+        read_node(&in, i, &c->nodes[i]);
+        if (c->nodes[i].op == OP_INPUT && c->input_count < CIRCUIT_MAX_PORTS) {
+            c->inputs[c->input_count++] = (wire)i;
+        }
+    }
+    return finish(&in, "nodes", error);
+}
+
+static opaf_status read_tables(cursor in, circuit *c, opaf_error *error)
+{
+    size_t count = bounded(&in, c->node_count);
+    c->tables = calloc(count + 1, sizeof *c->tables);
+    if (!c->tables) {
+        return FAIL_MEMORY(error);
+    }
+    while (c->table_count < count && !in.failed) {
+        circuit_table *t = &c->tables[c->table_count++];
+        t->count = bounded(&in, in.left);
+        t->words = malloc((t->count + 1) * sizeof *t->words);
+        if (!t->words) {
+            return FAIL_MEMORY(error);
+        }
+        for (size_t j = 0; j < t->count; j++) {
+            t->words[j] = unzigzag(cursor_varint(&in));
+        }
+    }
+    return finish(&in, "tables", error);
+}
+
+static opaf_status read_blocks(document *d, circuit *c, opaf_error *error)
+{
+    msgpack_object_array blocks = unpack_array(d, d->root, "blocks", CIRCUIT_MAX_BLOCKS);
+    c->blocks = calloc(blocks.size + (size_t)1, sizeof *c->blocks);
+    if (!c->blocks) {
+        return FAIL_MEMORY(error);
+    }
+    for (; c->block_count < blocks.size; c->block_count++) {
+        msgpack_object_array f = unpack_array(d, &blocks.ptr[c->block_count], NULL, BLOCK_FIELDS);
+        if (f.size != BLOCK_FIELDS) {
+            return FAIL(error, OPAF_ERROR_DATA, "the circuit's blocks are malformed");
+        }
+        circuit_block *b = &c->blocks[c->block_count];
+        unpack_text(d, &f.ptr[0], NULL, b->name, sizeof b->name);
+        b->parent = (uint16_t)unpack_uint(d, &f.ptr[1], NULL, c->block_count);
+        b->is_correlation = unpack_uint(d, &f.ptr[2], NULL, 1);
+        b->calls = unpack_uint(d, &f.ptr[3], NULL, INT64_MAX);
+        b->values = unpack_uint(d, &f.ptr[4], NULL, INT64_MAX);
+    }
+    return OPAF_OK;
+}
+
+opaf_status circuit_unpack(document *d, circuit *out, opaf_error *error)
+{
+    TRY(read_nodes(unpack_bytes(d, d->root, "nodes"), out, error));
+    TRY(read_tables(unpack_bytes(d, d->root, "tables"), out, error));
+    TRY(read_blocks(d, out, error));
+    msgpack_object_array outputs = unpack_array(d, d->root, "output_nodes", CIRCUIT_MAX_PORTS);
+    for (; out->output_count < outputs.size; out->output_count++) {
+        out->outputs[out->output_count] =
+            (wire)unpack_uint(d, &outputs.ptr[out->output_count], NULL, out->node_count - 1);
+    }
+    out->weight_words = unpack_uint(d, d->root, "weight_words", UINT32_MAX);
+    return circuit_check(out, error);
+}

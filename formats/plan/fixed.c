@@ -1,0 +1,64 @@
+#include "formats/plan/fixed.h"
+
+#include <math.h>
+
+/* Rounds half away from zero. The C library's conversions branch on the value; this does not. */
+static uint64_t round_to_word(double scaled)
+{
+    int64_t whole = (int64_t)scaled;
+    int64_t twice_rest = (int64_t)(2 * (scaled - (double)whole));
+    return (uint64_t)whole + (uint64_t)twice_rest;
+}
+
+/* What a port accepts at element `index`. `ring` is what its bits hold, the upper end excluded. */
+static const double *allowed_range(const plan_port *port, size_t index, const double ring[2])
+{
+    return port->range_count > 0 ? port->range[index % port->range_count] : ring;
+}
+
+static opaf_status refuse(const plan_port *port, double value, size_t index, const double ring[2],
+                          opaf_error *error)
+{
+    if (!isfinite(value)) {
+        return FAIL(error, OPAF_ERROR_DATA, "value %zu (counted from 0) is %s, not a finite number",
+                    index, isnan(value) ? "NaN" : "infinity");
+    }
+    if (port->range_count == 0 || value == ring[1]) {
+        return FAIL(error, OPAF_ERROR_DATA,
+                    "value %zu (counted from 0) is outside the ring's range [%.10g, %.10g) of "
+                    "%u bits at scale %u. Plan with more --bits, or clip the input",
+                    index, ring[0], ring[1], port->bits, port->scale);
+    }
+    const double *range = allowed_range(port, index, ring);
+    return FAIL(error, OPAF_ERROR_DATA,
+                "value %zu (counted from 0) is outside the declared range [%.10g, %.10g]. Declare "
+                "a wider range, or clip the input",
+                index, range[0], range[1]);
+}
+
+opaf_status fixed_encode(const plan_port *port, const double *values, size_t count, uint64_t *out,
+                         opaf_error *error)
+{
+    double unit = ldexp(1, (int)port->scale), half = ldexp(1, (int)port->bits - 1);
+    const double ring[2] = {-half / unit, half / unit};
+    uint64_t sign = UINT64_C(1) << (port->bits - 1);
+    for (size_t i = 0; i < count; i++) {
+        const double *range = allowed_range(port, i, ring);
+        double value = values[i];
+        if (!((value >= range[0]) & (value <= range[1]) & (value >= ring[0]) & (value < ring[1]))) {
+            return refuse(port, value, i, ring, error);
+        }
+        /* The last half unit below the ring's end would round past it, so it rounds down. */
+        uint64_t word = round_to_word(value * unit);
+        out[i] = (word - ((word == sign) & (value > 0))) & ring_mask(port->bits);
+    }
+    return OPAF_OK;
+}
+
+void fixed_decode(const plan_port *port, const uint64_t *words, size_t count, double *out)
+{
+    double unit = ldexp(1, -(int)port->scale);
+    for (size_t i = 0; i < count; i++) {
+        out[i] = (double)ring_signed(words[i], port->bits) * unit;
+    }
+}

@@ -1,0 +1,39 @@
+#include "formats/plan/plan.h"
+
+#include <stdlib.h>
+
+enum {
+    TLS_RECORD_BYTES = 16384,
+    TLS_RECORD_OVERHEAD = 22
+};
+
+static void free_ports(plan_port *ports, size_t count)
+{
+    for (size_t i = 0; ports && i < count; i++) {
+        free(ports[i].range);
+    }
+    free(ports);
+}
+
+void plan_free(plan *p)
+{
+    free_ports(p->inputs, p->circuit.input_count);
+    free_ports(p->outputs, p->circuit.output_count);
+    circuit_free(&p->circuit);
+    buffer_free(&p->encoded);
+    circuit_cost_free(&p->cost);
+    *p = (plan){0};
+}
+
+uint64_t plan_online_bytes(const plan *p)
+{
+    uint64_t total = 0;
+    for (size_t round = 0; round < p->cost.rounds; round++) {
+        for (size_t party = 0; party < 2; party++) {
+            uint64_t size = p->tiles * p->cost.message_bytes[round][party] +
+                            (round == 0 ? p->cost.kept_bytes[party] : 0);
+            total += size + TLS_RECORD_OVERHEAD * divide_up(size, TLS_RECORD_BYTES);
+        }
+    }
+    return total;
+}

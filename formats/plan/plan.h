@@ -1,0 +1,66 @@
+/* The plan: everything public about a job. The dealer and both parties work from the same one. */
+#ifndef OPAF_FORMATS_PLAN_PLAN_H
+#define OPAF_FORMATS_PLAN_PLAN_H
+
+#include "base/buffer.h"
+#include "base/secret.h"
+#include "circuit/cost.h"
+#include "formats/arrays/shape.h"
+
+enum {
+    PLAN_VERSION = 1,
+    PLAN_MAX_BYTES = 1 << 28,
+    PLAN_MAX_COUNT = 1 << 30,        /* Values in a run. */
+    PLAN_MAX_TILE_BYTES = INT32_MAX, /* Of material, and of traffic, for both parties. */
+    PLAN_MAX_SCALE = 120,
+    PLAN_NAME_BYTES = 128
+};
+
+typedef enum {
+    PLAN_FUNCTION, /* Both parties supply shares and get shares. */
+    PLAN_MODEL     /* Party 1 supplies weights; party 2 supplies plain inputs and gets outputs. */
+} plan_kind;
+
+/* An input or an output. Its elements are two's-complement numbers with `scale` fraction bits. */
+typedef struct {
+    char name[PLAN_NAME_BYTES];
+    unsigned bits; /* Those of its node in the circuit. */
+    unsigned scale;
+    shape shape; /* One query's. For a function, one tile's. */
+    /* An input's declared range, ends included: element i lies in range[i % range_count]. With no
+     * ranges, the whole ring is allowed. From malloc. */
+    double (*range)[2];
+    size_t range_count;
+} plan_port;
+
+typedef struct {
+    plan_kind kind;
+    char name[PLAN_NAME_BYTES]; /* The function's name, or "model". */
+    char suite[16];
+    unsigned precision;   /* The paper's s', a model's fraction bits, or 0. */
+    double max_error_ulp; /* Functions only. */
+    uint64_t count;       /* Values in one run; 1 for a model. */
+    uint64_t tiles;       /* Evaluations of the circuit in one run; 1 for a model. */
+    circuit circuit;
+    plan_port *inputs; /* As many as the circuit has. From malloc, like the outputs. */
+    plan_port *outputs;
+
+    /* Set by plan_seal and plan_decode. */
+    buffer encoded;
+    uint8_t digest[DIGEST_BYTES]; /* The plan's identity: the encoding's checksum. */
+    circuit_cost cost;
+} plan;
+
+/* Checks a plan whose other fields are set, then encodes and measures it. */
+STATUS plan_seal(plan *p, opaf_error *error);
+/* Checks everything that the executor and the dealer rely on. On failure `out` is zeroed. */
+STATUS plan_decode(const void *bytes, size_t size, plan *out, opaf_error *error);
+STATUS plan_load(const char *path, plan *out, opaf_error *error);
+/* A zeroed plan is allowed. */
+void plan_free(plan *p);
+
+/* Bytes on the socket for one run in both directions, with kept values and with TLS framing: 22
+ * bytes for each started 16,384 of a message. */
+uint64_t plan_online_bytes(const plan *p);
+
+#endif

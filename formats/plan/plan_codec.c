@@ -1,0 +1,178 @@
+/* A plan as bytes: a msgpack document whose last entry is a checksum of the bytes before it. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/digest.h"
+#include "base/file.h"
+#include "formats/plan/check.h"
+#include "formats/plan/circuit_codec.h"
+
+static const char format_name[] = "opaf-plan";
+
+enum {
+    PLAN_FIELDS = 10,
+    PORT_FIELDS = 5
+};
+
+static void pack_ports(buffer *out, const char *key, const plan_port *ports, size_t count)
+{
+    pack_text(out, key);
+    pack_array(out, count);
+    for (const plan_port *port = ports; port < ports + count; port++) {
+        pack_map(out, PORT_FIELDS);
+        pack_text(out, "name");
+        pack_text(out, port->name);
+        pack_text(out, "bits");
+        pack_uint(out, port->bits);
+        pack_text(out, "scale");
+        pack_uint(out, port->scale);
+        pack_text(out, "shape");
+        pack_array(out, port->shape.rank);
+        for (size_t i = 0; i < port->shape.rank; i++) {
+            pack_uint(out, port->shape.axes[i]);
+        }
+        pack_text(out, "ranges");
+        pack_bytes(out, port->range, port->range_count * sizeof *port->range);
+    }
+}
+
+static void pack_plan(const plan *p, buffer *out)
+{
+    pack_document(out, format_name, PLAN_VERSION, PLAN_FIELDS + CIRCUIT_FIELDS);
+    pack_text(out, "kind");
+    pack_uint(out, p->kind);
+    pack_text(out, "name");
+    pack_text(out, p->name);
+    pack_text(out, "suite");
+    pack_text(out, p->suite);
+    pack_text(out, "precision");
+    pack_uint(out, p->precision);
+    pack_text(out, "max_error_ulp");
+    pack_real(out, p->max_error_ulp);
+    pack_text(out, "count");
+    pack_uint(out, p->count);
+    pack_text(out, "tiles");
+    pack_uint(out, p->tiles);
+    pack_ports(out, "inputs", p->inputs, p->circuit.input_count);
+    pack_ports(out, "outputs", p->outputs, p->circuit.output_count);
+    circuit_pack(&p->circuit, out);
+    pack_text(out, "digest");
+    pack_bytes(out, p->digest, sizeof p->digest);
+}
+
+opaf_status plan_seal(plan *p, opaf_error *error)
+{
+    TRY(plan_check(p, error));
+    buffer_free(&p->encoded);
+    pack_plan(p, &p->encoded);
+    if (p->encoded.failed) {
+        return FAIL_MEMORY(error);
+    }
+    if (p->encoded.size > PLAN_MAX_BYTES) {
+        return FAIL(error, OPAF_ERROR_LIMIT, "the plan takes %zu bytes, and the limit is %d",
+                    p->encoded.size, PLAN_MAX_BYTES);
+    }
+    size_t covered = p->encoded.size - DIGEST_BYTES;
+    TRY(digest_compute(p->encoded.data, covered, p->digest, error));
+    memcpy(p->encoded.data + covered, p->digest, DIGEST_BYTES);
+    circuit_cost_free(&p->cost);
+    TRY(circuit_measure(&p->circuit, &p->cost, error));
+    return plan_check_cost(p, error);
+}
+
+static opaf_status unpack_port(document *d, const msgpack_object *map, plan_port *port,
+                               opaf_error *error)
+{
+    unpack_text(d, map, "name", port->name, sizeof port->name);
+    port->bits = (unsigned)unpack_uint(d, map, "bits", 64);
+    port->scale = (unsigned)unpack_uint(d, map, "scale", PLAN_MAX_SCALE);
+    msgpack_object_array axes = unpack_array(d, map, "shape", SHAPE_MAX_RANK);
+    port->shape.rank = axes.size;
+    for (size_t i = 0; i < axes.size; i++) {
+        port->shape.axes[i] = unpack_uint(d, &axes.ptr[i], NULL, CIRCUIT_MAX_COUNT);
+    }
+    cursor ranges = unpack_bytes(d, map, "ranges");
+    port->range_count = ranges.left / sizeof *port->range;
+    if (port->range_count > 0) {
+        port->range = malloc(ranges.left);
+        if (!port->range) {
+            return FAIL_MEMORY(error);
+        }
+        memcpy(port->range, ranges.next, ranges.left);
+    }
+    return OPAF_OK;
+}
+
+static opaf_status unpack_ports(document *d, const char *key, size_t count, plan_port **out,
+                                opaf_error *error)
+{
+    msgpack_object_array ports = unpack_array(d, d->root, key, CIRCUIT_MAX_PORTS);
+    if (ports.size != count) {
+        return FAIL(error, OPAF_ERROR_DATA, "its %s are not those of its circuit", key);
+    }
+    *out = calloc(count + 1, sizeof **out);
+    if (!*out) {
+        return FAIL_MEMORY(error);
+    }
+    for (size_t i = 0; i < count; i++) {
+        TRY(unpack_port(d, &ports.ptr[i], &(*out)[i], error));
+    }
+    return OPAF_OK;
+}
+
+static opaf_status unpack_plan(document *d, plan *p, opaf_error *error)
+{
+    p->kind = (plan_kind)unpack_uint(d, d->root, "kind", PLAN_MODEL);
+    unpack_text(d, d->root, "name", p->name, sizeof p->name);
+    unpack_text(d, d->root, "suite", p->suite, sizeof p->suite);
+    p->precision = (unsigned)unpack_uint(d, d->root, "precision", PLAN_MAX_SCALE);
+    p->max_error_ulp = unpack_real(d, d->root, "max_error_ulp");
+    p->count = unpack_uint(d, d->root, "count", PLAN_MAX_COUNT);
+    p->tiles = unpack_uint(d, d->root, "tiles", PLAN_MAX_COUNT);
+    TRY(circuit_unpack(d, &p->circuit, error));
+    TRY(unpack_ports(d, "inputs", p->circuit.input_count, &p->inputs, error));
+    return unpack_ports(d, "outputs", p->circuit.output_count, &p->outputs, error);
+}
+
+static opaf_status decode(const uint8_t *bytes, size_t size, plan *p, opaf_error *error)
+{
+    document d;
+    TRY(unpack_document(&d, bytes, size, format_name, PLAN_VERSION, error));
+    opaf_status status = unpack_plan(&d, p, error);
+    TRY(unpack_finish(&d, error));
+    TRY(status);
+    TRY(digest_compute(bytes, size - DIGEST_BYTES, p->digest, error));
+    if (memcmp(p->digest, bytes + size - DIGEST_BYTES, DIGEST_BYTES) != 0) {
+        return FAIL(error, OPAF_ERROR_DATA, "the plan is damaged: its checksum does not match");
+    }
+    TRY(plan_check(p, error));
+    TRY(circuit_measure(&p->circuit, &p->cost, error));
+    TRY(plan_check_cost(p, error));
+    buffer_append(&p->encoded, bytes, size);
+    return p->encoded.failed ? FAIL_MEMORY(error) : OPAF_OK;
+}
+
+opaf_status plan_decode(const void *bytes, size_t size, plan *out, opaf_error *error)
+{
+    *out = (plan){0};
+    opaf_status status = decode(bytes, size, out, error);
+    if (status != OPAF_OK) {
+        plan_free(out);
+    }
+    return status;
+}
+
+opaf_status plan_load(const char *path, plan *out, opaf_error *error)
+{
+    *out = (plan){0};
+    buffer bytes = {0};
+    opaf_status status = file_read(path, PLAN_MAX_BYTES, &bytes, error);
+    if (status == OPAF_OK) {
+        status = plan_decode(bytes.data, bytes.size, out, error);
+        if (status != OPAF_OK) {
+            error_prefix(error, "%s", path);
+        }
+    }
+    buffer_free(&bytes);
+    return status;
+}
