@@ -1,4 +1,4 @@
-opaf_library(compiler opaf_protocols opaf_dealer opaf_online)
+opaf_library(compiler opaf_protocols opaf_dealer)
 
 # The ONNX reader is generated from the system's schema. It is not ours to lint or to warn about.
 set(schema ${CMAKE_CURRENT_BINARY_DIR}/onnx.pb-c)

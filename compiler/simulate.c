@@ -4,8 +4,8 @@
 
 #include "base/arena.h"
 #include "circuit/cost.h"
+#include "circuit/executor/executor.h"
 #include "dealer/dealer.h"
-#include "online/executor.h"
 
 /* Small waves stay in the cache, and rounds cost nothing here. */
 enum {

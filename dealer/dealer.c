@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "circuit/engine.h"
+#include "circuit/executor/engine.h"
 #include "circuit/layout.h"
 #include "dealer/point_keys.h"
 

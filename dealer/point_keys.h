@@ -2,7 +2,7 @@
 #ifndef OPAF_DEALER_POINT_KEYS_H
 #define OPAF_DEALER_POINT_KEYS_H
 
-#include "circuit/step.h"
+#include "circuit/executor/step.h"
 
 kernel generate_one_hot, generate_tree_key;
 

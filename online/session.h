@@ -3,8 +3,8 @@
 #define OPAF_ONLINE_SESSION_H
 
 #include "base/arena.h"
+#include "circuit/executor/executor.h"
 #include "online/channel.h"
-#include "online/executor.h"
 #include "online/handles.h"
 
 /* What an idle client is told by a server that stops. */

@@ -5,7 +5,7 @@
 #ifndef OPAF_PROTOCOLS_BLOCKS_H
 #define OPAF_PROTOCOLS_BLOCKS_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 enum {
     LOOKUP_MAX_INDEX_BITS = SCAN_MAX_INDEX_BITS,

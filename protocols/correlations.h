@@ -3,7 +3,7 @@
 #ifndef OPAF_PROTOCOLS_CORRELATIONS_H
 #define OPAF_PROTOCOLS_CORRELATIONS_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 /* Random oblivious transfer. The sender has uniform pads. Its peer has a uniform choice and the
  * pad at that choice. */

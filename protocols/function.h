@@ -2,7 +2,7 @@
 #ifndef OPAF_PROTOCOLS_FUNCTION_H
 #define OPAF_PROTOCOLS_FUNCTION_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 #include "formats/plan/plan.h"
 
 typedef enum {

@@ -2,7 +2,7 @@
 #ifndef OPAF_PROTOCOLS_GATE_H
 #define OPAF_PROTOCOLS_GATE_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 enum {
     GATE_MAX_BITS = 3

@@ -5,7 +5,7 @@
 #ifndef OPAF_PROTOCOLS_MASKED_H
 #define OPAF_PROTOCOLS_MASKED_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 /* Shares of x * 2^shift, at no cost, in a ring with `shift` more bits but at most `max_bits`. A
  * negative shift rounds to one of the two neighbours, without bias if the shares are uniform. */

@@ -2,7 +2,7 @@
 #ifndef OPAF_PROTOCOLS_ORDER_H
 #define OPAF_PROTOCOLS_ORDER_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 /* max(x, 0) in the ring of x, where x fits in `value_bits` (at most 64), its sign included. The
  * stored key grows with `value_bits`. */

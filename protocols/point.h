@@ -3,7 +3,7 @@
 #ifndef OPAF_PROTOCOLS_POINT_H
 #define OPAF_PROTOCOLS_POINT_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 /* Exclusive-or shares of the vector that is 1 at the secret. Read it with wire_point_window and
  * wire_point_below. */

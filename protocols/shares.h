@@ -3,7 +3,7 @@
 #ifndef OPAF_PROTOCOLS_SHARES_H
 #define OPAF_PROTOCOLS_SHARES_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 /* A uniform value that only the dealer knows, and its shares. Nothing is stored for it. */
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef OPAF_PROTOCOLS_TRANSFER_H
 #define OPAF_PROTOCOLS_TRANSFER_H
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 /* Shares, in a ring of `bits`, of the sender's own `value` times its peer's own 1-bit `choice`. */
 wire transfer_product(builder *b, role sender, unsigned bits, wire value, wire choice);

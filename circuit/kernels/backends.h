@@ -2,7 +2,7 @@
 #ifndef OPAF_CIRCUIT_KERNELS_BACKENDS_H
 #define OPAF_CIRCUIT_KERNELS_BACKENDS_H
 
-#include "circuit/step.h"
+#include "circuit/executor/step.h"
 
 kernel *kernel_find_portable(const step *s);
 kernel *kernel_find_avx2(const step *s);

@@ -6,8 +6,8 @@
 #ifndef OPAF_CIRCUIT_KERNELS_KERNELS_H
 #define OPAF_CIRCUIT_KERNELS_KERNELS_H
 
+#include "circuit/executor/step.h"
 #include "circuit/layout.h"
-#include "circuit/step.h"
 
 #define JOIN_EXPANDED(name, suffix) name##_##suffix
 #define JOIN(name, suffix) JOIN_EXPANDED(name, suffix)

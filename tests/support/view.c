@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 #include "circuit/timeline.h"
 #include "compiler/simulate.h"
 #include "dealer/dealer.h"

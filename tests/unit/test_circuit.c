@@ -1,7 +1,7 @@
 /* The builder, the rules on who knows what, and the scheduling of rounds. */
 #include <string.h>
 
-#include "circuit/program.h"
+#include "circuit/executor/program.h"
 #include "protocols/shares.h"
 #include "tests/support/test.h"
 

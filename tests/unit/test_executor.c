@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "circuit/executor/executor.h"
 #include "dealer/dealer.h"
-#include "online/executor.h"
 #include "protocols/function.h"
 #include "protocols/shares.h"
 #include "tests/support/backends.h"

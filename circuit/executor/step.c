@@ -1,4 +1,4 @@
-#include "circuit/step.h"
+#include "circuit/executor/step.h"
 
 #include "circuit/kernels/backends.h"
 

@@ -1,10 +1,10 @@
 /* Gives each task its memory and its kernel. A dead value's slot is reused by the next value of its
  * size class, so a long recurrence needs no more memory than one step of it. */
-#include "circuit/program.h"
+#include "circuit/executor/program.h"
 
 #include <stdlib.h>
 
-#include "circuit/tasks.h"
+#include "circuit/executor/tasks.h"
 
 enum {
     LINE_WORDS = 8,

@@ -1,6 +1,6 @@
 /* A step is one node's work for one role, with its memory assigned. A kernel runs it. */
-#ifndef OPAF_CIRCUIT_STEP_H
-#define OPAF_CIRCUIT_STEP_H
+#ifndef OPAF_CIRCUIT_EXECUTOR_STEP_H
+#define OPAF_CIRCUIT_EXECUTOR_STEP_H
 
 #include "base/aes.h"
 #include "circuit/circuit.h"

@@ -1,5 +1,5 @@
 /* The builder's sources, messages and arithmetic: each works out its node's size. */
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 static wire source(builder *b, operation op, unsigned bits, size_t count, uint64_t parameter)
 {

@@ -1,10 +1,10 @@
-#include "online/executor.h"
+#include "circuit/executor/executor.h"
 
 #include <pthread.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "circuit/engine.h"
+#include "circuit/executor/engine.h"
 #include "circuit/layout.h"
 
 enum {

@@ -1,8 +1,8 @@
 /* One role's part of a circuit, as steps in order. */
-#ifndef OPAF_CIRCUIT_PROGRAM_H
-#define OPAF_CIRCUIT_PROGRAM_H
+#ifndef OPAF_CIRCUIT_EXECUTOR_PROGRAM_H
+#define OPAF_CIRCUIT_EXECUTOR_PROGRAM_H
 
-#include "circuit/step.h"
+#include "circuit/executor/step.h"
 #include "circuit/timeline.h"
 
 /* Stages come in this order. A tile's stage r runs after r rounds. */

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "circuit/build.h"
-#include "circuit/index_set.h"
-#include "circuit/prune.h"
+#include "circuit/builder/builder.h"
+#include "circuit/builder/index_set.h"
+#include "circuit/builder/prune.h"
 #include "circuit/rules.h"
 
 struct builder {

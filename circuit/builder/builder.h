@@ -3,8 +3,8 @@
  *
  * The first failure sticks: later calls return NO_WIRE, and builder_finish reports it. Identical
  * local nodes are merged, and nodes that no output needs are dropped. */
-#ifndef OPAF_CIRCUIT_BUILD_H
-#define OPAF_CIRCUIT_BUILD_H
+#ifndef OPAF_CIRCUIT_BUILDER_BUILDER_H
+#define OPAF_CIRCUIT_BUILDER_BUILDER_H
 
 #include "circuit/circuit.h"
 #include "circuit/layout.h"

@@ -1,6 +1,6 @@
 /* A hash set of indices into an array that the caller keeps, for finding equal entries. */
-#ifndef OPAF_CIRCUIT_INDEX_SET_H
-#define OPAF_CIRCUIT_INDEX_SET_H
+#ifndef OPAF_CIRCUIT_BUILDER_INDEX_SET_H
+#define OPAF_CIRCUIT_BUILDER_INDEX_SET_H
 
 #include <stdbool.h>
 #include <stddef.h>

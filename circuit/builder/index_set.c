@@ -1,4 +1,4 @@
-#include "circuit/index_set.h"
+#include "circuit/builder/index_set.h"
 
 #include <stdlib.h>
 

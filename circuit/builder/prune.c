@@ -1,4 +1,4 @@
-#include "circuit/prune.h"
+#include "circuit/builder/prune.h"
 
 #include <stdlib.h>
 

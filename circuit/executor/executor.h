@@ -6,8 +6,8 @@
  *         send x.out while receiving x.in;
  *     executor_end(e, error);
  */
-#ifndef OPAF_ONLINE_EXECUTOR_H
-#define OPAF_ONLINE_EXECUTOR_H
+#ifndef OPAF_CIRCUIT_EXECUTOR_EXECUTOR_H
+#define OPAF_CIRCUIT_EXECUTOR_EXECUTOR_H
 
 #include "base/exchange.h"
 #include "circuit/circuit.h"

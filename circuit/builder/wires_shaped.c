@@ -1,7 +1,7 @@
 /* The builder's operations that move or regroup elements: each works out its node's size. */
 #include <stdlib.h>
 
-#include "circuit/build.h"
+#include "circuit/builder/builder.h"
 
 static wire add(builder *b, node n, wire x, wire y)
 {

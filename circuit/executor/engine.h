@@ -1,9 +1,9 @@
 /* What one thread needs to run a program's steps: ciphers, scratch memory and a frame. */
-#ifndef OPAF_CIRCUIT_ENGINE_H
-#define OPAF_CIRCUIT_ENGINE_H
+#ifndef OPAF_CIRCUIT_EXECUTOR_ENGINE_H
+#define OPAF_CIRCUIT_EXECUTOR_ENGINE_H
 
 #include "base/arena.h"
-#include "circuit/program.h"
+#include "circuit/executor/program.h"
 
 /* Must not move once it is created. */
 typedef struct {

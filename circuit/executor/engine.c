@@ -1,4 +1,4 @@
-#include "circuit/engine.h"
+#include "circuit/executor/engine.h"
 
 #include "base/secret.h"
 

@@ -1,4 +1,4 @@
-#include "circuit/tasks.h"
+#include "circuit/executor/tasks.h"
 
 #include <stdlib.h>
 

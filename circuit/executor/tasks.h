@@ -1,8 +1,8 @@
 /* The order of one role's work, before it is given memory. */
-#ifndef OPAF_CIRCUIT_TASKS_H
-#define OPAF_CIRCUIT_TASKS_H
+#ifndef OPAF_CIRCUIT_EXECUTOR_TASKS_H
+#define OPAF_CIRCUIT_EXECUTOR_TASKS_H
 
-#include "circuit/program.h"
+#include "circuit/executor/program.h"
 
 /* Where a node's value lies. A node that only renames words of another has no step of its own. */
 typedef struct {

@@ -1,5 +1,5 @@
-#ifndef OPAF_CIRCUIT_PRUNE_H
-#define OPAF_CIRCUIT_PRUNE_H
+#ifndef OPAF_CIRCUIT_BUILDER_PRUNE_H
+#define OPAF_CIRCUIT_BUILDER_PRUNE_H
 
 #include "circuit/circuit.h"
 
