@@ -2,7 +2,7 @@
 #include <openssl/crypto.h>
 
 #include "cli/store_commands.h"
-#include "store/upkeep.h"
+#include "store/admin/upkeep.h"
 
 static opaf_status discard(store *s, const uint8_t *batch, double timeout, opaf_error *error)
 {

@@ -6,7 +6,7 @@
 #include "base/amount.h"
 #include "cli/store_commands.h"
 #include "formats/json.h"
-#include "store/survey.h"
+#include "store/admin/inspect.h"
 
 typedef struct {
     char text[32];

@@ -4,7 +4,7 @@
 
 #include "cli/store_commands.h"
 #include "formats/json.h"
-#include "store/survey.h"
+#include "store/admin/inspect.h"
 
 static opaf_status verify(const char *path, store_verdict *verdict, opaf_error *error)
 {

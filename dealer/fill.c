@@ -12,7 +12,7 @@
 
 #include "base/clock.h"
 #include "dealer/dealer.h"
-#include "store/upkeep.h"
+#include "store/admin/upkeep.h"
 
 enum {
     SHEET_THREAD_BYTES = 24 << 20,

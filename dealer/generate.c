@@ -10,8 +10,8 @@
 #include "base/amount.h"
 #include "base/clock.h"
 #include "dealer/fill.h"
+#include "store/admin/upkeep.h"
 #include "store/disk.h"
-#include "store/upkeep.h"
 
 enum {
     UPKEEP_PATIENCE_SECONDS = 600,

@@ -2,12 +2,12 @@
 #ifndef OPAF_STORE_INTERNAL_H
 #define OPAF_STORE_INTERNAL_H
 
-#include "store/cipher.h"
-#include "store/history.h"
-#include "store/ledger.h"
+#include "store/admin/inspect.h"
+#include "store/ledger/history.h"
+#include "store/ledger/ledger.h"
 #include "store/lock.h"
-#include "store/records.h"
-#include "store/survey.h"
+#include "store/records/cipher.h"
+#include "store/records/records.h"
 
 enum {
     LEDGER_PATIENCE_SECONDS = 60 /* For callers that have no timeout of their own. */

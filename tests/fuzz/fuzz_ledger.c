@@ -1,8 +1,8 @@
 /* A store's entries and history, as their parsers see them once a checksum has passed. */
 #include <string.h>
 
-#include "store/entry.h"
-#include "store/history.h"
+#include "store/ledger/entry.h"
+#include "store/ledger/history.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_entry(const uint8_t *data, size_t size, size_t index)

@@ -7,8 +7,8 @@
 #include "base/file.h"
 #include "dealer/generate.h"
 #include "protocols/function.h"
+#include "store/admin/inspect.h"
 #include "store/disk.h"
-#include "store/survey.h"
 #include "tests/fuzz/fuzz.h"
 
 enum {

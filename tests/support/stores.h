@@ -4,7 +4,7 @@
 
 #include <limits.h>
 
-#include "store/upkeep.h"
+#include "store/admin/upkeep.h"
 
 typedef struct {
     char folder[256];

@@ -1,7 +1,7 @@
 /* Offers and histories, against sets of runs held as bits. */
 #include <string.h>
 
-#include "store/history.h"
+#include "store/ledger/history.h"
 #include "tests/support/test.h"
 
 enum {

@@ -1,6 +1,6 @@
 /* The ledger's entries, to bytes and back. See docs/store.md. */
-#ifndef OPAF_STORE_ENTRY_H
-#define OPAF_STORE_ENTRY_H
+#ifndef OPAF_STORE_LEDGER_ENTRY_H
+#define OPAF_STORE_LEDGER_ENTRY_H
 
 #include "store/store.h"
 

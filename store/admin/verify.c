@@ -1,4 +1,4 @@
-#include "store/survey.h"
+#include "store/admin/inspect.h"
 
 #include <stdlib.h>
 #include <unistd.h>

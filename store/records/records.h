@@ -1,14 +1,14 @@
 /* The LMDB environment. It holds streams of encrypted bytes, cut into equal chunks so that the
  * pages of any spent chunk fit any new one. Threads may share it. */
-#ifndef OPAF_STORE_RECORDS_H
-#define OPAF_STORE_RECORDS_H
+#ifndef OPAF_STORE_RECORDS_RECORDS_H
+#define OPAF_STORE_RECORDS_RECORDS_H
 
 #include <lmdb.h>
 #include <pthread.h>
 #include <stdatomic.h>
 
 #include "store/disk.h"
-#include "store/pages.h"
+#include "store/records/pages.h"
 
 enum {
     /* A record starts with its own key, twice, so that it can be found without LMDB's tree. */

@@ -1,4 +1,4 @@
-#include "store/cipher.h"
+#include "store/records/cipher.h"
 
 #include <inttypes.h>
 #include <openssl/sha.h>

@@ -1,4 +1,4 @@
-#include "store/upkeep.h"
+#include "store/admin/upkeep.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -3,12 +3,12 @@
  * SHA-512 of a label and a chain value gives the next chain value and the run's AES-128 key. The
  * chain goes forward only, so overwriting it on disk erases every earlier run. Each tile is one
  * AES-GCM message, authenticated with its plan, deal, batch, party, run and place in the run. */
-#ifndef OPAF_STORE_CIPHER_H
-#define OPAF_STORE_CIPHER_H
+#ifndef OPAF_STORE_RECORDS_CIPHER_H
+#define OPAF_STORE_RECORDS_CIPHER_H
 
 #include <openssl/evp.h>
 
-#include "store/entry.h"
+#include "store/ledger/entry.h"
 
 enum {
     TAG_BYTES = 16

@@ -1,7 +1,7 @@
 /* The runs that a store must never take in again. A deal's refills merge into one range, so this
  * grows only with the number of separate deals that were imported. */
-#ifndef OPAF_STORE_HISTORY_H
-#define OPAF_STORE_HISTORY_H
+#ifndef OPAF_STORE_LEDGER_HISTORY_H
+#define OPAF_STORE_LEDGER_HISTORY_H
 
 #include "store/disk.h"
 #include "store/store.h"

@@ -1,12 +1,12 @@
-#include "store/transfer.h"
+#include "store/admin/move.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/amount.h"
 #include "base/digest.h"
+#include "store/admin/upkeep.h"
 #include "store/internal.h"
-#include "store/upkeep.h"
 
 typedef struct {
     const transfer_request *request;

@@ -1,4 +1,4 @@
-#include "store/entry.h"
+#include "store/ledger/entry.h"
 
 #include <math.h>
 #include <openssl/crypto.h>

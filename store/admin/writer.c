@@ -1,4 +1,4 @@
-#include "store/upkeep.h"
+#include "store/admin/upkeep.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,10 +1,10 @@
-#include "store/history.h"
+#include "store/ledger/history.h"
 
 #include <string.h>
 
 #include "base/digest.h"
 #include "formats/msgpack/pack.h"
-#include "store/entry.h"
+#include "store/ledger/entry.h"
 
 #define HISTORY_FORMAT "opaf-history"
 

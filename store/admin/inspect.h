@@ -1,6 +1,6 @@
 /* Looking a store over, and mending it. */
-#ifndef OPAF_STORE_SURVEY_H
-#define OPAF_STORE_SURVEY_H
+#ifndef OPAF_STORE_ADMIN_INSPECT_H
+#define OPAF_STORE_ADMIN_INSPECT_H
 
 #include "store/store.h"
 

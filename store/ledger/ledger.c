@@ -1,4 +1,4 @@
-#include "store/ledger.h"
+#include "store/ledger/ledger.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

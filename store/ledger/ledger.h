@@ -6,11 +6,11 @@
  * used, so either state is safe.
  *
  * The caller keeps other threads and processes out from ledger_load to ledger_commit. */
-#ifndef OPAF_STORE_LEDGER_H
-#define OPAF_STORE_LEDGER_H
+#ifndef OPAF_STORE_LEDGER_LEDGER_H
+#define OPAF_STORE_LEDGER_LEDGER_H
 
 #include "store/disk.h"
-#include "store/entry.h"
+#include "store/ledger/entry.h"
 
 typedef struct {
     entry value; /* Zeros if neither copy is sound. */

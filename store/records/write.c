@@ -1,4 +1,4 @@
-#include "store/records.h"
+#include "store/records/records.h"
 
 #include <errno.h>
 #include <string.h>

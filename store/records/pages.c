@@ -1,4 +1,4 @@
-#include "store/pages.h"
+#include "store/records/pages.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

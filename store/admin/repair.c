@@ -1,8 +1,8 @@
 /* Repair has the store to itself, so it uses the ledger without the gates. */
-#include "store/survey.h"
+#include "store/admin/inspect.h"
 
+#include "store/admin/upkeep.h"
 #include "store/internal.h"
-#include "store/upkeep.h"
 
 typedef struct {
     store *store;

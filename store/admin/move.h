@@ -3,8 +3,8 @@
  * The source is first marked as moving to exactly these targets, after which it serves nobody and
  * moves nowhere else. Its keys are destroyed once the targets have everything. So a transfer that
  * is cut short loses nothing, and the same call finishes it. */
-#ifndef OPAF_STORE_TRANSFER_H
-#define OPAF_STORE_TRANSFER_H
+#ifndef OPAF_STORE_ADMIN_MOVE_H
+#define OPAF_STORE_ADMIN_MOVE_H
 
 #include "store/store.h"
 

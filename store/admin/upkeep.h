@@ -1,8 +1,8 @@
 /* Making a store and keeping it filled. One command at a time does so, while others may serve. */
-#ifndef OPAF_STORE_UPKEEP_H
-#define OPAF_STORE_UPKEEP_H
+#ifndef OPAF_STORE_ADMIN_UPKEEP_H
+#define OPAF_STORE_ADMIN_UPKEEP_H
 
-#include "store/entry.h"
+#include "store/ledger/entry.h"
 
 /* Whether `path` is anything other than absent or an empty directory. */
 bool store_exists(const char *path);

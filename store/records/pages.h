@@ -3,8 +3,8 @@
  * LMDB has no checksums: a bad page number or size makes it read out of bounds, abort, or hand out
  * a page that is in use. These checks know its data format 1 on a 64-bit machine. They read with
  * pread, take any file, and on OPAF_ERROR_DATA give the cause alone. */
-#ifndef OPAF_STORE_PAGES_H
-#define OPAF_STORE_PAGES_H
+#ifndef OPAF_STORE_RECORDS_PAGES_H
+#define OPAF_STORE_RECORDS_PAGES_H
 
 #include <stddef.h>
 #include <stdint.h>
