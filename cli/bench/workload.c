@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "protocols/baselines.h"
+#include "protocols/paper/baselines.h"
 
 enum {
     MAX_RUN_SIZE = 1 << 20

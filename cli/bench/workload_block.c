@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "protocols/blocks.h"
+#include "protocols/paper/blocks/blocks.h"
 
 enum {
     TILE_VALUES = 1024,

@@ -2,9 +2,9 @@
 
 #include <math.h>
 
-#include "protocols/order.h"
-#include "protocols/shares.h"
-#include "protocols/spline.h"
+#include "protocols/fast/spline.h"
+#include "protocols/shares/comparison.h"
+#include "protocols/shares/shares.h"
 
 /* In units of the result. Rounding the result adds under 1, and rounding the input under 1/4. */
 #define SPLINE_TOLERANCE 0.5

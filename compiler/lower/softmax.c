@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "compiler/lower/activation.h"
-#include "protocols/order.h"
-#include "protocols/shares.h"
+#include "protocols/shares/comparison.h"
+#include "protocols/shares/shares.h"
 
 enum {
     LOGIT_GUARD_BITS = 2,

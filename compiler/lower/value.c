@@ -1,6 +1,6 @@
 #include "compiler/lower/value.h"
 
-#include "protocols/shares.h"
+#include "protocols/shares/shares.h"
 
 enum {
     /* Widths show in the plan, so a lift follows its value's only this closely. */

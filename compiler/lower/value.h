@@ -8,7 +8,7 @@
 
 #include "compiler/lower/ranges.h"
 #include "compiler/lower/weights.h"
-#include "protocols/matrix.h"
+#include "protocols/model/matrix.h"
 
 typedef struct {
     bool is_weight;

@@ -4,7 +4,7 @@
 
 #include "base/buffer.h"
 #include "compiler/graph.h"
-#include "protocols/masked.h"
+#include "protocols/model/masked.h"
 
 typedef struct {
     builder *b;

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "compiler/simulate.h"
-#include "protocols/blocks.h"
+#include "protocols/paper/blocks/blocks.h"
 #include "tests/support/test.h"
 
 enum {

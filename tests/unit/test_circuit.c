@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "circuit/executor/program.h"
-#include "protocols/shares.h"
+#include "protocols/shares/shares.h"
 #include "tests/support/test.h"
 
 static builder *start(void)

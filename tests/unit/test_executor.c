@@ -6,7 +6,7 @@
 #include "circuit/executor/executor.h"
 #include "dealer/dealer.h"
 #include "protocols/function.h"
-#include "protocols/shares.h"
+#include "protocols/shares/shares.h"
 #include "tests/support/backends.h"
 #include "tests/support/test.h"
 

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "compiler/simulate.h"
-#include "protocols/point.h"
-#include "protocols/shares.h"
+#include "protocols/shares/dpf.h"
+#include "protocols/shares/shares.h"
 #include "tests/support/backends.h"
 #include "tests/support/test.h"
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "protocols/baselines.h"
+#include "protocols/paper/baselines.h"
 #include "tests/support/accuracy.h"
 #include "tests/support/backends.h"
 

@@ -1,0 +1,211 @@
+/* The two rounds that evaluate a fitted spline. docs/fast.md follows the same steps. */
+#include "protocols/fast/spline_table.h"
+#include "protocols/shares/conjunction.h"
+#include "protocols/shares/dpf.h"
+#include "protocols/shares/shares.h"
+
+/* The input after round 1, as z - r. Each is cut into an index and a low part. */
+typedef struct {
+    const spline_layout *layout;
+    wire z, r;
+    wire z_index;
+    point_key index_key;                /* For the index of r. */
+    wire z_low;                         /* The kept bits. */
+    wire powers[SPLINE_MAX_DEGREE + 1]; /* For the dealer: those of minus the kept bits of r. */
+} masked_input;
+
+static masked_input mask_input(builder *b, const spline_layout *l, wire x)
+{
+    unsigned bits = l->index_bits + l->low_bits, ring = l->ring_bits;
+    block_begin(b, "mask", wire_count(b, x));
+    mask r = mask_create(b, bits, wire_count(b, x));
+    masked_input in = {.layout = l, .r = r.value};
+    in.z = wire_open_sum(b, wire_add(b, bits, x, r.shares));
+    in.z_index = wire_field(b, l->index_bits, in.z, l->low_bits);
+    in.index_key = point_key_create(b, wire_field(b, l->index_bits, in.r, l->low_bits));
+    in.powers[0] = wire_constant(b, ring, 1);
+    if (l->degree > 0) {
+        in.z_low = wire_field(b, layout_kept_bits(l), in.z, l->dropped_bits);
+        wire r_low = wire_field(b, layout_kept_bits(l), in.r, l->dropped_bits);
+        wire negated = wire_sub(b, ring, wire_constant(b, ring, 0), r_low);
+        for (unsigned i = 1; i <= l->degree; i++) {
+            in.powers[i] = wire_mul(b, ring, in.powers[i - 1], negated);
+        }
+    }
+    block_end(b, NO_WIRE);
+    return in;
+}
+
+/* The index of r that gives `segment`. Later segments have earlier indices. */
+static wire index_for(builder *b, const masked_input *in, int128 segment)
+{
+    unsigned bits = in->layout->index_bits;
+    return wire_sub(b, bits, in->z_index, wire_constant(b, bits, (uint128)segment));
+}
+
+/* Turns a polynomial in d = z_low - r_low into one in -r_low, by repeated Horner steps. */
+static void recentre(builder *b, const masked_input *in, wire *coefficients, unsigned degree)
+{
+    for (unsigned done = 0; done < degree; done++) {
+        for (unsigned i = degree; i-- > done;) {
+            coefficients[i] = wire_mul_add(b, wire_bits(b, coefficients[i]), in->z_low,
+                                           coefficients[i + 1], coefficients[i]);
+        }
+    }
+}
+
+/* Each party sums the rows under its share of the one-hot vector. Party 1's sum less party 2's is
+ * the wanted row times a sign that only the dealer knows, and 0 outside the window. */
+static void look_up(builder *b, const spline *s, const masked_input *in, wire *coefficients)
+{
+    const spline_layout *l = &s->layout;
+    size_t count = wire_count(b, in->z), rows = layout_rows(l);
+    block_begin(b, "table sum", count);
+    wire start = index_for(b, in, l->window.last);
+    wire window = wire_point_window(b, in->index_key.half, start, rows);
+    uint64_t table = builder_table(b, s->table, s->table_words);
+    wire sums = wire_table_sum(b, l->ring_bits, window, table, rows, l->degree + 1);
+    for (unsigned i = 0; i <= l->degree; i++) {
+        coefficients[i] = wire_slice(b, sums, i * count, count);
+    }
+    block_end(b, NO_WIRE);
+}
+
+/* Opens each coefficient under a mask, and multiplies it by shares of the sign and its power. */
+static wire evaluate_row(builder *b, const masked_input *in, wire *coefficients)
+{
+    unsigned ring = in->layout->ring_bits, degree = in->layout->degree;
+    size_t count = wire_count(b, in->z);
+    block_begin(b, "polynomial", count);
+    recentre(b, in, coefficients, degree);
+    wire minus_one = wire_constant(b, ring, (uint128)-1);
+    wire sign = wire_mul_add(b, ring, in->index_key.first_bit, wire_constant(b, 2, 2), minus_one);
+    wire opened[SPLINE_MAX_DEGREE + 1], factors[LENGTH(opened)];
+    wire excess = wire_constant(b, ring, 0); /* What the masks add to the result. */
+    for (unsigned i = 0; i <= degree; i++) {
+        mask m = mask_create(b, ring, count);
+        opened[i] = wire_open_sum(b, wire_by_party(b, wire_add(b, ring, m.shares, coefficients[i]),
+                                                   wire_sub(b, ring, m.shares, coefficients[i])));
+        factors[i] = wire_mul(b, ring, sign, in->powers[i]);
+        excess = wire_mul_add(b, ring, m.value, factors[i], excess);
+    }
+    correlation_begin(b, "mask products", count);
+    wire y = shares_deal(b, wire_mul(b, ring, excess, minus_one));
+    for (unsigned i = 0; i <= degree; i++) {
+        factors[i] = shares_deal(b, factors[i]);
+    }
+    block_end(b, NO_WIRE);
+    for (unsigned i = 0; i <= degree; i++) {
+        y = wire_mul_add(b, ring, opened[i], factors[i], y);
+    }
+    return block_end(b, y);
+}
+
+/* Shared bits that must all be 1. */
+typedef struct {
+    wire bits[GATE_MAX_BITS];
+    size_t count;
+} conjunction;
+
+/* Conjunctions of which at most one holds. */
+typedef struct {
+    conjunction cases[2];
+    size_t count;
+} condition;
+
+/* A patch of lower degree has zeros in its low bits, and is worked out without them. */
+static unsigned patch_bits(const spline_layout *l, const spline_patch *patch)
+{
+    return l->ring_bits - (l->degree - patch->degree) * layout_kept_bits(l);
+}
+
+/* Two short keys for two digits of d replace a long one, but add a gate of three bits. */
+static bool two_digits_store_less(const spline *s, unsigned bits)
+{
+    double stored = point_key_bytes(bits / 2) + point_key_bytes(bits - bits / 2);
+    for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
+        stored += patch->only_negative_d * (patch->degree + 1) * patch_bits(&s->layout, patch);
+    }
+    return stored < point_key_bytes(bits);
+}
+
+/* d < 0, which is r_low > z_low. At the ring's end it must be exact. At a corner the function is
+ * continuous, so the kept bits are enough. */
+static condition d_is_negative(builder *b, const spline *s, const masked_input *in)
+{
+    const spline_layout *l = in->layout;
+    unsigned skipped = l->wraps ? 0 : l->dropped_bits, bits = l->low_bits - skipped;
+    unsigned lower = two_digits_store_less(s, bits) ? bits / 2 : 0;
+    point_key upper_key = point_key_create(b, wire_field(b, bits - lower, in->r, skipped + lower));
+    wire z_upper = wire_field(b, bits - lower, in->z, skipped + lower);
+    condition negative = {{{{point_above(b, upper_key, z_upper)}, 1}}, 1};
+    if (lower > 0) {
+        point_key lower_key = point_key_create(b, wire_field(b, lower, in->r, skipped));
+        wire tied = point_within(b, upper_key, z_upper, 1);
+        wire above = point_above(b, lower_key, wire_field(b, lower, in->z, skipped));
+        negative.cases[negative.count++] = (conjunction){{tied, above}, 2};
+    }
+    return negative;
+}
+
+/* Shares of the patch's polynomial where its segments and `when` hold, and of 0 elsewhere. The
+ * polynomial is public, so only the conditions and the powers are shared. */
+static wire evaluate_patch(builder *b, const masked_input *in, const spline_patch *patch,
+                           condition when)
+{
+    const spline_layout *l = in->layout;
+    unsigned ring = patch_bits(l, patch);
+    wire coefficients[SPLINE_MAX_DEGREE + 1];
+    for (unsigned i = 0; i <= patch->degree; i++) {
+        uint128 value = (uint128)patch->addend.coefficients[i];
+        coefficients[i] =
+            wire_constant(b, ring, value << ((patch->degree - i) * layout_kept_bits(l)));
+    }
+    recentre(b, in, coefficients, patch->degree);
+    uint64_t length = (uint64_t)(patch->segments.last - patch->segments.first) + 1;
+    wire within = point_within(b, in->index_key, index_for(b, in, patch->segments.last), length);
+    wire y = wire_constant(b, ring, 0);
+    for (conjunction *all = when.cases; all < when.cases + when.count; all++) {
+        all->bits[all->count] = within;
+        gate g = gate_open(b, all->bits, all->count + 1);
+        for (unsigned i = 0; i <= patch->degree; i++) {
+            wire power = gate_pass(b, g, wire_field(b, ring, in->powers[i], 0));
+            y = wire_mul_add(b, ring, coefficients[i], power, y);
+        }
+    }
+    return wire_shift_left(b, l->ring_bits, y, l->ring_bits - ring);
+}
+
+static wire add_patches(builder *b, const spline *s, const masked_input *in, wire y)
+{
+    const condition always = {.count = 1};
+    condition negative = {.count = 0};
+    for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
+        block_begin(b, "patch", wire_count(b, y));
+        if (patch->only_negative_d && negative.count == 0) {
+            negative = d_is_negative(b, s, in);
+        }
+        wire addend = evaluate_patch(b, in, patch, patch->only_negative_d ? negative : always);
+        y = block_end(b, shares_add(b, y, addend));
+    }
+    return y;
+}
+
+wire spline_evaluate(builder *b, const spline *s, wire x)
+{
+    const spline_layout *l = &s->layout;
+    if (wire_bits(b, x) < s->spec.in.bits) {
+        return builder_fail(b, OPAF_ERROR_INTERNAL, "a spline for %u bits was given %u",
+                            s->spec.in.bits, wire_bits(b, x));
+    }
+    block_begin(b, "spline", wire_count(b, x));
+    masked_input in = mask_input(b, l, x);
+    wire coefficients[SPLINE_MAX_DEGREE + 1];
+    look_up(b, s, &in, coefficients);
+    wire y = add_patches(b, s, &in, evaluate_row(b, &in, coefficients));
+    if (l->tails.left_value != 0) {
+        int128 unit = (int128)1 << (s->spec.out_scale + layout_fraction_bits(l));
+        y = shares_add_constant(b, y, unit * l->tails.left_value);
+    }
+    return block_end(b, y);
+}

@@ -1,0 +1,190 @@
+#include "protocols/fast/spline_layout.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "circuit/layout.h"
+#include "protocols/shares/dpf.h"
+
+enum {
+    MIN_GUARD_BITS = 4,
+    MAX_GUARD_BITS = 10,
+    COEFFICIENT_MAX_BITS = 60
+};
+
+static int128 clamp(int128 value, int128 low, int128 high)
+{
+    return value < low ? low : value > high ? high : value;
+}
+
+/* Cuts the input at l->low_bits. False if the table would be too long. */
+static bool cut(const spline_spec *spec, spline_layout *l)
+{
+    unsigned k = l->low_bits;
+    l->possible = (segment_range){spec->low >> k, (int128)(spec->high >> k) + (k > 0)};
+    int128 steps = l->possible.last - l->possible.first;
+    l->index_bits = steps == 0 ? 1 : bit_length((uint64_t)steps);
+    l->wraps = l->index_bits + k > spec->in.bits;
+    l->index_bits -= l->wraps;
+    l->possible.last -= l->wraps;
+
+    const long double far = 0x1p70L;
+    int to_segments = (int)spec->in.scale - (int)k;
+    l->moving.first = (int128)floorl(fmaxl(ldexpl(l->tails.left, to_segments), -far));
+    l->moving.last = (int128)ceill(fminl(ldexpl(l->tails.right, to_segments), far));
+    /* Segment 0 straddles the corner of expn. It counts as flat, and a patch mends its left half.
+     */
+    l->moving.last -= spec->kind == FUNCTION_EXPN && spec->high > 0;
+    l->moving.last += spec->kind == FUNCTION_EXPN && spec->high <= 0 && k > 0;
+
+    l->window.first = clamp(l->moving.first, l->possible.first, l->possible.last);
+    l->window.last = clamp(l->moving.last, l->window.first, l->possible.last);
+    return l->window.last - l->window.first < WINDOW_MAX_ROWS;
+}
+
+fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, int128 segment)
+{
+    long double half = l->low_bits > 0 ? ldexpl(1, (int)l->low_bits) : 0;
+    long double low = ldexpl((long double)segment, (int)l->low_bits) - half;
+    if (spec->kind == FUNCTION_RECIPROCAL) {
+        /* No input lies further left, and the pole may. */
+        low = fmaxl(low, (long double)spec->low - (long double)ring_mask(l->dropped_bits));
+    }
+    int to_real = -(int)spec->in.scale;
+    return (fit_interval){ldexpl(low, to_real), ldexpl(low + 2 * half, to_real)};
+}
+
+/* The bound on the term of that order, in the variable that goes from -1 to 1 over a segment. */
+static long double term_bound(const spline_spec *spec, const spline_layout *l, unsigned order,
+                              fit_interval span)
+{
+    long double bound = smooth_bound(spec->kind, order, span.low, span.high);
+    for (unsigned i = 1; i <= order; i++) {
+        bound *= ldexpl(1, (int)l->low_bits - (int)spec->in.scale) / i;
+    }
+    return ldexpl(bound, (int)spec->out_scale);
+}
+
+fit_errors layout_errors(const spline_spec *spec, const spline_layout *l, fit_interval span)
+{
+    fit_errors e = {.slope = ldexpl(term_bound(spec, l, 1, span), -(int)l->low_bits)};
+    if (l->degree > 0) {
+        /* The factor covers nodes that are a rounding away from Chebyshev's. */
+        e.interpolation =
+            1.001L * ldexpl(term_bound(spec, l, l->degree + 1, span), -(int)l->degree);
+    }
+    /* Values are good to a few roundings, and move with their arguments' roundings. Interpolation
+     * multiplies that by the Lebesgue constant, which is under 2.5 up to degree 8. */
+    long double reach = fmaxl(fabsl(span.low), fabsl(span.high));
+    long double moved =
+        spec->kind == FUNCTION_RECIPROCAL ? 0 : ldexpl(e.slope * reach, (int)spec->in.scale);
+    e.arithmetic = 2.5L * LDBL_EPSILON * (32 * term_bound(spec, l, 0, span) + 2 * moved);
+    return e;
+}
+
+static fit_interval window_span(const spline_spec *spec, const spline_layout *l)
+{
+    int128 last = clamp(l->window.last + 1, l->window.first, l->possible.last + l->wraps);
+    return (fit_interval){layout_interval(spec, l, l->window.first).low,
+                          layout_interval(spec, l, last).high};
+}
+
+/* Roughly the nanoseconds that a party spends on a value, with stored bytes weighed in for the
+ * disk and the dealer. It only ranks layouts. */
+static double estimate_cost(const spline_spec *spec, const spline_layout *l,
+                            const double *term_bits)
+{
+    double terms = l->degree + 1, ring_bytes = l->ring_bits / 8.0, limbs = 0;
+    for (unsigned i = 0; i <= l->degree; i++) {
+        limbs += ceil(fmax(term_bits[i] + l->guard_bits + 2, 1) / layout_limb_bits(l));
+    }
+    bool corner = spec->kind == FUNCTION_EXPN && spec->high > 0;
+    unsigned carry_bits = l->wraps ? l->low_bits : corner ? layout_kept_bits(l) : 0;
+    double carry =
+        fmin(point_key_bytes(carry_bits), 2 * point_key_bytes((carry_bits + 1) / 2) + 32);
+    double stored = point_key_bytes(l->index_bits) + carry + (terms + 1) * ring_bytes;
+    double sent = (terms + 1) * ring_bytes + (l->index_bits + l->low_bits) / 8.0;
+    double blocks = 4.0 * point_key_levels(l->index_bits);
+    double arithmetic = l->ring_bits > 64 ? 300 + 3 * terms * (terms + 12) : terms * (terms + 12);
+    double rows = 64.0 * (double)divide_up(layout_rows(l), 64);
+    return limbs > TABLE_MAX_LIMBS
+               ? INFINITY
+               : 0.025 * rows * limbs + 0.4 * stored + 2.5 * sent + 6 * blocks + arithmetic / 2;
+}
+
+typedef struct {
+    const spline_spec *spec;
+    unsigned result_bits; /* With the sign, and the spare bit. */
+    spline_layout best;
+    double best_cost;
+} search;
+
+/* Adds the fewest guard bits that meet the tolerance, and keeps the layout if it is the best. */
+static void consider(search *s, spline_layout l, fit_errors e, const double *term_bits)
+{
+    long double dropped = e.slope * (long double)ring_mask(l.dropped_bits);
+    /* The fit's measured residual is allowed as much as the arithmetic again. */
+    long double left = s->spec->tolerance - e.interpolation - dropped - 2 * e.arithmetic;
+    l.guard_bits = MIN_GUARD_BITS;
+    while (l.guard_bits <= MAX_GUARD_BITS && !(l.degree + 1 <= left * (2 << l.guard_bits))) {
+        l.guard_bits++;
+    }
+    l.ring_bits = s->result_bits + layout_fraction_bits(&l);
+    if (l.guard_bits > MAX_GUARD_BITS || l.ring_bits > CIRCUIT_MAX_BITS ||
+        term_bits[0] + l.guard_bits > COEFFICIENT_MAX_BITS) {
+        return;
+    }
+    double cost = estimate_cost(s->spec, &l, term_bits);
+    if (cost < s->best_cost) {
+        s->best = l;
+        s->best_cost = cost;
+    }
+}
+
+static void consider_degree(search *s, spline_layout l)
+{
+    const spline_spec *spec = s->spec;
+    fit_errors e = layout_errors(spec, &l, window_span(spec, &l));
+    if (!(e.interpolation < spec->tolerance)) {
+        return;
+    }
+    double term_bits[SPLINE_MAX_DEGREE + 1];
+    for (unsigned i = 0; i <= l.degree; i++) {
+        term_bits[i] = (double)log2l(term_bound(spec, &l, i, window_span(spec, &l)));
+    }
+    /* Degree 0 is the same as dropping all of d. */
+    unsigned end = l.degree == 0 ? l.low_bits + 1 : l.low_bits;
+    for (l.dropped_bits = l.degree == 0 ? l.low_bits : 0; l.dropped_bits < end; l.dropped_bits++) {
+        if (spec->kind == FUNCTION_RECIPROCAL) { /* Its intervals depend on the dropped bits. */
+            e = layout_errors(spec, &l, window_span(spec, &l));
+        }
+        consider(s, l, e, term_bits);
+    }
+}
+
+static unsigned result_bits(const spline_spec *spec)
+{
+    int to_real = -(int)spec->in.scale;
+    int64_t high = spec->kind == FUNCTION_EXPN && spec->high > 0 ? 0 : spec->high;
+    long double most =
+        smooth_bound(spec->kind, 0, ldexpl(spec->low, to_real), ldexpl(high, to_real));
+    most = ceill(ldexpl(most, (int)spec->out_scale)) + 2;
+    return most < 0x1p63L ? bit_length((uint64_t)most) + 2 : CIRCUIT_MAX_BITS;
+}
+
+bool layout_choose(const spline_spec *spec, spline_layout *out)
+{
+    search s = {.spec = spec, .result_bits = result_bits(spec), .best_cost = INFINITY};
+    /* A little inside the share, which absorbs the rounding of the logarithm. */
+    long double tail = ldexpl(0.999L * SPLINE_TAIL_SHARE * spec->tolerance, -(int)spec->out_scale);
+    spline_layout l = {.tails = smooth_find_tails(spec->kind, tail)};
+    for (l.low_bits = 0; l.low_bits < spec->in.bits; l.low_bits++) {
+        bool fits = cut(spec, &l);
+        /* A straight line errs to one side on average, which a recurrence would add up. */
+        for (l.degree = 0; fits && l.degree <= SPLINE_MAX_DEGREE; l.degree += l.degree ? 1 : 2) {
+            consider_degree(&s, l);
+        }
+    }
+    *out = s.best;
+    return s.best_cost < INFINITY;
+}

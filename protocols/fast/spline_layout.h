@@ -1,0 +1,75 @@
+/* How a spline cuts its input into segments, and how precisely it works. See docs/fast.md.
+ *
+ * With z = x + r opened and both cut at `low_bits`, x = segment * 2^low_bits + d, where segment is
+ * z_high - r_high and d = z_low - r_low has either sign. Each segment has one polynomial in d. */
+#ifndef OPAF_PROTOCOLS_FAST_SPLINE_LAYOUT_H
+#define OPAF_PROTOCOLS_FAST_SPLINE_LAYOUT_H
+
+#include "protocols/fast/smooth.h"
+#include "protocols/fast/spline.h"
+
+enum {
+    SPLINE_MAX_DEGREE = 8
+};
+
+/* Both ends are included. */
+typedef struct {
+    int128 first, last;
+} segment_range;
+
+typedef struct {
+    unsigned degree;
+    unsigned index_bits;
+    unsigned low_bits;
+    unsigned dropped_bits; /* The lowest bits of d, which move the result too little to matter. */
+    unsigned guard_bits;   /* Bits of the coefficients below a unit of the output. */
+    unsigned ring_bits;
+    smooth_tails tails;
+    segment_range possible; /* One for each value of the index, at most. */
+    bool wraps;             /* The segment after `possible` occurs too, under its first's index. */
+    segment_range moving;   /* Outside these the function is taken as constant. */
+    segment_range window;   /* The table's rows: where the two meet, and at least one. */
+} spline_layout;
+
+static inline unsigned layout_kept_bits(const spline_layout *l)
+{
+    return l->low_bits - l->dropped_bits;
+}
+
+static inline unsigned layout_fraction_bits(const spline_layout *l)
+{
+    return l->guard_bits + l->degree * layout_kept_bits(l);
+}
+
+static inline size_t layout_rows(const spline_layout *l)
+{
+    return (size_t)(l->window.last - l->window.first + 1);
+}
+
+/* The bits of one limb of a coefficient, so that a sum over all rows fits 32. */
+static inline unsigned layout_limb_bits(const spline_layout *l)
+{
+    return 32 - bit_length(layout_rows(l) - 1);
+}
+
+/* The share of the tolerance that the constant tails use. */
+#define SPLINE_TAIL_SHARE 0.6L
+
+/* The stretch of real inputs on which a segment's polynomial interpolates the function. */
+typedef struct {
+    long double low, high;
+} fit_interval;
+fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, int128 segment);
+
+/* What can be bounded before fitting, in units of the output, for intervals within `span`. */
+typedef struct {
+    long double interpolation; /* Lagrange's remainder at Chebyshev's nodes. */
+    long double slope;         /* For each unit of the input that is dropped. */
+    long double arithmetic;    /* From computing the fit in long double. */
+} fit_errors;
+fit_errors layout_errors(const spline_spec *spec, const spline_layout *l, fit_interval span);
+
+/* The cheapest layout that meets the tolerance. False if there is none. */
+bool layout_choose(const spline_spec *spec, spline_layout *out);
+
+#endif

@@ -1,0 +1,82 @@
+#include "protocols/shares/comparison.h"
+
+#include "protocols/shares/conjunction.h"
+#include "protocols/shares/dpf.h"
+#include "protocols/shares/shares.h"
+
+/* A secret as opened - mask, modulo 2^bits. */
+typedef struct {
+    wire opened;
+    wire mask;
+} hidden;
+
+static hidden hide(builder *b, wire x)
+{
+    mask r = mask_create(b, wire_bits(b, x), wire_count(b, x));
+    return (hidden){wire_open_sum(b, shares_add(b, x, r.shares)), r.value};
+}
+
+/* Shares of the borrow out of the low `bits` of opened - mask. */
+static wire borrow(builder *b, hidden x, unsigned bits)
+{
+    point_key key = point_key_create(b, wire_field(b, bits, x.mask, 0));
+    return point_above(b, key, wire_field(b, bits, x.opened, 0));
+}
+
+/* Additive shares of x where the shared bit is 1, and of 0 elsewhere. */
+static wire keep_if(builder *b, wire bit, hidden x)
+{
+    unsigned bits = wire_bits(b, x.mask);
+    gate g = gate_open(b, &bit, 1);
+    wire scaled = wire_mul(b, bits, x.opened, gate_pass(b, g, wire_constant(b, bits, 1)));
+    return shares_sub(b, scaled, gate_pass(b, g, x.mask));
+}
+
+wire order_relu(builder *b, wire x, unsigned value_bits)
+{
+    block_begin(b, "ReLU", wire_count(b, x));
+    hidden h = hide(b, x);
+    unsigned top = value_bits - 1;
+    wire sign = shares_deal_xor(b, wire_field(b, 1, h.mask, top));
+    if (top > 0) {
+        sign = wire_xor(b, 1, sign, borrow(b, h, top));
+    }
+    wire flipped = wire_xor(b, 1, wire_field(b, 1, h.opened, top), wire_constant(b, 1, 1));
+    return block_end(b, keep_if(b, shares_xor_known(b, sign, flipped), h));
+}
+
+/* Shares of the bit x < y, and x - y in the ring. With half the ring added the order is that of
+ * unsigned numbers, so the bit is the borrow out of x - y. Writing x, y and their difference each
+ * as opened - mask shows that the six borrows involved add up to an even number. */
+static wire less_bit(builder *b, wire x, wire y, hidden *difference)
+{
+    unsigned bits = wire_bits(b, x);
+    int128 half = (int128)1 << (bits - 1);
+    hidden left = hide(b, shares_add_constant(b, x, half));
+    hidden right = hide(b, shares_add_constant(b, y, half));
+    difference->opened = wire_sub(b, bits, left.opened, right.opened);
+    difference->mask = wire_sub(b, bits, left.mask, right.mask);
+    const hidden terms[] = {left, right, *difference};
+    wire less = shares_deal_xor(b, wire_less(b, left.mask, right.mask));
+    for (size_t i = 0; i < LENGTH(terms); i++) {
+        less = wire_xor(b, 1, less, borrow(b, terms[i], bits));
+    }
+    return shares_xor_known(b, less, wire_less(b, left.opened, right.opened));
+}
+
+wire order_less(builder *b, unsigned bits, wire x, wire y)
+{
+    block_begin(b, "comparison", wire_count(b, x));
+    hidden difference;
+    wire less = less_bit(b, x, y, &difference);
+    gate g = gate_open(b, &less, 1);
+    return block_end(b, gate_pass(b, g, wire_constant(b, bits, 1)));
+}
+
+wire order_max(builder *b, wire x, wire y)
+{
+    block_begin(b, "maximum", wire_count(b, x));
+    hidden difference;
+    wire less = less_bit(b, x, y, &difference);
+    return block_end(b, shares_sub(b, x, keep_if(b, less, difference)));
+}

@@ -1,0 +1,15 @@
+/* Exact signs and comparisons on additive shares, in two rounds each. */
+#ifndef OPAF_PROTOCOLS_SHARES_COMPARISON_H
+#define OPAF_PROTOCOLS_SHARES_COMPARISON_H
+
+#include "circuit/builder/builder.h"
+
+/* max(x, 0) in the ring of x, where x fits in `value_bits` (at most 64), its sign included. The
+ * stored key grows with `value_bits`. */
+wire order_relu(builder *b, wire x, unsigned value_bits);
+/* x < y as 0 or 1 in a ring of `bits`, for any two signed values of the same ring. */
+wire order_less(builder *b, unsigned bits, wire x, wire y);
+/* The larger of any two signed values of the same ring. */
+wire order_max(builder *b, wire x, wire y);
+
+#endif
