@@ -10,7 +10,7 @@
 #include "cli/bench/folder.h"
 #include "cli/bench/process.h"
 #include "cli/demo.h"
-#include "dealer/generate.h"
+#include "dealer/generate/generate.h"
 
 #define PROGRAM "opaf-online"
 #define REPORT "report.json"

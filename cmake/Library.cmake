@@ -9,7 +9,7 @@ file(STRINGS ${public_header} roots REGEX "^OPAF_(API|CALL) ")
 list(FILTER roots INCLUDE REGEX "opaf_[a-z_]+\\(")
 list(TRANSFORM roots REPLACE "^[^(]*[ *](opaf_[a-z_]+)\\(.*" "-Wl,--undefined=\\1")
 
-set(parts opaf_online opaf_store opaf_formats opaf_circuit opaf_base)
+set(parts opaf_online opaf_net opaf_store opaf_formats opaf_circuit opaf_base)
 list(TRANSFORM parts REPLACE ".+" "$<TARGET_FILE:\\0>" OUTPUT_VARIABLE archives)
 set(object ${PROJECT_BINARY_DIR}/libopaf.o)
 add_custom_command(

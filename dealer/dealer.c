@@ -5,7 +5,7 @@
 
 #include "circuit/executor/engine.h"
 #include "circuit/layout.h"
-#include "dealer/point_keys.h"
+#include "dealer/dpf_keys.h"
 
 struct dealer {
     program program;

@@ -1,4 +1,4 @@
-opaf_library(online opaf_store opaf_formats opaf_circuit OpenSSL::SSL)
+opaf_library(online opaf_net opaf_store)
 
 file(GLOB program_sources CONFIGURE_DEPENDS program/*.c)
 add_executable(opaf-online ${program_sources})

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "net/tls.h"
 #include "online/handles.h"
-#include "online/tls.h"
 
 static const struct option_rule {
     const char *name;

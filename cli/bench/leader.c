@@ -11,7 +11,7 @@
 #include "cli/bench/process.h"
 #include "cli/bench/relay.h"
 #include "cli/bench/report.h"
-#include "dealer/generate.h"
+#include "dealer/generate/generate.h"
 
 enum {
     CLOCK_READINGS = 3,

@@ -6,7 +6,7 @@
 
 #include "base/clock.h"
 #include "formats/json.h"
-#include "online/net.h"
+#include "net/socket.h"
 
 enum {
     MESSAGE_MAX_BYTES = 1 << 26,

@@ -6,7 +6,7 @@
 
 #include "cli/bench/folder.h"
 #include "formats/plan/plan.h"
-#include "online/net.h"
+#include "net/socket.h"
 
 enum {
     PARTY_MAX_COUNT = 1 << 28

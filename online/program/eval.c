@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "online/program/commands.h"
-#include "online/program/errand.h"
+#include "online/program/invocation.h"
 
 static STATUS load_shares(errand *e, opaf_error *error)
 {

@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <stdio.h>
 
-#include "online/program/shelf.h"
+#include "online/program/served_stores.h"
 
 enum {
     LATENCY_BUCKETS = 16,

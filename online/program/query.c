@@ -2,7 +2,7 @@
 
 #include "formats/arrays/queries.h"
 #include "online/program/commands.h"
-#include "online/program/errand.h"
+#include "online/program/invocation.h"
 
 static shape shape_of(const opaf_port *port)
 {

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "online/net.h"
+#include "net/socket.h"
 
 enum {
     MAX_REQUEST_BYTES = 8192,

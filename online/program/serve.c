@@ -8,7 +8,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "online/net.h"
+#include "net/socket.h"
 #include "online/program/commands.h"
 #include "online/program/log.h"
 #include "online/program/scrape.h"

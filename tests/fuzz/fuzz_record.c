@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "dealer/generate.h"
+#include "dealer/generate/generate.h"
 #include "protocols/function.h"
 #include "store/admin/inspect.h"
 #include "store/disk.h"

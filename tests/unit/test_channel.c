@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "online/channel.h"
+#include "net/channel.h"
 
 static const patience ample = {60, NET_NO_SOCKET};
 

@@ -12,7 +12,7 @@
 
 #include <opaf/opaf.h>
 
-#include "dealer/generate.h"
+#include "dealer/generate/generate.h"
 #include "protocols/function.h"
 
 enum {

@@ -1,0 +1,247 @@
+/* The work goes in rounds. In each, the dealing threads fill one sheet of tiles while a thread for
+ * each party encrypts, writes and syncs the previous sheet. */
+#include "dealer/generate/fill.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "dealer/dealer.h"
+#include "store/admin/upkeep.h"
+
+enum {
+    SHEET_THREAD_BYTES = 24 << 20,
+    SHEET_MAX_BYTES = 48 << 20,
+    /* Small tiles are taken several at a time, and share a call for their seeds. */
+    GROUP_BYTES = 64 << 10,
+    GROUP_MAX_TILES = 64,
+    DEALING_NICENESS = 10
+};
+/* A slow circuit's round ends early, so that progress is shown and a stop is prompt. */
+static const double ROUND_SECONDS = 0.25;
+
+typedef struct {
+    uint8_t *material[2];
+    size_t tiles;
+} sheet;
+
+typedef struct filling filling;
+
+typedef struct {
+    filling *job;
+    dealer *dealer; /* Either this, */
+    writer *writer; /* or this for party `side + 1`. */
+    size_t side;
+    pthread_t thread;
+    bool is_started;
+    opaf_status status;
+    opaf_error error;
+} worker;
+
+struct filling {
+    const plan *plan;
+    batch_info batch;
+    size_t sheet_tiles;
+    size_t group_tiles;
+    sheet dealing;
+    sheet writing;
+    atomic_size_t taken; /* Tiles of `dealing` that some thread has begun. */
+    double round_end;
+    double run_seconds;
+    worker *workers; /* The two writers, then the dealers. */
+    size_t worker_count;
+};
+
+static opaf_status deal_group(worker *w, size_t first, size_t tiles, tile_seeds *seeds)
+{
+    const size_t *tile_bytes = w->job->plan->cost.material_bytes;
+    uint8_t *const *material = w->job->dealing.material;
+    TRY(secret_random(seeds, tiles * sizeof *seeds, &w->error));
+    for (size_t i = first; i < first + tiles; i++) {
+        uint8_t *const tile[2] = {material[0] + i * tile_bytes[0], material[1] + i * tile_bytes[1]};
+        TRY(dealer_deal(w->dealer, &seeds[i - first], tile, &w->error));
+    }
+    return OPAF_OK;
+}
+
+static opaf_status deal_sheet(worker *w)
+{
+    filling *job = w->job;
+    if (!w->dealer) {
+        TRY(dealer_create(&job->plan->circuit, job->batch.kept_seed, &w->dealer, &w->error));
+    }
+    tile_seeds seeds[GROUP_MAX_TILES];
+    opaf_status status = OPAF_OK;
+    do {
+        size_t first = atomic_fetch_add(&job->taken, job->group_tiles);
+        if (first >= job->dealing.tiles) {
+            break;
+        }
+        status = deal_group(w, first, smaller(job->group_tiles, job->dealing.tiles - first), seeds);
+    } while (status == OPAF_OK && clock_seconds() < job->round_end);
+    secret_wipe(seeds, sizeof seeds);
+    return status;
+}
+
+static opaf_status write_sheet(worker *w)
+{
+    const filling *job = w->job;
+    TRY(writer_append(w->writer, job->writing.material[w->side], job->writing.tiles, &w->error));
+    /* The last sheet is published once its time is known. */
+    return job->dealing.tiles > 0 ? writer_publish(w->writer, job->run_seconds, false, &w->error)
+                                  : OPAF_OK;
+}
+
+static void *work(void *argument)
+{
+    worker *w = argument;
+    w->status = w->writer ? write_sheet(w) : deal_sheet(w);
+    return NULL;
+}
+
+/* Dealing gives way to the writers. The disk then starts early in a round, and dealing fills the
+ * time that they wait for it. On Linux a thread has a priority of its own. */
+static void *work_in_thread(void *argument)
+{
+    if (!((worker *)argument)->writer) {
+        id_t self = (id_t)gettid();
+        (void)setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + DEALING_NICENESS);
+    }
+    return work(argument);
+}
+
+static opaf_status run_round(filling *job, opaf_error *error)
+{
+    job->taken = 0;
+    job->round_end = clock_seconds() + ROUND_SECONDS;
+    for (worker *w = job->workers; w < job->workers + job->worker_count; w++) {
+        bool has_work = (w->writer ? job->writing.tiles : job->dealing.tiles) > 0;
+        w->is_started = has_work && pthread_create(&w->thread, NULL, work_in_thread, w) == 0;
+        if (has_work && !w->is_started) {
+            work(w);
+        }
+    }
+    opaf_status status = OPAF_OK;
+    for (worker *w = job->workers; w < job->workers + job->worker_count; w++) {
+        if (w->is_started) {
+            (void)pthread_join(w->thread, NULL);
+        }
+        if (status == OPAF_OK && w->status != OPAF_OK) {
+            status = FAIL(error, w->status, "%s", w->error.message);
+        }
+    }
+    sheet dealt = job->dealing;
+    dealt.tiles = smaller(dealt.tiles, job->taken);
+    job->dealing = job->writing;
+    job->writing = dealt;
+    return status;
+}
+
+static opaf_status run_rounds(filling *job, uint64_t runs, const generate_options *options,
+                              double start, uint64_t *dealt, opaf_error *error)
+{
+    const plan *p = job->plan;
+    uint64_t total = runs * p->tiles;
+    uint64_t tile_bytes = (store_run_bytes(p, PARTY_1) + store_run_bytes(p, PARTY_2)) / p->tiles;
+    uint64_t written = 0;
+    bool goes_on = true;
+    do {
+        written += job->writing.tiles;
+        job->dealing.tiles = goes_on ? smaller(job->sheet_tiles, total - written) : 0;
+        TRY(run_round(job, error));
+        generate_progress progress = {.fraction = (double)written / (double)total,
+                                      .bytes = written * tile_bytes,
+                                      .seconds = clock_seconds() - start};
+        job->run_seconds =
+            progress.seconds * (double)p->tiles / (double)(written + job->writing.tiles);
+        if (goes_on && options->progress) {
+            goes_on = options->progress(options->context, &progress);
+        }
+    } while (job->writing.tiles > 0);
+    for (size_t side = 0; side < 2; side++) {
+        TRY(writer_publish(job->workers[side].writer, job->run_seconds, true, error));
+    }
+    *dealt = written / p->tiles;
+    return OPAF_OK;
+}
+
+static size_t processor_count(void)
+{
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed) : 1;
+}
+
+static opaf_status allocate(filling *job, uint64_t runs, size_t threads, opaf_error *error)
+{
+    const size_t *tile_bytes = job->plan->cost.material_bytes;
+    size_t pair_bytes = tile_bytes[0] + tile_bytes[1];
+    size_t fitting = smaller(threads * SHEET_THREAD_BYTES, SHEET_MAX_BYTES) / pair_bytes;
+    job->sheet_tiles = smaller(fitting > 0 ? fitting : 1, runs * job->plan->tiles);
+    job->group_tiles = smaller(divide_up(GROUP_BYTES, pair_bytes), GROUP_MAX_TILES);
+    size_t count = 2 + smaller(threads, divide_up(job->sheet_tiles, job->group_tiles));
+    job->workers = calloc(count, sizeof *job->workers);
+    if (!job->workers) {
+        return FAIL_MEMORY(error);
+    }
+    for (; job->worker_count < count; job->worker_count++) {
+        job->workers[job->worker_count].job = job;
+    }
+    for (size_t side = 0; side < 2; side++) {
+        job->dealing.material[side] = malloc(job->sheet_tiles * tile_bytes[side]);
+        job->writing.material[side] = malloc(job->sheet_tiles * tile_bytes[side]);
+        if (!job->dealing.material[side] || !job->writing.material[side]) {
+            return FAIL_MEMORY(error);
+        }
+    }
+    return OPAF_OK;
+}
+
+static opaf_status open_writers(filling *job, store *const stores[2], uint64_t first,
+                                opaf_error *error)
+{
+    job->batch.dealt_at = store_now();
+    memcpy(job->batch.deal, store_identify(stores[0])->deal, STORE_ID_BYTES);
+    TRY(secret_random(job->batch.id, STORE_ID_BYTES, error));
+    /* Party 2 is written while the batch has no kept seed. */
+    job->workers[1].side = 1;
+    TRY(writer_open(stores[1], &job->batch, first, &job->workers[1].writer, error));
+    TRY(secret_random(job->batch.kept_seed, SEED_BYTES, error));
+    return writer_open(stores[0], &job->batch, first, &job->workers[0].writer, error);
+}
+
+static void release(filling *job)
+{
+    for (size_t i = 0; i < job->worker_count; i++) {
+        writer_close(job->workers[i].writer);
+        dealer_free(job->workers[i].dealer);
+    }
+    free(job->workers);
+    for (size_t side = 0; side < 2; side++) {
+        size_t bytes = job->sheet_tiles * job->plan->cost.material_bytes[side];
+        secret_free(job->dealing.material[side], bytes);
+        secret_free(job->writing.material[side], bytes);
+    }
+    secret_wipe(&job->batch, sizeof job->batch);
+}
+
+opaf_status fill_stores(store *const stores[2], uint64_t first, uint64_t runs,
+                        const generate_options *options, uint64_t *dealt, opaf_error *error)
+{
+    double start = clock_seconds();
+    filling job = {.plan = store_plan(stores[0])};
+    opaf_status status =
+        allocate(&job, runs, options->threads ? options->threads : processor_count(), error);
+    if (status == OPAF_OK) {
+        status = open_writers(&job, stores, first, error);
+    }
+    if (status == OPAF_OK) {
+        status = run_rounds(&job, runs, options, start, dealt, error);
+    }
+    release(&job);
+    return status;
+}

@@ -1,0 +1,18 @@
+/* Progress on standard error: a bar on a terminal, and plain lines in a log. */
+#ifndef OPAF_DEALER_PROGRAM_PROGRESS_H
+#define OPAF_DEALER_PROGRAM_PROGRESS_H
+
+#include "dealer/generate/generate.h"
+
+/* Starts as {0}. */
+typedef struct {
+    double shown_at;
+    bool has_bar;
+} meter;
+
+/* `seconds_allowed` is how much longer the deal may last. It may be infinite. */
+void meter_show(meter *m, const generate_progress *progress, double seconds_allowed);
+/* Clears the bar. */
+void meter_finish(meter *m);
+
+#endif

@@ -1,0 +1,1 @@
+opaf_library(net opaf_formats OpenSSL::SSL)

@@ -1,0 +1,270 @@
+#include "net/channel.h"
+
+#include <math.h>
+#include <poll.h>
+#include <stdio.h>
+#include <string.h>
+
+#include <openssl/err.h>
+
+#include "base/clock.h"
+
+enum {
+    RECORD_BYTES = SSL3_RT_MAX_PLAIN_LENGTH,
+    /* RFC 8446, section 5.5, allows 2^24.5 under AES-GCM. Certificates double the records. */
+    RECORDS_PER_KEY = 1 << 22,
+    NOTICE_BYTES = MESSAGE_LENGTH_BYTES + 1 + MESSAGE_MAX_TEXT
+};
+
+static const double GRACE_SECONDS = 1;
+
+/* A deadline of 0 is set at the next wait, so that an exchange without one reads no clock. */
+typedef struct {
+    patience patience;
+    double deadline;
+    bool hurried;
+} timer;
+
+opaf_status channel_open(channel *c, int fd, const tls_setup *setup, opaf_error *error)
+{
+    *c = (channel){.state = CHANNEL_BROKEN, .records_left = RECORDS_PER_KEY};
+    TRY(transport_open(&c->transport, fd, error));
+    TRY(tls_open(&c->tls, setup, c->transport.bio, error));
+    c->state = CHANNEL_OPEN;
+    return OPAF_OK;
+}
+
+void channel_close(channel *c)
+{
+    tls_close(&c->tls);
+    transport_close(&c->transport);
+}
+
+/* Returns false when time is up. */
+static bool wait_for(channel *c, bool input, bool output, timer *t)
+{
+    double now = clock_seconds();
+    if (t->deadline == 0) {
+        t->deadline = now + t->patience.seconds;
+    }
+    short events = (short)((input ? POLLIN : 0) | (output ? POLLOUT : 0));
+    int hurry = t->hurried ? NET_NO_SOCKET : t->patience.hurry;
+    net_outcome outcome = now >= t->deadline
+                              ? NET_TIMED_OUT
+                              : net_wait(&c->transport.socket, events, hurry, t->deadline);
+    if (outcome == NET_INTERRUPTED) {
+        t->hurried = true;
+        t->deadline = fmin(t->deadline, clock_seconds() + GRACE_SECONDS);
+    } else if (outcome == NET_TIMED_OUT) {
+        c->state = t->hurried ? CHANNEL_HURRIED : CHANNEL_SILENT;
+    }
+    return outcome != NET_TIMED_OUT;
+}
+
+opaf_status channel_handshake(channel *c, patience p, opaf_error *error)
+{
+    timer t = {.patience = p};
+    for (;;) {
+        c->transport.starved = false;
+        bool proved = tls_handshake(&c->tls);
+        bool flushed = transport_flush(&c->transport);
+        if (proved) {
+            return OPAF_OK; /* What is left leaves with the first message. */
+        }
+        if (!c->transport.starved) {
+            c->state = CHANNEL_BROKEN;
+            return tls_explain_handshake(&c->tls, error);
+        }
+        if (c->transport.read_ended) {
+            c->state = CHANNEL_LEFT;
+            return FAIL(error, OPAF_ERROR_PEER,
+                        "the peer closed the connection before it proved the deal's key");
+        }
+        if (!wait_for(c, true, !flushed, &t)) {
+            return FAIL(error, OPAF_ERROR_TIMEOUT,
+                        "timed out: the peer did not finish the TLS handshake that proves the "
+                        "deal's key. It is stalled, at its limit of connections, or a stranger");
+        }
+    }
+}
+
+static STATUS fail_in_tls(channel *c, opaf_error *error)
+{
+    c->state = CHANNEL_BROKEN;
+    return FAIL(error, OPAF_ERROR_PEER, "the TLS connection to the peer failed: %s",
+                tls_take_reason());
+}
+
+static STATUS fail_alone(channel *c, opaf_error *error)
+{
+    c->state = CHANNEL_LEFT;
+    return FAIL(error, OPAF_ERROR_PEER,
+                "the peer closed the connection early and gave no reason: it died, or the network "
+                "dropped it");
+}
+
+/* The notice is one record, and `start` is the part of it that has been read. */
+static STATUS fail_with_notice(channel *c, const uint8_t *start, size_t size, opaf_error *error)
+{
+    uint8_t frame[NOTICE_BYTES];
+    size = size < sizeof frame ? size : sizeof frame;
+    memcpy(frame, start, size);
+    size_t rest = 0;
+    if (size < sizeof frame && SSL_pending(c->tls.keyed) > 0) {
+        (void)SSL_read_ex(c->tls.keyed, frame + size, sizeof frame - size, &rest);
+    }
+    size += rest;
+    c->state = CHANNEL_BROKEN;
+    message notice = {0};
+    size_t skipped = size < MESSAGE_LENGTH_BYTES ? size : MESSAGE_LENGTH_BYTES;
+    TRY(message_decode(frame + skipped, size - skipped, &notice, error));
+    error_set(error, OPAF_ERROR_PEER, "the peer stopped, and said: %s", notice.text);
+    message_free(&notice);
+    return OPAF_ERROR_PEER;
+}
+
+/* Reads until `in` is full or the socket is empty. */
+static STATUS open_records(channel *c, exchange *rest, opaf_error *error)
+{
+    while (rest->in_size > 0) {
+        size_t got = 0;
+        c->transport.starved = false;
+        if (!SSL_read_ex(c->tls.keyed, rest->in, rest->in_size, &got)) {
+            if (!c->transport.starved) {
+                return SSL_get_shutdown(c->tls.keyed) && !ERR_peek_error() ? fail_alone(c, error)
+                                                                           : fail_in_tls(c, error);
+            }
+            return c->transport.read_ended ? fail_alone(c, error) : OPAF_OK;
+        }
+        if (c->tls.update_requested) {
+            return fail_with_notice(c, rest->in, got, error);
+        }
+        rest->in += got;
+        rest->in_size -= got;
+    }
+    return OPAF_OK;
+}
+
+static STATUS seal_records(channel *c, exchange *rest, opaf_error *error)
+{
+    while (rest->out_size > 0 && transport_has_room(&c->transport)) {
+        if (c->records_left == 0) {
+            if (!tls_update_keys(&c->tls, false)) {
+                return fail_in_tls(c, error);
+            }
+            c->records_left = RECORDS_PER_KEY;
+        }
+        size_t size = rest->out_size < RECORD_BYTES ? rest->out_size : RECORD_BYTES;
+        if (!SSL_write_ex(c->tls.keyed, rest->out, size, &size)) {
+            return fail_in_tls(c, error);
+        }
+        c->records_left--;
+        rest->out += size;
+        rest->out_size -= size;
+    }
+    return OPAF_OK;
+}
+
+/* A peer that no longer listens may have said why, after messages that we have not read. */
+static STATUS fail_unheard(channel *c, opaf_error *error)
+{
+    uint8_t skipped[NOTICE_BYTES];
+    exchange rest;
+    do {
+        rest = (exchange){.in = skipped, .in_size = sizeof skipped};
+        TRY(open_records(c, &rest, error));
+    } while (rest.in_size == 0);
+    return fail_alone(c, error);
+}
+
+opaf_status channel_exchange(channel *c, const exchange *x, patience p, opaf_error *error)
+{
+    exchange rest = *x;
+    timer t = {.patience = p};
+    for (;;) {
+        size_t before = rest.out_size + rest.in_size;
+        TRY(seal_records(c, &rest, error));
+        bool flushed = transport_flush(&c->transport);
+        if (c->transport.write_ended) {
+            return fail_unheard(c, error);
+        }
+        TRY(open_records(c, &rest, error));
+        if (rest.out_size + rest.in_size < before && !t.hurried) {
+            t.deadline = 0;
+        }
+        if (flushed && rest.out_size + rest.in_size == 0) {
+            return OPAF_OK;
+        }
+        bool can_seal = flushed && rest.out_size > 0;
+        if (!can_seal && !wait_for(c, rest.in_size > 0, !flushed, &t)) {
+            return FAIL(error, OPAF_ERROR_TIMEOUT,
+                        "timed out after waiting %g s for the peer: it stalled, or the network did",
+                        p.seconds);
+        }
+    }
+}
+
+opaf_status channel_send(channel *c, const message *m, patience p, opaf_error *error)
+{
+    buffer frame = {0};
+    message_encode(m, &frame);
+    exchange x = {.out = frame.data, .out_size = frame.size};
+    opaf_status status = frame.failed ? FAIL_MEMORY(error) : channel_exchange(c, &x, p, error);
+    buffer_free(&frame);
+    return status;
+}
+
+static STATUS receive_body(channel *c, buffer *body, patience p, opaf_error *error)
+{
+    uint8_t length[MESSAGE_LENGTH_BYTES];
+    exchange x = {.in = length, .in_size = sizeof length};
+    TRY(channel_exchange(c, &x, p, error));
+    TRY(message_body_size(length, &x.in_size, error));
+    x.in = buffer_extend(body, x.in_size);
+    return x.in ? channel_exchange(c, &x, p, error) : FAIL_MEMORY(error);
+}
+
+opaf_status channel_receive(channel *c, message_type expected, message *out, patience p,
+                            opaf_error *error)
+{
+    *out = (message){0};
+    buffer body = {0};
+    opaf_status status = receive_body(c, &body, p, error);
+    if (status == OPAF_OK) {
+        status = message_decode(body.data, body.size, out, error);
+    }
+    buffer_free(&body);
+    if (status == OPAF_OK && out->type != expected) {
+        message_free(out);
+        return FAIL(error, OPAF_ERROR_PEER, "the peer sent a message out of turn");
+    }
+    return status;
+}
+
+static void seal_notice(channel *c, const char *reason)
+{
+    message notice = {.type = MESSAGE_NOTICE};
+    (void)snprintf(notice.text, sizeof notice.text, "%.*s", MESSAGE_MAX_TEXT, reason);
+    buffer frame = {0};
+    message_encode(&notice, &frame);
+    if (!frame.failed && tls_update_keys(&c->tls, true)) {
+        (void)SSL_write(c->tls.keyed, frame.data, (int)frame.size);
+    }
+    ERR_clear_error();
+    buffer_free(&frame);
+}
+
+void channel_end(channel *c, const char *reason)
+{
+    if (c->ended) {
+        return;
+    }
+    c->ended = true;
+    bool can_be_told = c->state != CHANNEL_LEFT && c->state != CHANNEL_BROKEN &&
+                       SSL_is_init_finished(c->tls.keyed);
+    if (can_be_told) {
+        seal_notice(c, reason);
+    }
+    bool is_listening = can_be_told && c->state == CHANNEL_OPEN;
+    transport_shut_down(&c->transport, is_listening ? clock_seconds() + GRACE_SECONDS : 0);
+}

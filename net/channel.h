@@ -1,0 +1,50 @@
+/* The encrypted connection to the peer. It sends and receives at once, so no size can deadlock it.
+ *
+ * Rounds have no header, so a party that must stop cannot say why among them. It sends a TLS
+ * KeyUpdate that requests one in return, which routine updates never do, and then a notice. */
+#ifndef OPAF_NET_CHANNEL_H
+#define OPAF_NET_CHANNEL_H
+
+#include "formats/message.h"
+#include "net/tls.h"
+#include "net/transport.h"
+
+typedef struct {
+    double seconds; /* For a whole handshake, or for each record of an exchange. */
+    int hurry; /* Once this descriptor can be read, one more second at most; or NET_NO_SOCKET. */
+} patience;
+
+typedef enum {
+    CHANNEL_OPEN,
+    CHANNEL_LEFT,    /* The peer hung up without a word. */
+    CHANNEL_SILENT,  /* A wait timed out. */
+    CHANNEL_HURRIED, /* A wait was cut short. */
+    CHANNEL_BROKEN   /* Anything else. */
+} channel_state;
+
+/* Must not move once it is open. */
+typedef struct {
+    transport transport;
+    tls tls;
+    channel_state state;
+    bool ended;
+    uint64_t records_left; /* Until the sending keys change. */
+} channel;
+
+/* Owns `fd`. Close the channel on failure too. */
+STATUS channel_open(channel *c, int fd, const tls_setup *setup, opaf_error *error);
+void channel_close(channel *c);
+
+/* After a failure of any of these, only channel_end and channel_close are allowed. */
+STATUS channel_handshake(channel *c, patience p, opaf_error *error);
+STATUS channel_exchange(channel *c, const exchange *x, patience p, opaf_error *error);
+STATUS channel_send(channel *c, const message *m, patience p, opaf_error *error);
+/* Refuses any type but `expected`. On failure `out` is zeroed. */
+STATUS channel_receive(channel *c, message_type expected, message *out, patience p,
+                       opaf_error *error);
+
+/* Tells the peer `reason`, if it can still be told, and hangs up within a second. Only the first
+ * call has an effect. */
+void channel_end(channel *c, const char *reason);
+
+#endif

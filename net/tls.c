@@ -1,0 +1,216 @@
+#include "net/tls.h"
+
+#include <string.h>
+
+#include <openssl/err.h>
+
+/* The key's identity is this, then the deal's. */
+static const char IDENTITY_PREFIX[4] = {'O', 'P', 'A', 'F'};
+
+/* A key is skipped in silence unless its hash is the suite's, so there is one suite. */
+static SSL_CTX *new_context(void)
+{
+    SSL_CTX *context = SSL_CTX_new(TLS_method());
+    if (!context || !SSL_CTX_set_min_proto_version(context, TLS1_3_VERSION) ||
+        !SSL_CTX_set_max_proto_version(context, TLS1_3_VERSION) ||
+        !SSL_CTX_set_ciphersuites(context, "TLS_AES_128_GCM_SHA256") ||
+        !SSL_CTX_set1_groups_list(context, "X25519") || !SSL_CTX_set_num_tickets(context, 0)) {
+        SSL_CTX_free(context);
+        return NULL;
+    }
+    SSL_CTX_clear_options(context, SSL_OP_ALLOW_NO_DHE_KEX | SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    return context;
+}
+
+static SSL_SESSION *session_with_key(SSL *ssl, const store_identity *identity)
+{
+    static const uint8_t suite[2] = {0x13, 0x01};
+    const SSL_CIPHER *cipher = SSL_CIPHER_find(ssl, suite);
+    SSL_SESSION *session = SSL_SESSION_new();
+    if (!session || !cipher ||
+        !SSL_SESSION_set1_master_key(session, identity->key, STORE_KEY_BYTES) ||
+        !SSL_SESSION_set_cipher(session, cipher) ||
+        !SSL_SESSION_set_protocol_version(session, TLS1_3_VERSION)) {
+        SSL_SESSION_free(session);
+        return NULL;
+    }
+    return session;
+}
+
+static int offer_key(SSL *ssl, const EVP_MD *hash, const unsigned char **name, size_t *size,
+                     SSL_SESSION **session)
+{
+    (void)hash;
+    tls *t = SSL_get_app_data(ssl);
+    memcpy(t->key_name, IDENTITY_PREFIX, sizeof IDENTITY_PREFIX);
+    memcpy(t->key_name + sizeof IDENTITY_PREFIX, t->setup.own->deal, STORE_ID_BYTES);
+    *name = t->key_name;
+    *size = sizeof t->key_name;
+    *session = session_with_key(ssl, t->setup.own);
+    return *session != NULL;
+}
+
+static int find_key(SSL *ssl, const unsigned char *name, size_t size, SSL_SESSION **session)
+{
+    tls *t = SSL_get_app_data(ssl);
+    *session = NULL;
+    if (size != sizeof t->key_name || memcmp(name, IDENTITY_PREFIX, sizeof IDENTITY_PREFIX) != 0) {
+        return 1;
+    }
+    memcpy(t->key_name, name, size);
+    const uint8_t *deal = name + sizeof IDENTITY_PREFIX;
+    const store_identity *identity =
+        t->setup.own ? t->setup.own : t->setup.find(t->setup.context, deal);
+    if (!identity || memcmp(identity->deal, deal, STORE_ID_BYTES) != 0) {
+        t->offer = OFFERED_OTHER_DEAL;
+        return 1;
+    }
+    t->offer = OFFERED_OUR_DEAL;
+    *session = session_with_key(ssl, identity);
+    return *session != NULL;
+}
+
+/* OpenSSL calls this for every ClientHello, after the search for a key. It is the one place where
+ * we choose the alert, which is how a peer learns that its deal is not ours. */
+static int refuse_without_key(SSL *ssl, int *alert, void *unused)
+{
+    (void)unused;
+    const tls *t = SSL_get_app_data(ssl);
+    if (t->offer == OFFERED_OUR_DEAL) {
+        return SSL_TLSEXT_ERR_NOACK;
+    }
+    *alert =
+        t->offer == OFFERED_OTHER_DEAL ? SSL_AD_UNKNOWN_PSK_IDENTITY : SSL_AD_HANDSHAKE_FAILURE;
+    return SSL_TLSEXT_ERR_ALERT_FATAL;
+}
+
+static void watch(int outgoing, int version, int type, const void *content, size_t size, SSL *ssl,
+                  void *unused)
+{
+    (void)version;
+    (void)unused;
+    if (outgoing || type != SSL3_RT_HANDSHAKE || size <= SSL3_HM_HEADER_LENGTH) {
+        return;
+    }
+    tls *t = SSL_get_app_data(ssl);
+    const uint8_t *bytes = content;
+    if (bytes[0] == SSL3_MT_CLIENT_HELLO) {
+        t->offer = OFFERED_NO_KEY;
+    } else if (bytes[0] == SSL3_MT_KEY_UPDATE && ssl == t->keyed) {
+        t->update_requested |= bytes[SSL3_HM_HEADER_LENGTH] == SSL_KEY_UPDATE_REQUESTED;
+    }
+}
+
+static SSL *new_end(tls *t, SSL_CTX *context, BIO *bio)
+{
+    SSL *ssl = SSL_new(context);
+    if (!ssl || !SSL_set_app_data(ssl, t) || !BIO_up_ref(bio)) {
+        SSL_free(ssl);
+        return NULL;
+    }
+    SSL_set_bio(ssl, bio, bio);
+    SSL_set_msg_callback(ssl, watch);
+    (t->setup.accepts ? SSL_set_accept_state : SSL_set_connect_state)(ssl);
+    return ssl;
+}
+
+static SSL *new_keyed_end(tls *t, BIO *bio)
+{
+    SSL_CTX *context = new_context();
+    if (!context) {
+        return NULL;
+    }
+    if (t->setup.accepts) {
+        SSL_CTX_set_psk_find_session_callback(context, find_key);
+        SSL_CTX_set_tlsext_servername_callback(context, refuse_without_key);
+    } else {
+        SSL_CTX_set_psk_use_session_callback(context, offer_key);
+        /* With no authority to trust, this refuses every certificate. */
+        SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
+    }
+    SSL *ssl = new_end(t, context, bio);
+    SSL_CTX_free(context);
+    return ssl;
+}
+
+static SSL *new_nested_end(tls *t, BIO *bio)
+{
+    t->certified = new_end(t, t->setup.certificates, bio);
+    BIO *inside = BIO_new(BIO_f_ssl());
+    SSL *ssl = NULL;
+    if (t->certified && inside && BIO_set_ssl(inside, t->certified, BIO_NOCLOSE) == 1 &&
+        (!t->setup.peer_name || SSL_set1_host(t->certified, t->setup.peer_name))) {
+        ssl = new_keyed_end(t, inside);
+    }
+    BIO_free(inside);
+    return ssl;
+}
+
+opaf_status tls_open(tls *t, const tls_setup *setup, BIO *bio, opaf_error *error)
+{
+    *t = (tls){.setup = *setup};
+    t->keyed = setup->certificates ? new_nested_end(t, bio) : new_keyed_end(t, bio);
+    if (!t->keyed) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "cannot set up TLS 1.3: %s", tls_take_reason());
+    }
+    return OPAF_OK;
+}
+
+void tls_close(tls *t)
+{
+    SSL_free(t->keyed);
+    SSL_free(t->certified);
+}
+
+bool tls_handshake(tls *t)
+{
+    ERR_clear_error();
+    return (!t->certified || SSL_do_handshake(t->certified) == 1) &&
+           SSL_do_handshake(t->keyed) == 1 && SSL_session_reused(t->keyed);
+}
+
+bool tls_update_keys(tls *t, bool request_update)
+{
+    return (!t->certified || SSL_key_update(t->certified, SSL_KEY_UPDATE_NOT_REQUESTED)) &&
+           SSL_key_update(t->keyed,
+                          request_update ? SSL_KEY_UPDATE_REQUESTED : SSL_KEY_UPDATE_NOT_REQUESTED);
+}
+
+static const char *load_files(SSL_CTX *context, const char *chain_path, const char *key_path,
+                              const char *trust_path)
+{
+    /* An empty password keeps OpenSSL from asking for one on the terminal. */
+    SSL_CTX_set_default_passwd_cb_userdata(context, "");
+    if (!SSL_CTX_use_certificate_chain_file(context, chain_path)) {
+        return chain_path;
+    }
+    if (!SSL_CTX_use_PrivateKey_file(context, key_path, SSL_FILETYPE_PEM) ||
+        !SSL_CTX_check_private_key(context)) {
+        return key_path;
+    }
+    return SSL_CTX_load_verify_file(context, trust_path) ? NULL : trust_path;
+}
+
+opaf_status tls_load_certificates(const char *chain_path, const char *key_path,
+                                  const char *trust_path, SSL_CTX **out, opaf_error *error)
+{
+    ERR_clear_error();
+    SSL_CTX *context = new_context();
+    if (!context) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "cannot set up TLS 1.3: %s", tls_take_reason());
+    }
+    const char *refused = load_files(context, chain_path, key_path, trust_path);
+    if (refused) {
+        SSL_CTX_free(context);
+        return FAIL(error, OPAF_ERROR_DATA,
+                    "cannot use %s: %s. Certificates and their key must be PEM files, and the key "
+                    "must not be encrypted",
+                    refused, tls_take_reason());
+    }
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+    /* Trust may then rest on the peer's own certificate. */
+    (void)X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
+    *out = context;
+    return OPAF_OK;
+}

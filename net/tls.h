@@ -1,0 +1,57 @@
+/* TLS 1.3 with a deal's pre-shared key and ephemeral Diffie-Hellman, optionally inside a second
+ * TLS 1.3 connection that checks certificates. See docs/wire.md. */
+#ifndef OPAF_NET_TLS_H
+#define OPAF_NET_TLS_H
+
+#include <openssl/ssl.h>
+
+#include "store/store.h"
+
+/* The identity that a connecting peer names, or NULL. The peer has proved nothing yet. */
+typedef const store_identity *identity_finder(void *context, const uint8_t deal[STORE_ID_BYTES]);
+
+typedef struct {
+    bool accepts;              /* This end is the TLS server. */
+    const store_identity *own; /* The only deal that this end knows; or NULL, and the next two. */
+    identity_finder *find;
+    void *context;
+    SSL_CTX *certificates; /* Or NULL. */
+    const char *peer_name; /* That its certificate must bear, or NULL. */
+} tls_setup;
+
+/* What the peer's ClientHello offered. */
+typedef enum {
+    OFFERED_NOTHING, /* None has arrived. */
+    OFFERED_NO_KEY,
+    OFFERED_OTHER_DEAL,
+    OFFERED_OUR_DEAL
+} tls_offer;
+
+/* Must not move once it is open. */
+typedef struct {
+    tls_setup setup;
+    SSL *keyed;     /* Carries the messages. */
+    SSL *certified; /* Carries `keyed`'s records. NULL without certificates. */
+    tls_offer offer;
+    uint8_t key_name[4 + STORE_ID_BYTES]; /* As sent or received. It ends with the deal. */
+    bool update_requested; /* The peer sent a KeyUpdate that asks for one in return. */
+} tls;
+
+/* Reads and writes through `bio`, which must outlive `t`. Close `t` on failure too. */
+STATUS tls_open(tls *t, const tls_setup *setup, BIO *bio, opaf_error *error);
+void tls_close(tls *t);
+
+/* Goes as far as the bytes at hand allow. Returns true once the peer has proved the key. */
+bool tls_handshake(tls *t);
+/* Says why a handshake that did not lack bytes has failed. */
+STATUS tls_explain_handshake(const tls *t, opaf_error *error);
+/* Changes the sending keys ahead of the next write. */
+bool tls_update_keys(tls *t, bool request_update);
+
+/* The context for tls_setup's `certificates`, from three PEM files. */
+STATUS tls_load_certificates(const char *chain_path, const char *key_path, const char *trust_path,
+                             SSL_CTX **out, opaf_error *error);
+/* Takes the first reason from OpenSSL's error queue, and empties the queue. */
+const char *tls_take_reason(void);
+
+#endif

@@ -1,0 +1,175 @@
+#include "online/program/invocation.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "formats/json.h"
+
+static const double EXCUSE_SECONDS = 2;
+
+static STATUS check_file_count(const errand *e, const char *name, size_t ports, opaf_error *error)
+{
+    size_t given = option_count(e->args, name);
+    if (given != ports) {
+        return FAIL(error, OPAF_ERROR_USAGE,
+                    "the plan has %zu %s%s, so give --%s %zu time%s, in the plan's order, not %zu",
+                    ports, name, ports == 1 ? "" : "s", name, ports, ports == 1 ? "" : "s", given);
+    }
+    return OPAF_OK;
+}
+
+static STATUS open_store(errand *e, bool is_model, opaf_error *error)
+{
+    TRY(option_require(e->args, "store", error));
+    TRY(option_require(e->args, "input", error));
+    TRY(option_require(e->args, "output", error));
+    TRY(settings_read(e->args, &e->options, error));
+    TRY(opaf_store_open(option_text(e->args, "store", 0), &e->store, error));
+    e->info = opaf_store_describe(e->store);
+    if (e->info->is_model != is_model) {
+        return FAIL(error, OPAF_ERROR_DATA, "%s was dealt for a %s", e->info->path,
+                    is_model ? "function, not a model. Use opaf-online eval"
+                             : "model, not a function. Use opaf-online serve and query");
+    }
+    TRY(check_file_count(e, "input", e->info->input_count, error));
+    return check_file_count(e, "output", e->info->output_count, error);
+}
+
+opaf_status errand_run(const arguments *args, bool is_model,
+                       opaf_status (*work)(errand *, opaf_error *), opaf_error *error)
+{
+    errand e = {.args = args};
+    opaf_status status = open_store(&e, is_model, error);
+    if (status == OPAF_OK) {
+        status = work(&e, error);
+    }
+    opaf_session_close(e.session);
+    for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
+        array_free(&e.inputs[i]);
+        array_free(&e.outputs[i]);
+    }
+    for (size_t i = 0; i < e.file_count; i++) {
+        output_close(e.files[i]);
+    }
+    opaf_store_close(e.store);
+    opaf_options_free(e.options);
+    return status;
+}
+
+static STATUS open_output(errand *e, const char *path, file_privacy privacy, opaf_error *error)
+{
+    if (strcmp(path, "-") == 0 && option_count(e->args, "json") > 0) {
+        return FAIL(error, OPAF_ERROR_USAGE, "--json and '-' cannot share standard output");
+    }
+    TRY(output_open(path, privacy, &e->files[e->file_count], error));
+    e->file_count++;
+    return OPAF_OK;
+}
+
+opaf_status errand_open_outputs(errand *e, opaf_error *error)
+{
+    for (size_t i = 0; i < e->info->output_count; i++) {
+        TRY(open_output(e, option_text(e->args, "output", i), FILE_SECRET, error));
+    }
+    if (option_count(e->args, "report") > 0) {
+        TRY(open_output(e, option_text(e->args, "report", 0), FILE_PUBLIC, error));
+    }
+    return output_check_distinct(e->files, e->file_count, error);
+}
+
+opaf_status errand_load_inputs(errand *e, array_type type, opaf_error *error)
+{
+    for (size_t i = 0; i < e->info->input_count; i++) {
+        TRY(array_load(option_text(e->args, "input", i), type, &e->inputs[i], error));
+    }
+    return OPAF_OK;
+}
+
+opaf_status errand_meet(errand *e, opaf_error *error)
+{
+    const char *address = option_text(e->args, "listen", 0);
+    if (!address) {
+        address = option_text(e->args, "connect", 0);
+        return opaf_connect(address, e->store, e->options, &e->session, error);
+    }
+    opaf_listener *listener = NULL;
+    TRY(opaf_listen(address, &listener, error));
+    if (strcmp(strrchr(address, ':'), ":0") == 0) {
+        command_note("listening on %s", opaf_listener_address(listener));
+    }
+    opaf_status status = opaf_accept(listener, e->store, e->options, &e->session, error);
+    opaf_listener_close(listener);
+    return status;
+}
+
+void errand_excuse(errand *e, const char *reason)
+{
+    double timeout = EXCUSE_SECONDS;
+    opaf_error ignored;
+    if (option_real(e->args, "timeout", 0, INFINITY, &timeout, &ignored) == OPAF_OK &&
+        opaf_options_set(e->options, OPAF_OPTION_TIMEOUT, fmin(timeout, EXCUSE_SECONDS),
+                         &ignored) == OPAF_OK &&
+        errand_meet(e, &ignored) == OPAF_OK) {
+        opaf_session_abort(e->session, reason);
+    }
+}
+
+opaf_status errand_preload(errand *e, size_t count, opaf_error *error)
+{
+    return option_count(e->args, "preload") > 0 ? opaf_preload(e->session, count, error) : OPAF_OK;
+}
+
+void errand_tally(errand *e)
+{
+    const opaf_report *last = opaf_session_report(e->session);
+    opaf_report *sum = &e->report;
+    sum->first_run = sum->runs == 0 ? last->first_run : sum->first_run;
+    sum->runs += last->runs;
+    sum->offline_seconds += last->offline_seconds;
+    sum->offline_bytes += last->offline_bytes;
+    sum->connect_seconds += last->connect_seconds;
+    sum->connect_bytes += last->connect_bytes;
+    sum->online_seconds += last->online_seconds;
+    sum->preloaded = last->preloaded;
+    sum->rounds += last->rounds;
+    sum->bytes_sent += last->bytes_sent;
+    sum->bytes_received += last->bytes_received;
+    sum->store_seconds += last->store_seconds;
+    sum->compute_seconds += last->compute_seconds;
+    sum->wait_seconds += last->wait_seconds;
+}
+
+static json_t *describe_report(const opaf_report *r)
+{
+    json_t *runs =
+        json_pack("{sI sI}", "first", (json_int_t)r->first_run, "count", (json_int_t)r->runs);
+    json_t *offline =
+        json_pack("{sf sI}", "seconds", r->offline_seconds, "bytes", (json_int_t)r->offline_bytes);
+    json_t *connect =
+        json_pack("{sf sI}", "seconds", r->connect_seconds, "bytes", (json_int_t)r->connect_bytes);
+    json_t *online = json_pack("{sf sI sI sI sb sf sf sf}", "seconds", r->online_seconds, "rounds",
+                               (json_int_t)r->rounds, "bytes_sent", (json_int_t)r->bytes_sent,
+                               "bytes_received", (json_int_t)r->bytes_received, "preloaded",
+                               r->preloaded, "store_seconds", r->store_seconds, "compute_seconds",
+                               r->compute_seconds, "wait_seconds", r->wait_seconds);
+    return json_pack("{si so so so so}", "version", 1, "runs", runs, "offline", offline, "connect",
+                     connect, "online", online);
+}
+
+opaf_status errand_save(errand *e, opaf_error *error)
+{
+    opaf_session_close(e->session);
+    e->session = NULL;
+    size_t outputs = e->info->output_count;
+    for (size_t i = 0; i < outputs; i++) {
+        TRY(array_save(&e->outputs[i], e->files[i], error));
+    }
+    if (e->file_count > outputs) {
+        TRY(json_save(describe_report(&e->report), e->files[outputs], error));
+    }
+    if (option_count(e->args, "json") > 0) {
+        TRY(json_print(describe_report(&e->report), error));
+        TRY(command_flush(error));
+    }
+    return output_commit(e->files, e->file_count, error);
+}

@@ -1,0 +1,255 @@
+/* Agreeing on the runs that a call spends.
+ *
+ * Party 2 locks its store and offers its runs. Party 1 then locks its own, and grants the first
+ * that both have. So a server never waits for a client with its store locked, and since every
+ * party 2 locks before its party 1, no two can wait for each other.
+ *
+ * Neither sends a round until the other says that it has spent the runs too. Otherwise one ledger
+ * alone could record a run whose messages have been seen, and restoring it would repeat the run. */
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <openssl/crypto.h>
+#include <openssl/hmac.h>
+
+#include "base/clock.h"
+#include "online/session/job.h"
+
+_Static_assert((int)MESSAGE_BATCH_BYTES == (int)STORE_ID_BYTES &&
+                   (int)MESSAGE_MAX_SPANS >= (int)STORE_MAX_BATCHES,
+               "a message must hold any store's offer");
+
+/* A peer that does not read its grant holds the lock no longer than this. */
+static const double GRANT_SECONDS = 1;
+
+/* Starts as {0}. */
+typedef struct {
+    run_list own;
+    run_list peers; /* Party 2's offer, or party 1's grant. */
+    uint64_t peer_runs;
+    uint64_t found;
+    uint8_t weights_tag[DIGEST_BYTES];
+} bargain;
+
+static uint64_t runs_in(const run_list *list)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < list->count; i++) {
+        total += list->spans[i].count;
+    }
+    return total;
+}
+
+static uint64_t runs_needed(const opaf_session *s)
+{
+    return divide_up(s->job.count, s->store->plan->count);
+}
+
+static STATUS list_from_message(const message *m, run_list *out, opaf_error *error)
+{
+    out->spans = calloc(m->span_count + 1, sizeof *out->spans);
+    if (!out->spans) {
+        return FAIL_MEMORY(error);
+    }
+    out->count = m->span_count;
+    for (size_t i = 0; i < out->count; i++) {
+        out->spans[i] = (run_span){.first = m->spans[i].first, .count = m->spans[i].count};
+        memcpy(out->spans[i].batch, m->spans[i].batch, STORE_ID_BYTES);
+    }
+    return OPAF_OK;
+}
+
+static STATUS send_with_list(opaf_session *s, message m, const run_list *list, patience p,
+                             opaf_error *error)
+{
+    m.spans = calloc(list->count + 1, sizeof *m.spans);
+    if (!m.spans) {
+        return FAIL_MEMORY(error);
+    }
+    m.span_count = list->count;
+    for (size_t i = 0; i < list->count; i++) {
+        m.spans[i] = (message_span){.first = list->spans[i].first, .count = list->spans[i].count};
+        memcpy(m.spans[i].batch, list->spans[i].batch, STORE_ID_BYTES);
+    }
+    opaf_status status = channel_send(&s->channel, &m, p, error);
+    message_free(&m);
+    return status;
+}
+
+static message own_request(const opaf_session *s)
+{
+    return (message){.type = MESSAGE_REQUEST, .count = s->job.count, .preload = s->job.preloaded};
+}
+
+static STATUS receive_equal_request(opaf_session *s, message *request, opaf_error *error)
+{
+    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, request, session_patience(s), error));
+    unsigned party = s->store->info.party;
+    if (request->count != s->job.count) {
+        return FAIL(error, OPAF_ERROR_PEER,
+                    "the inputs differ in size: party %u has %zu values, and party %u has %" PRIu64
+                    ". Nothing was spent. Give each party its share of the same array",
+                    party, s->job.count, (unsigned)peer_of((role)party), request->count);
+    }
+    if (request->preload != s->job.preloaded) {
+        return FAIL(error, OPAF_ERROR_PEER,
+                    "one party preloads its runs and the other does not. Nothing was spent");
+    }
+    return OPAF_OK;
+}
+
+static STATUS refuse_shortage(const opaf_session *s, const bargain *b, opaf_error *error)
+{
+    uint64_t own = runs_in(&b->own);
+    char others[160] = "";
+    if (b->found < own || b->peer_runs != own) {
+        (void)snprintf(others, sizeof others,
+                       " (the peer has %" PRIu64 ", and the two have %" PRIu64 " in common)",
+                       b->peer_runs, b->found);
+    }
+    return FAIL(error, OPAF_ERROR_EXHAUSTED,
+                "too few runs: %s has %" PRIu64 " run%s left%s and this input needs %" PRIu64
+                ". Nothing was spent.\nRefill with: opaf-dealer generate PLAN --runs %" PRIu64
+                " --out DEAL, or import a new batch at both parties",
+                s->store->info.path, own, own == 1 ? "" : "s", others, runs_needed(s),
+                runs_needed(s));
+}
+
+/* Party 2 remembers a tag of the weights, so they stay bound if party 1 is restored from a backup
+ * that is older than its first query. Without party 1's key the tag shows nothing. */
+static STATUS check_weights(const opaf_session *s, const message *request, bargain *b,
+                            opaf_error *error)
+{
+    static const uint8_t none[DIGEST_BYTES];
+    const uint8_t *digest = s->job.model->weights_digest;
+    TRY(store_check_weights(s->store->store, digest, error));
+    if (!HMAC(EVP_sha256(), store_identify(s->store->store)->tag_key, STORE_KEY_BYTES, digest,
+              DIGEST_BYTES, b->weights_tag, NULL)) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "OpenSSL failed to compute HMAC-SHA-256");
+    }
+    if (memcmp(request->weights_tag, none, DIGEST_BYTES) != 0 &&
+        CRYPTO_memcmp(request->weights_tag, b->weights_tag, DIGEST_BYTES) != 0) {
+        return FAIL(error, OPAF_ERROR_DATA,
+                    "the client has been served other weights from %s, which may be a restored "
+                    "backup. Masking these too would reveal their difference. Nothing was spent.\n"
+                    "Use the model that it first served, or deal new stores for this one",
+                    s->store->info.path);
+    }
+    return OPAF_OK;
+}
+
+static STATUS grant(opaf_session *s, const message *request, bargain *b, opaf_error *error)
+{
+    TRY(list_from_message(request, &b->peers, error));
+    b->peer_runs = runs_in(&b->peers);
+    if (s->job.model) {
+        TRY(check_weights(s, request, b, error));
+    }
+    TRY(store_match(&b->own, &b->peers, runs_needed(s), &s->job.runs, &b->found, error));
+    patience p = session_patience(s);
+    p.seconds = fmin(p.seconds, GRANT_SECONDS);
+    message reply = {.type = MESSAGE_GRANT, .count = runs_in(&b->own)};
+    memcpy(reply.weights_tag, b->weights_tag, DIGEST_BYTES);
+    return send_with_list(s, reply, &s->job.runs, p, error);
+}
+
+static STATUS offer(opaf_session *s, bargain *b, opaf_error *error)
+{
+    message request = own_request(s);
+    TRY(store_bound_weights(s->store->store, request.weights_tag, error));
+    TRY(send_with_list(s, request, &b->own, session_patience(s), error));
+    message reply;
+    TRY(channel_receive(&s->channel, MESSAGE_GRANT, &reply, session_patience(s), error));
+    b->peer_runs = reply.count;
+    memcpy(b->weights_tag, reply.weights_tag, DIGEST_BYTES);
+    opaf_status status = list_from_message(&reply, &b->peers, error);
+    message_free(&reply);
+    TRY(status);
+    TRY(store_match(&b->peers, &b->own, runs_needed(s), &s->job.runs, &b->found, error));
+    if (b->found != runs_in(&b->peers)) {
+        return FAIL(error, OPAF_ERROR_PEER, "party 1 granted runs that party 2 did not ask for");
+    }
+    return OPAF_OK;
+}
+
+/* The time that spending took is moved to the online phase. */
+static void end_connect_phase(opaf_session *s)
+{
+    job *j = &s->job;
+    const transport *t = &s->channel.transport;
+    double spending = j->report.store_seconds;
+    j->report.connect_seconds = s->handshake_seconds + clock_seconds() - j->phase_start - spending;
+    j->report.connect_bytes =
+        s->handshake_bytes + (t->sent - j->phase_sent) + (t->received - j->phase_received);
+    job_start_clock(s);
+    j->phase_start -= spending;
+    j->report.store_seconds = spending;
+}
+
+/* Needs the lock. */
+static STATUS spend(opaf_session *s, const message *request, bargain *b, opaf_error *error)
+{
+    job *j = &s->job;
+    TRY(store_offer(s->store->store, &b->own, error));
+    TRY(s->store->info.party == PARTY_1 ? grant(s, request, b, error) : offer(s, b, error));
+    if (b->found < runs_needed(s)) {
+        j->is_short = true;
+        return refuse_shortage(s, b, error);
+    }
+    if (b->found == 0) {
+        return OPAF_OK;
+    }
+    const uint8_t *tag = s->store->info.is_model ? b->weights_tag : NULL;
+    double start = clock_seconds();
+    TRY(store_reserve(s->store->store, &j->runs, j->model ? j->model->weights_digest : tag,
+                      &j->lease, error));
+    j->report.store_seconds = clock_seconds() - start;
+    lease_summary summary = lease_summarise(j->lease);
+    j->report.first_run = summary.first;
+    j->report.runs = summary.count;
+    j->report.offline_seconds = summary.dealer_seconds;
+    j->report.offline_bytes = summary.bytes;
+    return OPAF_OK;
+}
+
+static STATUS lock_and_spend(opaf_session *s, const message *request, opaf_error *error)
+{
+    TRY(store_lock(s->store->store, session_patience(s).seconds, error));
+    bargain b = {0};
+    opaf_status status = spend(s, request, &b, error);
+    store_unlock(s->store->store);
+    run_list_free(&b.own);
+    run_list_free(&b.peers);
+    TRY(status);
+    if (s->job.preloaded) {
+        TRY(job_preload(s, error));
+    }
+    message ready = {.type = MESSAGE_READY};
+    TRY(channel_send(&s->channel, &ready, session_patience(s), error));
+    TRY(channel_receive(&s->channel, MESSAGE_READY, &ready, session_patience(s), error));
+    end_connect_phase(s);
+    return OPAF_OK;
+}
+
+/* For a function, party 1 speaks first, so that party 2 locks only once both are here. */
+opaf_status job_agree(opaf_session *s, const message *request, opaf_error *error)
+{
+    TRY(job_make_room(s, s->job.tiles, error));
+    if (s->store->info.is_model) {
+        return lock_and_spend(s, request, error);
+    }
+    if (s->store->info.party == PARTY_1) {
+        message own = own_request(s);
+        TRY(channel_send(&s->channel, &own, session_patience(s), error));
+    }
+    message peers;
+    opaf_status status = receive_equal_request(s, &peers, error);
+    if (status == OPAF_OK) {
+        status = lock_and_spend(s, &peers, error);
+    }
+    message_free(&peers);
+    return status;
+}

@@ -1,0 +1,216 @@
+/* The library's calls that compute: evaluate, query, answer and preload. */
+#include <inttypes.h>
+
+#include "base/clock.h"
+#include "formats/plan/fixed.h"
+#include "online/session/job.h"
+
+static STATUS check_open(const opaf_session *s, opaf_error *error)
+{
+    if (s->channel.ended) {
+        return FAIL(error, OPAF_ERROR_PEER, "the session has ended. Close it and open another");
+    }
+    return OPAF_OK;
+}
+
+static STATUS check_role(const opaf_session *s, bool allowed, const char *call, opaf_error *error)
+{
+    const opaf_store_info *info = &s->store->info;
+    if (!allowed) {
+        return FAIL(error, OPAF_ERROR_USAGE, "%s is party %u's store of a %s, which cannot %s",
+                    info->path, info->party, info->is_model ? "model" : "function", call);
+    }
+    return check_open(s, error);
+}
+
+static STATUS check_count(const opaf_session *s, size_t count, opaf_error *error)
+{
+    if (s->job.preloaded && s->job.count != count) {
+        return FAIL(error, OPAF_ERROR_USAGE, "runs were preloaded for a count of %zu, not %zu",
+                    s->job.count, count);
+    }
+    return OPAF_OK;
+}
+
+/* Ends a job, and the session too unless the parties are still in step. */
+static STATUS conclude(opaf_session *s, const opaf_error *failure, opaf_error *error)
+{
+    if (failure->status != OPAF_OK && !s->job.is_short) {
+        channel_end(&s->channel, failure->message);
+    }
+    job_clear(s);
+    if (failure->status != OPAF_OK && error) {
+        *error = *failure;
+    }
+    return failure->status;
+}
+
+static STATUS start(opaf_session *s, size_t count, opaf_error *error)
+{
+    if (s->job.preloaded) {
+        job_start_clock(s);
+        return OPAF_OK;
+    }
+    job_begin(s, count, false, NULL);
+    return job_agree(s, NULL, error);
+}
+
+opaf_status opaf_preload(opaf_session *session, size_t count, opaf_error *error)
+{
+    const opaf_store_info *info = &session->store->info;
+    TRY(check_role(session, !info->is_model || info->party == PARTY_2, "preload", error));
+    if (session->job.preloaded) {
+        return FAIL(error, OPAF_ERROR_USAGE, "runs are already preloaded. Use them first");
+    }
+    if (info->is_model && count == 0) {
+        return OPAF_OK;
+    }
+    opaf_error failure = {0};
+    job_begin(session, count, true, NULL);
+    if (job_agree(session, NULL, &failure) == OPAF_OK) {
+        return OPAF_OK;
+    }
+    return conclude(session, &failure, error);
+}
+
+opaf_status opaf_evaluate(opaf_session *session, const uint64_t *const *inputs,
+                          uint64_t *const *outputs, size_t count, opaf_error *error)
+{
+    TRY(check_role(session, !session->store->info.is_model, "evaluate shares", error));
+    TRY(check_count(session, count, error));
+    opaf_error failure = {0};
+    if (start(session, count, &failure) == OPAF_OK &&
+        job_run(session, (job_ports){inputs, outputs}, &failure) == OPAF_OK) {
+        job_finish(session);
+    }
+    return conclude(session, &failure, error);
+}
+
+/* A query's ports in fixed point: the inputs, then the outputs. */
+typedef struct {
+    uint64_t *ports[2 * CIRCUIT_MAX_PORTS];
+    size_t bytes;
+} query_words;
+
+static STATUS encode_query(opaf_session *s, const double *const *inputs, size_t queries,
+                           query_words *words, opaf_error *error)
+{
+    const opaf_store *handle = s->store;
+    size_t ports = handle->info.input_count + handle->info.output_count;
+    size_t query_bytes = 0;
+    for (size_t i = 0; i < ports; i++) {
+        query_bytes += handle->ports[i].count * sizeof(uint64_t);
+    }
+    size_t bytes = 0;
+    if (__builtin_mul_overflow(queries, query_bytes, &bytes)) {
+        return FAIL(error, OPAF_ERROR_USAGE, "%zu queries cannot be in memory", queries);
+    }
+    TRY(arena_reserve(&s->words, bytes, error));
+    words->bytes = bytes;
+    uint64_t *next = s->words.memory;
+    for (size_t i = 0; i < ports; i++) {
+        words->ports[i] = next;
+        if (i < handle->info.input_count) {
+            TRY(encode_input(&handle->plan->inputs[i], inputs[i], queries, next, error));
+        }
+        next += queries * handle->ports[i].count;
+    }
+    return OPAF_OK;
+}
+
+static STATUS run_query(opaf_session *s, const double *const *inputs, double *const *outputs,
+                        size_t queries, query_words *words, opaf_error *error)
+{
+    const opaf_store_info *info = &s->store->info;
+    double before = clock_seconds();
+    TRY(encode_query(s, inputs, queries, words, error));
+    double encoding = clock_seconds() - before;
+    job_ports ports = {(const uint64_t *const *)words->ports, words->ports + info->input_count};
+    opaf_error failure = {0};
+    if (start(s, queries, &failure) == OPAF_OK && job_run(s, ports, &failure) == OPAF_OK) {
+        for (size_t i = 0; i < info->output_count; i++) {
+            fixed_decode(&s->store->plan->outputs[i], ports.outputs[i],
+                         queries * info->outputs[i]->count, outputs[i]);
+        }
+        s->job.phase_start -= encoding; /* It came first, since it may refuse, but it is online. */
+        job_finish(s);
+    }
+    return conclude(s, &failure, error);
+}
+
+opaf_status opaf_query(opaf_session *session, const double *const *inputs, double *const *outputs,
+                       size_t queries, opaf_error *error)
+{
+    const opaf_store_info *info = &session->store->info;
+    TRY(check_role(session, info->is_model && info->party == PARTY_2, "query", error));
+    TRY(check_count(session, queries, error));
+    if (queries == 0) {
+        session->report = (opaf_report){0};
+        return OPAF_OK;
+    }
+    query_words words = {0};
+    opaf_status status = run_query(session, inputs, outputs, queries, &words, error);
+    secret_wipe(session->words.memory, words.bytes);
+    return status;
+}
+
+static STATUS check_request(const opaf_session *s, const message *request, opaf_error *error)
+{
+    size_t limit = (size_t)s->options.values[OPAF_OPTION_MAX_BATCH];
+    if (request->preload && executor_wave_limit(s->executor) < limit) {
+        limit = executor_wave_limit(s->executor);
+    }
+    if (request->count == 0 || request->count > limit) {
+        return FAIL(error, OPAF_ERROR_LIMIT,
+                    "the server %s 1 to %zu queries at a time, not %" PRIu64
+                    ". Nothing was spent. Send them in smaller batches",
+                    request->preload ? "preloads" : "answers", limit, request->count);
+    }
+    return OPAF_OK;
+}
+
+static STATUS answer_request(opaf_session *s, const opaf_model *m, const message *request,
+                             opaf_error *error)
+{
+    TRY(check_request(s, request, error));
+    job_begin(s, request->count, request->preload, m);
+    TRY(job_agree(s, request, error));
+    if (request->preload) {
+        job_start_clock(s);
+        s->job.is_idle = true;
+    }
+    TRY(job_run(s, (job_ports){0}, error));
+    job_finish(s);
+    return OPAF_OK;
+}
+
+/* A wait that ends while no query is under way is no failure, unless the client outstayed it. */
+static void excuse_idle_end(opaf_session *s, opaf_error *failure)
+{
+    if (s->channel.state == CHANNEL_SILENT) {
+        error_set(failure, OPAF_ERROR_TIMEOUT, "the connection was idle for more than %g s",
+                  session_idle_patience(s).seconds);
+    } else if (s->channel.state == CHANNEL_LEFT || s->channel.state == CHANNEL_HURRIED) {
+        channel_end(&s->channel, SESSION_DRAINED);
+        failure->status = OPAF_OK;
+    }
+}
+
+opaf_status opaf_answer(opaf_session *session, const opaf_model *m, size_t *queries,
+                        opaf_error *error)
+{
+    *queries = 0;
+    TRY(model_check_store(m, session->store, error));
+    TRY(check_open(session, error));
+    opaf_error failure = {0};
+    message request;
+    opaf_status received = channel_receive(&session->channel, MESSAGE_REQUEST, &request,
+                                           session_idle_patience(session), &failure);
+    if (received == OPAF_OK && answer_request(session, m, &request, &failure) == OPAF_OK) {
+        *queries = request.count;
+    } else if (received != OPAF_OK || session->job.is_idle) {
+        excuse_idle_end(session, &failure);
+    }
+    message_free(&request);
+    return conclude(session, &failure, error);
+}

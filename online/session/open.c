@@ -1,0 +1,130 @@
+/* The three ways for one party to meet its peer: connecting, accepting, and a caller's socket. */
+#include <poll.h>
+#include <stdio.h>
+
+#include "base/clock.h"
+#include "online/session/session.h"
+
+enum {
+    RETRY_PAUSE_MS = 50
+};
+
+typedef struct {
+    opaf_store *store;
+    const opaf_options *options;
+    bool accepts;
+    int hurry;
+    double deadline;
+} meeting;
+
+static double timeout_of(const opaf_options *options)
+{
+    opaf_options copy = options_copy(options);
+    options_release(&copy);
+    return copy.values[OPAF_OPTION_TIMEOUT];
+}
+
+/* Whether a failed attempt met nobody who could be the peer: a probe, noise, or a listener that was
+ * just closing. */
+static bool met_nobody(const opaf_session *s)
+{
+    const channel *c = &s->channel;
+    if (!c->tls.setup.accepts) {
+        return c->state == CHANNEL_LEFT && c->transport.received == 0;
+    }
+    return c->tls.offer == OFFERED_NOTHING || c->state == CHANNEL_HURRIED;
+}
+
+/* Owns `fd`. Sets `*again` if the failure says nothing about the peer. */
+static STATUS attempt(const meeting *m, int fd, opaf_session **out, bool *again, opaf_error *error)
+{
+    *again = false;
+    tls_setup setup = {.accepts = m->accepts, .own = store_identify(m->store->store)};
+    opaf_session *s = NULL;
+    TRY(session_create(fd, setup, m->options, &s, error));
+    patience p = {m->deadline - clock_seconds(), m->hurry};
+    opaf_status status = channel_handshake(&s->channel, p, error);
+    if (status == OPAF_OK) {
+        status = session_greet(s, m->store, session_patience(s), error);
+    } else {
+        *again = met_nobody(s);
+    }
+    if (status != OPAF_OK) {
+        opaf_session_abort(s, error->message);
+        opaf_session_close(s);
+        return status;
+    }
+    *out = s;
+    return OPAF_OK;
+}
+
+opaf_status opaf_adopt(int socket, opaf_side side, opaf_store *handle, const opaf_options *options,
+                       opaf_session **out, opaf_error *error)
+{
+    *out = NULL;
+    opaf_error failure;
+    meeting m = {handle, options, side == OPAF_SIDE_ACCEPTED, NET_NO_SOCKET,
+                 clock_seconds() + timeout_of(options)};
+    bool again = false;
+    net_send_promptly(socket);
+    return attempt(&m, socket, out, &again, error ? error : &failure);
+}
+
+opaf_status opaf_connect(const char *address, opaf_store *handle, const opaf_options *options,
+                         opaf_session **out, opaf_error *error)
+{
+    *out = NULL;
+    double timeout = timeout_of(options);
+    meeting m = {handle, options, false, NET_NO_SOCKET, clock_seconds() + timeout};
+    for (;;) {
+        int fd = NET_NO_SOCKET;
+        TRY(net_connect(address, timeout, &fd, error));
+        opaf_error failure;
+        bool again = false;
+        if (attempt(&m, fd, out, &again, &failure) == OPAF_OK) {
+            return OPAF_OK;
+        }
+        if (again) {
+            (void)poll(NULL, 0, RETRY_PAUSE_MS);
+        }
+        timeout = m.deadline - clock_seconds();
+        if (!again || timeout <= 0) {
+            return FAIL(error, failure.status, "%s: %s", address, failure.message);
+        }
+    }
+}
+
+opaf_status opaf_accept(opaf_listener *listener, opaf_store *handle, const opaf_options *options,
+                        opaf_session **out, opaf_error *error)
+{
+    *out = NULL;
+    double timeout = timeout_of(options);
+    /* A silent connection gives way once another one waits behind it. */
+    meeting m = {handle, options, true, listener->fd, clock_seconds() + timeout};
+    opaf_error failure = {0};
+    do {
+        int fd = NET_NO_SOCKET;
+        opaf_error waiting;
+        opaf_status status = net_accept(listener, m.deadline, &fd, &waiting);
+        if (status == OPAF_ERROR_TIMEOUT) {
+            break;
+        }
+        if (status != OPAF_OK) {
+            return FAIL(error, status, "%s", waiting.message);
+        }
+        net_address peer = net_peer_address(fd);
+        bool again = false;
+        if (attempt(&m, fd, out, &again, &failure) == OPAF_OK) {
+            return OPAF_OK;
+        }
+        error_prefix(&failure, "%s", peer.text);
+        if (!again) {
+            return FAIL(error, failure.status, "%s", failure.message);
+        }
+    } while (clock_seconds() < m.deadline);
+    return FAIL(error, OPAF_ERROR_TIMEOUT,
+                "timed out: no peer connected to %s within %g s. Start the other party, check the "
+                "address, or raise the timeout%s%s",
+                listener->address.text, timeout,
+                *failure.message ? ".\nOne connection was dropped: " : "", failure.message);
+}
