@@ -7,7 +7,7 @@
 #include "cli/plan_summary.h"
 #include "cli/range_options.h"
 #include "compiler/accuracy.h"
-#include "compiler/import.h"
+#include "compiler/onnx/import.h"
 
 #define DEFAULT_TOLERANCE 1e-2
 

@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "cli/demo.h"
-#include "compiler/import.h"
-#include "compiler/lower.h"
+#include "compiler/lower/lower.h"
+#include "compiler/onnx/import.h"
 
 extern const unsigned char digits_model[], digits_images[], digits_labels[];
 extern const size_t digits_model_size, digits_images_size, digits_labels_size;

@@ -3,7 +3,7 @@
 #define OPAF_CLI_RANGE_OPTIONS_H
 
 #include "base/command/command.h"
-#include "compiler/declared_ranges.h"
+#include "compiler/ranges/declared.h"
 
 /* Whether either option is present. */
 bool range_options_present(const arguments *args);

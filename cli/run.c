@@ -1,5 +1,5 @@
 #include "cli/commands.h"
-#include "compiler/rehearse.h"
+#include "compiler/simulate_model.h"
 #include "formats/arrays/queries.h"
 
 typedef struct {

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "compiler/rehearse.h"
+#include "compiler/simulate_model.h"
 
 enum {
     MIN_POINTS = 6,

@@ -2,7 +2,7 @@
 #ifndef OPAF_COMPILER_ACCURACY_H
 #define OPAF_COMPILER_ACCURACY_H
 
-#include "compiler/lower.h"
+#include "compiler/lower/lower.h"
 
 /* The error that the default precision aims for. */
 #define ACCURACY_GOAL 1e-3

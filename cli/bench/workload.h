@@ -2,8 +2,8 @@
 #ifndef OPAF_CLI_BENCH_WORKLOAD_H
 #define OPAF_CLI_BENCH_WORKLOAD_H
 
-#include "compiler/declared_ranges.h"
-#include "compiler/import.h"
+#include "compiler/onnx/import.h"
+#include "compiler/ranges/declared.h"
 #include "formats/arrays/array.h"
 #include "formats/plan/model.h"
 #include "protocols/function.h"

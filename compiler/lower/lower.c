@@ -1,12 +1,12 @@
 /* The passes of lowering in order: fold, prove ranges, write the circuit, seal the plan. */
-#include "compiler/lower.h"
+#include "compiler/lower/lower.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "compiler/graph/linear_maps.h"
 #include "compiler/lower/activation.h"
-#include "compiler/lower/fold.h"
 
 static value lower_node(lowering *l, graph_id id, value *values, const node_format *format)
 {

@@ -6,8 +6,8 @@
 #ifndef OPAF_COMPILER_LOWER_VALUE_H
 #define OPAF_COMPILER_LOWER_VALUE_H
 
-#include "compiler/lower/ranges.h"
 #include "compiler/lower/weights.h"
+#include "compiler/ranges/ranges.h"
 #include "protocols/model/matrix.h"
 
 typedef struct {

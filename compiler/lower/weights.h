@@ -3,7 +3,7 @@
 #define OPAF_COMPILER_LOWER_WEIGHTS_H
 
 #include "base/buffer.h"
-#include "compiler/graph.h"
+#include "compiler/graph/graph.h"
 #include "protocols/model/masked.h"
 
 typedef struct {

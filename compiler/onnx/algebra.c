@@ -1,7 +1,7 @@
 /* Arithmetic on real tensors. */
 #include <float.h>
 
-#include "compiler/onnx/fold.h"
+#include "compiler/onnx/ops/fold.h"
 
 static void require_real(importer *im, const tensor *t)
 {

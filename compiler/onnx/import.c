@@ -1,5 +1,5 @@
 /* The model as a whole: its opset, its inputs and its outputs. */
-#include "compiler/import.h"
+#include "compiler/onnx/import.h"
 
 #include <inttypes.h>
 #include <libgen.h>

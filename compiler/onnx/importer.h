@@ -6,7 +6,7 @@
 #include <onnx.pb-c.h>
 
 #include "base/buffer.h"
-#include "compiler/graph_builder.h"
+#include "compiler/graph/builder.h"
 
 typedef struct allocation allocation;
 

@@ -1,5 +1,5 @@
 /* protobuf-c recurses and allocates as the file tells it to, so the file is measured first. */
-#include "compiler/import.h"
+#include "compiler/onnx/import.h"
 #include "compiler/onnx/importer.h"
 
 enum {

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "compiler/import.h"
+#include "compiler/onnx/import.h"
 
 typedef enum {
     WAITING,

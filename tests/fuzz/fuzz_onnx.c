@@ -1,5 +1,5 @@
-#include "compiler/import.h"
-#include "compiler/lower.h"
+#include "compiler/lower/lower.h"
+#include "compiler/onnx/import.h"
 #include "tests/fuzz/plans.h"
 
 enum {

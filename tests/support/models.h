@@ -2,8 +2,8 @@
 #ifndef OPAF_TESTS_SUPPORT_MODELS_H
 #define OPAF_TESTS_SUPPORT_MODELS_H
 
-#include "compiler/graph_builder.h"
-#include "compiler/lower.h"
+#include "compiler/graph/builder.h"
+#include "compiler/lower/lower.h"
 #include "tests/support/test.h"
 
 /* A model with one input and one output. Starts as {.random = ...}. */

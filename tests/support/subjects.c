@@ -2,8 +2,8 @@
 
 #include <stdio.h>
 
-#include "compiler/graph_builder.h"
-#include "compiler/lower.h"
+#include "compiler/graph/builder.h"
+#include "compiler/lower/lower.h"
 #include "protocols/function.h"
 #include "tests/support/test.h"
 

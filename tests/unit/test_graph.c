@@ -1,8 +1,8 @@
 /* The form that graph.h promises. */
 #include <string.h>
 
-#include "compiler/graph_builder.h"
-#include "compiler/import.h"
+#include "compiler/graph/builder.h"
+#include "compiler/onnx/import.h"
 #include "tests/support/test.h"
 
 static const shape pair = {1, {2}};

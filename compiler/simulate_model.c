@@ -1,4 +1,4 @@
-#include "compiler/rehearse.h"
+#include "compiler/simulate_model.h"
 
 #include "compiler/simulate.h"
 #include "formats/arrays/array.h"

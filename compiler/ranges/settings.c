@@ -1,4 +1,4 @@
-#include "compiler/lower/settings.h"
+#include "compiler/ranges/settings.h"
 
 #include <math.h>
 #include <stdlib.h>

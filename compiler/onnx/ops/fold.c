@@ -1,4 +1,4 @@
-#include "compiler/onnx/fold.h"
+#include "compiler/onnx/ops/fold.h"
 
 #include <math.h>
 

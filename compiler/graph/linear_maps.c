@@ -1,8 +1,8 @@
-#include "compiler/lower/fold.h"
+#include "compiler/graph/linear_maps.h"
 
 #include <stdlib.h>
 
-#include "compiler/graph_builder.h"
+#include "compiler/graph/builder.h"
 
 enum {
     MAX_GROWTH = 4,         /* Of the weights through folding: in one product, and in all. */

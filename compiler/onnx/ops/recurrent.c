@@ -1,9 +1,9 @@
 /* RNN, GRU and LSTM nodes: their operands, directions, lengths and outputs. */
 #include <math.h>
 
-#include "compiler/import.h"
 #include "compiler/onnx/call.h"
-#include "compiler/onnx/cell.h"
+#include "compiler/onnx/import.h"
+#include "compiler/onnx/ops/cell.h"
 
 enum {
     IN_X,

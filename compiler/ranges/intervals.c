@@ -1,4 +1,4 @@
-#include "compiler/lower/intervals.h"
+#include "compiler/ranges/intervals.h"
 
 #include <float.h>
 #include <math.h>

@@ -3,7 +3,7 @@
 #ifndef OPAF_COMPILER_GRAPH_BUILDER_H
 #define OPAF_COMPILER_GRAPH_BUILDER_H
 
-#include "compiler/graph.h"
+#include "compiler/graph/graph.h"
 
 enum {
     GRAPH_MAX_NODES = 1 << 22,

@@ -1,8 +1,8 @@
 /* The ranges of a model's inputs, as the user declares them: as numbers, or through samples. */
-#ifndef OPAF_COMPILER_DECLARED_RANGES_H
-#define OPAF_COMPILER_DECLARED_RANGES_H
+#ifndef OPAF_COMPILER_RANGES_DECLARED_H
+#define OPAF_COMPILER_RANGES_DECLARED_H
 
-#include "compiler/lower.h"
+#include "compiler/lower/lower.h"
 
 /* One item for each input, in the graph's order. A single given range serves all inputs. */
 typedef struct {

@@ -1,8 +1,8 @@
 /* Folding linear maps in a row, so that they cost one round and one set of weights. */
-#ifndef OPAF_COMPILER_LOWER_FOLD_H
-#define OPAF_COMPILER_LOWER_FOLD_H
+#ifndef OPAF_COMPILER_GRAPH_LINEAR_MAPS_H
+#define OPAF_COMPILER_GRAPH_LINEAR_MAPS_H
 
-#include "compiler/graph.h"
+#include "compiler/graph/graph.h"
 
 /* A graph with the same ports and results, in which each GRAPH_MEAN has become a sum and a product.
  * On failure `out` is zeroed. */

@@ -1,11 +1,11 @@
-#include "compiler/lower/ranges.h"
+#include "compiler/ranges/ranges.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 #include "base/secret.h"
-#include "compiler/lower/fold.h"
-#include "compiler/lower/intervals.h"
+#include "compiler/graph/linear_maps.h"
+#include "compiler/ranges/intervals.h"
 
 enum {
     MAX_SCALE = 100,

@@ -1,5 +1,5 @@
 /* The backward half of range analysis: how wide each node's shares should be for its users. */
-#include "compiler/lower/ranges.h"
+#include "compiler/ranges/ranges.h"
 
 static bool saturates(const graph_node *n)
 {

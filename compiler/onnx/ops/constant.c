@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "compiler/onnx/call.h"
-#include "compiler/onnx/fold.h"
+#include "compiler/onnx/ops/fold.h"
 
 #define TYPE(name) ONNX__TENSOR_PROTO__DATA_TYPE__##name
 

@@ -1,5 +1,5 @@
 /* If, Loop and Scan, unrolled. Their conditions and counts are integers, so they are known. */
-#include "compiler/import.h"
+#include "compiler/onnx/import.h"
 #include "compiler/onnx/scope.h"
 
 /* A subgraph and the operands of its current run. */

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "compiler/graph_builder.h"
+#include "compiler/graph/builder.h"
 
 static void make_constant(graph_builder *b, graph_node *n)
 {

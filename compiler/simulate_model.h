@@ -1,6 +1,6 @@
 /* A compiled model's queries on one machine, through the very circuit that the parties run. */
-#ifndef OPAF_COMPILER_REHEARSE_H
-#define OPAF_COMPILER_REHEARSE_H
+#ifndef OPAF_COMPILER_SIMULATE_MODEL_H
+#define OPAF_COMPILER_SIMULATE_MODEL_H
 
 #include "formats/plan/model.h"
 

@@ -1,6 +1,6 @@
 /* The operators that compute on private values, element by element or as matrices. */
 #include "compiler/onnx/call.h"
-#include "compiler/onnx/fold.h"
+#include "compiler/onnx/ops/fold.h"
 
 static const tensor *combine(importer *im, fold_op op, const tensor *x, const tensor *y)
 {

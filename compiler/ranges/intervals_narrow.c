@@ -2,7 +2,7 @@
  * the ends of their intervals. So each such pivot is fixed at both ends in turn. */
 #include <math.h>
 
-#include "compiler/lower/intervals.h"
+#include "compiler/ranges/intervals.h"
 
 enum {
     MAX_TERMS = 15,

@@ -1,9 +1,9 @@
 /* What is known about each element of a node, before that node's own rounding. */
-#ifndef OPAF_COMPILER_LOWER_INTERVALS_H
-#define OPAF_COMPILER_LOWER_INTERVALS_H
+#ifndef OPAF_COMPILER_RANGES_INTERVALS_H
+#define OPAF_COMPILER_RANGES_INTERVALS_H
 
-#include "compiler/graph.h"
-#include "compiler/lower/settings.h"
+#include "compiler/graph/graph.h"
+#include "compiler/ranges/settings.h"
 
 typedef struct {
     double low, high; /* Proved, and rounded outwards. */

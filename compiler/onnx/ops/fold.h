@@ -1,6 +1,6 @@
 /* Element-wise operations on operands that do not vary. */
-#ifndef OPAF_COMPILER_ONNX_FOLD_H
-#define OPAF_COMPILER_ONNX_FOLD_H
+#ifndef OPAF_COMPILER_ONNX_OPS_FOLD_H
+#define OPAF_COMPILER_ONNX_OPS_FOLD_H
 
 #include "compiler/onnx/tensor.h"
 

@@ -1,7 +1,7 @@
 /* A model over the reals, between import and lowering: flat row-major vectors and a few
  * operations. Shapes, broadcasting and recurrences are already unrolled into gathers. */
-#ifndef OPAF_COMPILER_GRAPH_H
-#define OPAF_COMPILER_GRAPH_H
+#ifndef OPAF_COMPILER_GRAPH_GRAPH_H
+#define OPAF_COMPILER_GRAPH_GRAPH_H
 
 #include <stdint.h>
 

@@ -1,9 +1,9 @@
 /* Range analysis: a fixed-point format for each node, in which nothing can overflow. */
-#ifndef OPAF_COMPILER_LOWER_RANGES_H
-#define OPAF_COMPILER_LOWER_RANGES_H
+#ifndef OPAF_COMPILER_RANGES_RANGES_H
+#define OPAF_COMPILER_RANGES_RANGES_H
 
-#include "compiler/lower.h"
-#include "compiler/lower/settings.h"
+#include "compiler/lower/lower.h"
+#include "compiler/ranges/settings.h"
 
 /* Bits are counted from the binary point, so they may be negative. Shares "have a top of t" when
  * they are right modulo 2^t. */

@@ -1,8 +1,8 @@
 /* The limits and choices that range analysis and lowering must agree on. */
-#ifndef OPAF_COMPILER_LOWER_SETTINGS_H
-#define OPAF_COMPILER_LOWER_SETTINGS_H
+#ifndef OPAF_COMPILER_RANGES_SETTINGS_H
+#define OPAF_COMPILER_RANGES_SETTINGS_H
 
-#include "compiler/lower.h"
+#include "compiler/lower/lower.h"
 #include "protocols/function.h"
 
 enum {

@@ -1,4 +1,4 @@
-#include "compiler/graph.h"
+#include "compiler/graph/graph.h"
 
 #include <math.h>
 #include <stdlib.h>

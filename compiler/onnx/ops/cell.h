@@ -1,6 +1,6 @@
 /* One direction of an RNN, GRU or LSTM layer, one step at a time. */
-#ifndef OPAF_COMPILER_ONNX_CELL_H
-#define OPAF_COMPILER_ONNX_CELL_H
+#ifndef OPAF_COMPILER_ONNX_OPS_CELL_H
+#define OPAF_COMPILER_ONNX_OPS_CELL_H
 
 #include "compiler/onnx/tensor.h"
 

@@ -1,8 +1,8 @@
 /* From a graph over the reals to a compiled model that cannot overflow. */
-#ifndef OPAF_COMPILER_LOWER_H
-#define OPAF_COMPILER_LOWER_H
+#ifndef OPAF_COMPILER_LOWER_LOWER_H
+#define OPAF_COMPILER_LOWER_LOWER_H
 
-#include "compiler/graph.h"
+#include "compiler/graph/graph.h"
 #include "formats/arrays/array.h"
 #include "formats/plan/model.h"
 

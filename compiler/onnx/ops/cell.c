@@ -1,5 +1,5 @@
 /* The equations of the ONNX specification, in forms that are cheap to run and tight to bound. */
-#include "compiler/onnx/cell.h"
+#include "compiler/onnx/ops/cell.h"
 
 #include <math.h>
 

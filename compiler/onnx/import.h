@@ -1,9 +1,9 @@
 /* From an ONNX file to a graph. docs/operators.md says what is accepted. */
-#ifndef OPAF_COMPILER_IMPORT_H
-#define OPAF_COMPILER_IMPORT_H
+#ifndef OPAF_COMPILER_ONNX_IMPORT_H
+#define OPAF_COMPILER_ONNX_IMPORT_H
 
 #include "base/buffer.h"
-#include "compiler/graph.h"
+#include "compiler/graph/graph.h"
 
 /* graph_builder.h has the limits on the unrolled graph. */
 enum {

@@ -1,4 +1,4 @@
-#include "compiler/declared_ranges.h"
+#include "compiler/ranges/declared.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "compiler/graph_builder.h"
+#include "compiler/graph/builder.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Operators that work along axes. The graph's groups are consecutive, so those axes move last. */
 #include "compiler/onnx/call.h"
-#include "compiler/onnx/fold.h"
+#include "compiler/onnx/ops/fold.h"
 
 enum {
     SOFTMAX_ONE_AXIS_OPSET = 13
