@@ -26,7 +26,7 @@ endforeach()
 include(cmake/Library.cmake)
 
 if(OPAF_PROGRAMS)
-  foreach(folder dealer protocols compiler cli)
+  foreach(folder dealer protocols compiler bench cli)
     add_subdirectory(${folder})
   endforeach()
   include(cmake/Install.cmake)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/bench/paper.h"
+#include "bench/paper/paper.h"
 #include "cli/range_options.h"
 
 enum {

@@ -3,7 +3,7 @@
 #define OPAF_CLI_BENCH_OPTIONS_H
 
 #include "base/command/command.h"
-#include "cli/bench/survey.h"
+#include "bench/grid.h"
 
 typedef struct {
     survey survey;

@@ -6,11 +6,11 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "cli/bench/measure.h"
-#include "cli/bench/process.h"
-#include "cli/bench/relay.h"
-#include "cli/bench/report.h"
-#include "cli/bench/statistics.h"
+#include "bench/harness/process.h"
+#include "bench/harness/relay.h"
+#include "bench/measure.h"
+#include "bench/report/report.h"
+#include "bench/statistics.h"
 #include "compiler/simulate.h"
 
 enum {

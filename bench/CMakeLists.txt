@@ -1,0 +1,1 @@
+opaf_library(bench opaf_compiler opaf_online opaf_dealer)

@@ -1,0 +1,291 @@
+#include "bench/harness/leader.h"
+
+#include <math.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/command/command.h"
+#include "bench/harness/control.h"
+#include "bench/harness/follower.h"
+#include "bench/harness/process.h"
+#include "bench/harness/relay.h"
+#include "bench/report/report.h"
+#include "dealer/generate/generate.h"
+
+enum {
+    CLOCK_READINGS = 3,
+    PIECE_WORDS = 8192
+};
+
+/* Time for a sleeping follower to wake and read its order before the run starts. */
+static const double NOTICE_SECONDS = 400e-6;
+
+static STATUS ask(const leader *l, json_t *order, json_t **answer, opaf_error *error)
+{
+    TRY(message_send(l->control, order, error));
+    return message_receive(l->control, answer, error);
+}
+
+static STATUS accept_follower(const leader *l, int *socket, opaf_error *error)
+{
+    return net_accept(l->listener, clock_seconds() + l->settings.timeout, socket, error);
+}
+
+static void follow_here(const void *context)
+{
+    const leader *l = context;
+    path_name store = path_in(l->deal.text, "party2");
+    const follower_settings settings = {opaf_listener_address(l->listener), store.text, false,
+                                        l->settings.timeout};
+    opaf_error error;
+    opaf_status told_to_leader = follow(&settings, &error);
+    (void)told_to_leader;
+}
+
+/* The reading with the shortest round trip is the one that says most about the other clock. */
+static STATUS compare_clocks(leader *l, opaf_error *error)
+{
+    l->round_trip = l->settings.listen ? INFINITY : 0;
+    for (size_t i = 0; l->settings.listen && i < CLOCK_READINGS; i++) {
+        json_t *answer = NULL;
+        double asked = clock_seconds();
+        TRY(ask(l, json_pack("{ss}", "do", "clock"), &answer, error));
+        double trip = clock_seconds() - asked;
+        if (trip < l->round_trip) {
+            l->round_trip = trip;
+            l->clock_offset = json_number_value(member(answer, "clock")) - (asked + trip / 2);
+        }
+        json_decref(answer);
+    }
+    return OPAF_OK;
+}
+
+opaf_status leader_start(leader *l, const leader_settings *settings, const char *folder,
+                         opaf_error *error)
+{
+    *l = (leader){.settings = *settings, .deal = path_in(folder, "deal"), .control = NET_NO_SOCKET};
+    TRY(opaf_listen(settings->listen ? settings->listen : "127.0.0.1:0", &l->listener, error));
+    if (settings->listen) {
+        command_note("waiting on %s for: opaf bench --connect HOST:%u",
+                     opaf_listener_address(l->listener), opaf_listener_port(l->listener));
+    } else {
+        TRY(child_start(follow_here, l, &l->follower, error));
+    }
+    TRY(accept_follower(l, &l->control, error));
+    TRY(message_await(l->control, settings->timeout, error));
+    TRY(message_receive(l->control, &l->greeting, error));
+    if (strcmp(member_text(l->greeting, "bench"), FOLLOWER_VERSION) != 0) {
+        return FAIL(error, OPAF_ERROR_PEER,
+                    "the two machines run different releases of opaf. Install the same on both");
+    }
+    return compare_clocks(l, error);
+}
+
+static void release_party(leader *l)
+{
+    if (l->is_open) {
+        party_close(&l->party);
+    }
+    l->is_open = false;
+    child_stop(&l->relays[0]);
+    child_stop(&l->relays[1]);
+    folder_remove(l->deal.text);
+}
+
+void leader_stop(leader *l, const opaf_error *failure)
+{
+    if (l->control != NET_NO_SOCKET) {
+        if (failure) {
+            message_send_failure(l->control, failure);
+        } else {
+            opaf_status harmless = message_send(l->control, json_pack("{ss}", "do", "stop"), NULL);
+            (void)harmless;
+        }
+        (void)close(l->control);
+    }
+    child_stop(&l->follower);
+    release_party(l);
+    opaf_listener_close(l->listener);
+    json_decref(l->greeting);
+}
+
+typedef struct {
+    int sockets[2];
+    const network *net;
+} relay_task;
+
+static void run_relay(const void *context)
+{
+    const relay_task *task = context;
+    opaf_status seen_as_a_closed_socket = relay_run(task->sockets, task->net, NULL);
+    (void)seen_as_a_closed_socket;
+}
+
+/* Puts a relay in front of `*socket`, which then is a new one. */
+static STATUS interpose_relay(const network *net, int *socket, pid_t *relay, opaf_error *error)
+{
+    relay_task task = {{*socket, NET_NO_SOCKET}, net};
+    *socket = NET_NO_SOCKET;
+    opaf_listener *listener = NULL;
+    opaf_status status = opaf_listen("127.0.0.1:0", &listener, error);
+    if (status == OPAF_OK) {
+        status = net_connect(opaf_listener_address(listener), 1, socket, error);
+    }
+    if (status == OPAF_OK) {
+        status = net_accept(listener, clock_seconds() + 1, &task.sockets[1], error);
+    }
+    opaf_listener_close(listener);
+    if (status == OPAF_OK) {
+        status = child_start(run_relay, &task, relay, error);
+    }
+    (void)close(task.sockets[0]);
+    (void)close(task.sockets[1]);
+    return status;
+}
+
+static STATUS link_parties(leader *l, const network *net, int sockets[2], opaf_error *error)
+{
+    for (size_t i = 0; i < 2; i++) {
+        TRY(accept_follower(l, &sockets[i], error));
+        if (!l->settings.listen && network_is_shaped(net)) {
+            TRY(interpose_relay(net, &sockets[i], &l->relays[i], error));
+        }
+    }
+    return OPAF_OK;
+}
+
+static STATUS save_model(const model *m, const char *path, opaf_error *error)
+{
+    buffer encoded = {0};
+    opaf_status status = model_encode(m, &encoded, error);
+    if (status == OPAF_OK) {
+        status = file_write(path, FILE_SECRET, encoded.data, encoded.size, error);
+    }
+    buffer_free(&encoded);
+    return status;
+}
+
+opaf_status leader_open(leader *l, const workload *w, const network *net, size_t runs,
+                        opaf_error *error)
+{
+    const plan *p = &w->program.plan;
+    size_t count = w->request.count;
+    const generate_options options = {.runs = runs * divide_up(count, p->count)};
+    TRY(generate_stores(p, l->deal.text, &options, NULL, error));
+    path_name store_path = path_in(l->deal.text, "party1");
+    path_name model_path = path_in(l->deal.text, "model.opaf");
+    if (p->kind == PLAN_MODEL) {
+        TRY(save_model(&w->program, model_path.text, error));
+    }
+
+    TRY(message_send(l->control,
+                     json_pack("{ss sI si}", "do", "open", "count", (json_int_t)count, "threads",
+                               (int)l->settings.threads),
+                     error));
+    if (l->settings.listen) {
+        TRY(folder_send(l->control, path_in(l->deal.text, "party2").text, error));
+    }
+    TRY(message_receive(l->control, NULL, error));
+    int sockets[2] = {NET_NO_SOCKET, NET_NO_SOCKET};
+    opaf_status status = link_parties(l, net, sockets, error);
+    if (status != OPAF_OK) {
+        (void)close(sockets[0]);
+        (void)close(sockets[1]);
+        return status;
+    }
+    const party_settings settings = {.store_path = store_path.text,
+                                     .model_path = p->kind == PLAN_MODEL ? model_path.text : NULL,
+                                     .count = count,
+                                     .threads = l->settings.threads,
+                                     .timeout = l->settings.timeout,
+                                     .secure_socket = sockets[0],
+                                     .bare_socket = sockets[1]};
+    l->is_open = true;
+    l->runs = 0;
+    return party_open(&l->party, &settings, error);
+}
+
+opaf_status leader_close(leader *l, opaf_error *error)
+{
+    opaf_status status = ask(l, json_pack("{ss}", "do", "close"), NULL, error);
+    release_party(l);
+    return status;
+}
+
+static STATUS prepare_parties(leader *l, const workload *w, run_mode mode, opaf_error *error)
+{
+    const port_arrays *in = &l->party.inputs;
+    TRY(message_send(l->control, json_pack("{ss si}", "do", "prepare", "mode", (int)mode), error));
+    if (mode != MODE_SOCKET) {
+        w->fill(w, PARTY_2, l->runs, in->data);
+        for (size_t i = 0; i < in->count; i++) {
+            TRY(message_send_bytes(l->control, in->data[i], in->size[i] * sizeof(uint64_t), error));
+        }
+        w->fill(w, PARTY_1, l->runs, in->data);
+    }
+    TRY(party_prepare(&l->party, mode, error));
+    TRY(message_receive(l->control, NULL, error));
+    return compare_clocks(l, error);
+}
+
+/* Adds the follower's outputs to ours. For a model, ours are zero bytes. */
+static STATUS gather_outputs(const leader *l, opaf_error *error)
+{
+    const port_arrays *out = &l->party.outputs;
+    for (size_t port = 0; port < out->count; port++) {
+        uint64_t *sums = out->data[port];
+        for (size_t done = 0; done < out->size[port]; done += PIECE_WORDS) {
+            uint64_t piece[PIECE_WORDS];
+            size_t left = out->size[port] - done;
+            size_t words = left < PIECE_WORDS ? left : PIECE_WORDS;
+            TRY(message_receive_bytes(l->control, piece, words * sizeof *piece, error));
+            for (size_t i = 0; i < words; i++) {
+                sums[done + i] += piece[i];
+            }
+        }
+    }
+    return OPAF_OK;
+}
+
+/* From when both parties have started to when both are done. Only party 2 waits for a query. */
+static double elapsed(const leader *l, run_mode mode, json_t *const samples[2])
+{
+    double start = member_number(samples[1], "start") - l->clock_offset;
+    double end = member_number(samples[1], "end") - l->clock_offset;
+    if (l->party.plan->kind == PLAN_FUNCTION || mode == MODE_SOCKET) {
+        start = fmax(start, member_number(samples[0], "start"));
+        end = fmax(end, member_number(samples[0], "end"));
+    }
+    return end - start;
+}
+
+static STATUS run_parties(leader *l, workload *w, run_mode mode, json_t *samples[2],
+                          opaf_error *error)
+{
+    TRY(prepare_parties(l, w, mode, error));
+    double start = clock_seconds() + l->round_trip + NOTICE_SECONDS;
+    TRY(message_send(l->control,
+                     json_pack("{ss sf}", "do", "run", "start", start + l->clock_offset), error));
+    TRY(party_run(&l->party, mode, start, &samples[0], error));
+    TRY(message_receive(l->control, &samples[1], error));
+    if (mode == MODE_SOCKET) {
+        return OPAF_OK;
+    }
+    TRY(gather_outputs(l, error));
+    return w->check(w, l->runs++, l->party.outputs.data, error);
+}
+
+opaf_status leader_run(leader *l, workload *w, run_mode mode, json_t **sample, opaf_error *error)
+{
+    json_t *samples[2] = {NULL, NULL};
+    opaf_status status = run_parties(l, w, mode, samples, error);
+    if (status == OPAF_OK) {
+        *sample = json_pack("{sf s[OO]}", "seconds", elapsed(l, mode, samples), "parties",
+                            samples[0], samples[1]);
+        status = *sample ? OPAF_OK : FAIL_MEMORY(error);
+    }
+    json_decref(samples[0]);
+    json_decref(samples[1]);
+    return status;
+}

@@ -1,0 +1,141 @@
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "base/amount.h"
+#include "cli/store/commands.h"
+#include "formats/json.h"
+#include "store/admin/inspect.h"
+
+typedef struct {
+    char text[32];
+} moment_text;
+
+static moment_text describe_moment(uint64_t microseconds)
+{
+    moment_text out = {"unknown"};
+    time_t seconds = (time_t)(microseconds / 1000000);
+    struct tm moment;
+    if (gmtime_r(&seconds, &moment)) {
+        (void)strftime(out.text, sizeof out.text, "%Y-%m-%dT%H:%M:%SZ", &moment);
+    }
+    return out;
+}
+
+static json_t *batches_json(const store_census *census)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < census->batch_count; i++) {
+        const batch_census *batch = &census->batches[i];
+        json_t *item = json_pack("{so ss sI sI}", "id", json_hex(batch->id, STORE_ID_BYTES),
+                                 "dealt_at", describe_moment(batch->dealt_at).text, "first",
+                                 (json_int_t)batch->first, "runs_left", (json_int_t)batch->runs);
+        if (json_array_append_new(list, item) != 0) {
+            json_decref(list);
+            return NULL;
+        }
+    }
+    return list;
+}
+
+static json_t *census_json(const store *s, const store_census *census)
+{
+    const store_identity *identity = store_identify(s);
+    /* clang-format off */
+    return json_pack("{si so so so sI sI sI sI sb sb so}",
+        "party", (int)identity->party,
+        "deal", json_hex(identity->deal, STORE_ID_BYTES),
+        "plan", json_hex(store_plan(s)->digest, DIGEST_BYTES),
+        "name", json_text(store_plan(s)->name),
+        "runs_left", (json_int_t)census->runs_left,
+        "runs_spent", (json_int_t)census->runs_spent,
+        "bytes", (json_int_t)census->file_bytes,
+        "run_bytes", (json_int_t)store_run_bytes(store_plan(s), identity->party),
+        "bound_to_weights", census->is_bound,
+        "moving", census->is_moving,
+        "batches", batches_json(census));
+    /* clang-format on */
+}
+
+static void print_hex(const char *label, const uint8_t *bytes, size_t size)
+{
+    (void)printf("%-12s", label);
+    for (size_t i = 0; i < size; i++) {
+        (void)printf("%02x", bytes[i]);
+    }
+}
+
+static void print_census(const store *s, const store_census *census)
+{
+    const store_identity *identity = store_identify(s);
+    (void)printf("%-12s%d\n", "party", (int)identity->party);
+    print_hex("deal", identity->deal, STORE_ID_BYTES);
+    (void)putchar('\n');
+    print_hex("plan", store_plan(s)->digest, DIGEST_BYTES);
+    (void)printf("\n%-12s%" PRIu64 "%s\n", "runs left", census->runs_left,
+                 census->is_moving ? " (moving to other stores)" : "");
+    (void)printf("%-12s%" PRIu64 "\n", "runs spent", census->runs_spent);
+    (void)printf("%-12s%s on disk, %s a run\n", "size",
+                 amount_bytes((double)census->file_bytes).text,
+                 amount_bytes((double)store_run_bytes(store_plan(s), identity->party)).text);
+    if (census->is_bound) {
+        (void)printf("%-12sbound to the model that it first served\n", "weights");
+    }
+    for (size_t i = 0; i < census->batch_count; i++) {
+        const batch_census *batch = &census->batches[i];
+        print_hex("batch", batch->id, STORE_ID_BYTES);
+        (void)printf(", dealt %s, %" PRIu64 " left\n", describe_moment(batch->dealt_at).text,
+                     batch->runs);
+    }
+}
+
+static opaf_status report(const arguments *args, store *s, uint64_t low_water, store_census *census,
+                          opaf_error *error)
+{
+    TRY(store_take_census(s, census, error));
+    if (option_count(args, "json") > 0) {
+        TRY(json_print(census_json(s, census), error));
+    } else {
+        print_census(s, census);
+    }
+    uint64_t usable = census->is_moving ? 0 : census->runs_left;
+    if (usable < low_water) {
+        return FAIL(error, OPAF_ERROR_EXHAUSTED,
+                    "%s has %" PRIu64 " runs left, which is below the low-water mark of %" PRIu64
+                    ".\nDeal a batch, and add it with: opaf store import %s BATCH",
+                    store_path(s), usable, low_water, store_path(s));
+    }
+    return OPAF_OK;
+}
+
+static opaf_status run(const arguments *args, opaf_error *error)
+{
+    uint64_t low_water = 0;
+    store *s;
+    TRY(option_uint(args, "low-water", 0, UINT64_MAX, &low_water, error));
+    TRY(store_open(operand(args, 0), &s, error));
+    store_census census;
+    opaf_status status = report(args, s, low_water, &census, error);
+    free(census.batches);
+    store_close(s);
+    return status;
+}
+
+static const command_option options[] = {
+    {"low-water", 0, "N", "Exit with status 3 if fewer than N runs are left.", false},
+    {"json", 0, NULL, "Print the status as JSON.", false},
+    {0},
+};
+
+const command store_status_command = {
+    .name = "status",
+    .summary = "Show a store's party, deal, plan and runs.",
+    .usage = "DIR [OPTIONS]",
+    .description = "This is quick, and reads no run. To check the runs, use verify.\n\n"
+                   "  opaf store status deal/party1 --low-water 1000",
+    .options = options,
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = run,
+};
