@@ -2,7 +2,7 @@
 #include <openssl/crypto.h>
 
 #include "cli/store/commands.h"
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 
 static opaf_status discard(store *s, const uint8_t *batch, double timeout, opaf_error *error)
 {

@@ -2,8 +2,8 @@
 
 #include "cli/store/commands.h"
 #include "formats/json.h"
+#include "store/admin/admin.h"
 #include "store/admin/move.h"
-#include "store/admin/upkeep.h"
 
 static opaf_status import_one(store *target, const char *path, double timeout, uint64_t *total,
                               opaf_error *error)

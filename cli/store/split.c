@@ -4,8 +4,8 @@
 #include "cli/store/commands.h"
 #include "formats/json.h"
 #include "formats/plan/model.h"
+#include "store/admin/admin.h"
 #include "store/admin/move.h"
-#include "store/admin/upkeep.h"
 
 typedef struct {
     transfer_request request;

@@ -12,7 +12,7 @@
 
 #include "base/clock.h"
 #include "dealer/dealer.h"
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 
 enum {
     SHEET_THREAD_BYTES = 24 << 20,

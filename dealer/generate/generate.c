@@ -10,7 +10,7 @@
 #include "base/amount.h"
 #include "base/clock.h"
 #include "dealer/generate/fill.h"
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 #include "store/disk.h"
 
 enum {

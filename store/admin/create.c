@@ -1,4 +1,4 @@
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 
 #include <dirent.h>
 #include <errno.h>

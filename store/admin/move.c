@@ -5,7 +5,7 @@
 
 #include "base/amount.h"
 #include "base/digest.h"
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 #include "store/internal.h"
 
 typedef struct {

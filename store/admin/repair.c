@@ -1,7 +1,7 @@
 /* Repair has the store to itself, so it uses the ledger without the gates. */
 #include "store/admin/inspect.h"
 
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 #include "store/internal.h"
 
 typedef struct {

@@ -4,7 +4,7 @@
 
 #include <limits.h>
 
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 
 typedef struct {
     char folder[256];

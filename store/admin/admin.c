@@ -1,6 +1,6 @@
 /* Reusing the space of spent runs. That matters only when runs are added, so it is done then, and
  * a party that serves never writes to LMDB. */
-#include "store/admin/upkeep.h"
+#include "store/admin/admin.h"
 
 #include <stdlib.h>
 #include <string.h>

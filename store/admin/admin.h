@@ -1,6 +1,6 @@
 /* Making a store and keeping it filled. One command at a time does so, while others may serve. */
-#ifndef OPAF_STORE_ADMIN_UPKEEP_H
-#define OPAF_STORE_ADMIN_UPKEEP_H
+#ifndef OPAF_STORE_ADMIN_ADMIN_H
+#define OPAF_STORE_ADMIN_ADMIN_H
 
 #include "store/ledger/entry.h"
 
