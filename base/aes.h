@@ -1,4 +1,4 @@
-/* AES-128 on many blocks at once: the generator behind every seed, and the point-function hash. */
+/* AES-128 on many blocks at once: the generator behind every seed, and the DPF's hash. */
 #ifndef OPAF_BASE_AES_H
 #define OPAF_BASE_AES_H
 

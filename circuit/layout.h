@@ -39,7 +39,7 @@ enum {
     SCAN_MAX_INDEX_BITS = 8
 };
 
-/* A point key shares the vector of 2^domain bits that is 1 at one point. As a vector, each value
+/* A DPF key shares the vector of 2^domain bits that is 1 at one point. As a vector, each value
  * takes vector_words elements of vector_bits. Here and in a window, all values' first elements
  * come first, then their second ones. */
 enum {
@@ -66,7 +66,7 @@ static inline unsigned vector_bits(unsigned domain)
  *
  * The corrections are one 128-bit element a value for each
  * level, then for the leaves. Bit 0 of a level's corrects the left child's flag; bit `level` of a
- * separate element corrects the right child's. OP_TREE_KEY gives the corrections, and then one
+ * separate element corrects the right child's. OP_DPF_TREE gives the corrections, and then one
  * more row: those flag bits in the low word, and party 1's bit at the point in the high word. */
 enum {
     LEAF_DOMAIN = 7

@@ -38,12 +38,12 @@ static const signature signatures[OP_COUNT] = {
     [OP_TO_PLANES] = {"to planes", 1, 1, 0},
     [OP_FROM_PLANES] = {"from planes", 1, 1, 0},
     [OP_ONE_HOT] = {"one hot", 1, 1, 0},
-    [OP_TREE_KEY] = {"tree key", 3, 3, 0},         /* Operands: point, two roots. */
-    [OP_POINT_WINDOW] = {"point window", 2, 4, 1}, /* Rows. Operands: start, the key's half. */
-    [OP_POINT_BELOW] = {"point below", 2, 4, 0},   /* Operands: bound, the key's half. */
-    [OP_TABLE_SUM] = {"table sum", 1, 1, 3},       /* Table, rows, columns. */
-    [OP_SELECT] = {"select", 2, 2, 0},             /* Operands: index, choices. */
-    [OP_ROTATE] = {"rotate", 2, 2, 0},             /* Operands: turn, entries. */
+    [OP_DPF_TREE] = {"DPF tree", 3, 3, 0},     /* Operands: point, two roots. */
+    [OP_DPF_WINDOW] = {"DPF window", 2, 4, 1}, /* Rows. Operands: start, the key's half. */
+    [OP_DPF_BELOW] = {"DPF below", 2, 4, 0},   /* Operands: bound, the key's half. */
+    [OP_TABLE_SUM] = {"table sum", 1, 1, 3},   /* Table, rows, columns. */
+    [OP_SELECT] = {"select", 2, 2, 0},         /* Operands: index, choices. */
+    [OP_ROTATE] = {"rotate", 2, 2, 0},         /* Operands: turn, entries. */
 };
 
 static bool follows_signature(size_t index, const node *n)
@@ -118,12 +118,12 @@ static void derive_knowledge(const circuit *c, node *n)
         n->is_kept = kept;
         break;
     case OP_ONE_HOT:
-    case OP_TREE_KEY:
+    case OP_DPF_TREE:
         hand_over(n, true, n->known & DEALER);
         break;
     case OP_PICK:
-    case OP_POINT_WINDOW:
-    case OP_POINT_BELOW:
+    case OP_DPF_WINDOW:
+    case OP_DPF_BELOW:
         hand_over(n, first->is_public, n->known & PARTIES);
         break;
     default:

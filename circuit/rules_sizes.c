@@ -185,12 +185,12 @@ bool node_fits(const circuit *c, const node *n)
         return planes_fit(n, x);
     case OP_ONE_HOT:
         return is_vector(n, x);
-    case OP_TREE_KEY:
+    case OP_DPF_TREE:
         return is_tree(n, x, 2) && has_size(y, 128, x->count) &&
                has_size(&c->nodes[n->in[2]], 128, x->count);
-    case OP_POINT_WINDOW:
+    case OP_DPF_WINDOW:
         return window_fits(c, n, x);
-    case OP_POINT_BELOW:
+    case OP_DPF_BELOW:
         return key_fits(c, n) && has_size(n, 1, x->count);
     case OP_TABLE_SUM:
         return table_sum_fits(table, n, x);

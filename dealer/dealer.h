@@ -8,7 +8,7 @@
 /* Fresh from secret_random for every tile. */
 typedef struct {
     uint8_t party[2][SEED_BYTES];
-    uint8_t common[SEED_BYTES]; /* Both parties get it: the key of the point-function hash. */
+    uint8_t common[SEED_BYTES]; /* Both parties get it: the key of the DPF's hash. */
 } tile_seeds;
 
 /* For one thread at a time. */

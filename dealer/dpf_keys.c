@@ -109,7 +109,7 @@ static uint64_t correct_leaf(const aes_block path[2], const family *children, ui
     return (bit | -bit) >> 63;
 }
 
-void generate_tree_key(const step *s, const frame *f)
+void generate_dpf_tree(const step *s, const frame *f)
 {
     key_group *g = (key_group *)f->workspace;
     size_t total = s->in[0].count;

@@ -1,9 +1,9 @@
-/* The generators of point keys: the two operations that only the dealer has. */
+/* The generators of DPF keys: the two operations that only the dealer has. */
 #ifndef OPAF_DEALER_DPF_KEYS_H
 #define OPAF_DEALER_DPF_KEYS_H
 
 #include "circuit/executor/step.h"
 
-kernel generate_one_hot, generate_tree_key;
+kernel generate_one_hot, generate_dpf_tree;
 
 #endif

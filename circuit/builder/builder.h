@@ -112,7 +112,8 @@ wire wire_to_planes(builder *b, wire x);
 /* The inverse: `count` values with a bit from each plane. */
 wire wire_from_planes(builder *b, wire planes, size_t count);
 
-/* Point keys: exclusive-or shares of a vector that is 1 at a single point. See layout.h. */
+/* Keys of a distributed point function (DPF): exclusive-or shares of a vector that is 1 at a single
+ * point. See circuit/layout.h. */
 
 /* One party's half. With only `own` set it is the share itself; otherwise `own` is a tree's root.
  */
@@ -120,16 +121,16 @@ typedef struct {
     wire own;
     wire corrections;
     wire flags;
-} point_half;
+} dpf_half;
 
 /* For the dealer: the whole vector, and the corrections that make two roots into a tree key. */
 wire wire_one_hot(builder *b, wire point);
-wire wire_tree_key(builder *b, wire point, wire first_root, wire second_root);
+wire wire_dpf_tree(builder *b, wire point, wire first_root, wire second_root);
 /* Shares of the `rows` bits from the public `start` on, wrapping around, in 64-bit elements. The
  * domain has the bits of `start`. */
-wire wire_point_window(builder *b, point_half key, wire start, size_t rows);
+wire wire_dpf_window(builder *b, dpf_half key, wire start, size_t rows);
 /* Shares of one bit: point < bound, for a public bound. */
-wire wire_point_below(builder *b, point_half key, wire bound);
+wire wire_dpf_below(builder *b, dpf_half key, wire bound);
 /* For each window, the sum of the table's rows where it has a 1, one column after another. */
 wire wire_table_sum(builder *b, unsigned bits, wire windows, uint64_t table, size_t rows,
                     size_t columns);

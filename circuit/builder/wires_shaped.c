@@ -149,31 +149,31 @@ wire wire_one_hot(builder *b, wire point)
     return add(b, n, point, NO_WIRE);
 }
 
-wire wire_tree_key(builder *b, wire point, wire first_root, wire second_root)
+wire wire_dpf_tree(builder *b, wire point, wire first_root, wire second_root)
 {
     size_t rows = (size_t)tree_depth(wire_bits(b, point)) + 2;
-    node n = node_of(OP_TREE_KEY, 128, rows * wire_count(b, point));
+    node n = node_of(OP_DPF_TREE, 128, rows * wire_count(b, point));
     n.in[2] = second_root;
     return add(b, n, point, first_root);
 }
 
-static wire read_key(builder *b, node n, point_half key, wire position)
+static wire read_key(builder *b, node n, dpf_half key, wire position)
 {
     n.in[2] = key.corrections;
     n.in[3] = key.flags;
     return add(b, n, position, key.own);
 }
 
-wire wire_point_window(builder *b, point_half key, wire start, size_t rows)
+wire wire_dpf_window(builder *b, dpf_half key, wire start, size_t rows)
 {
-    node n = node_of(OP_POINT_WINDOW, 64, wire_count(b, start) * divide_up(rows, 64));
+    node n = node_of(OP_DPF_WINDOW, 64, wire_count(b, start) * divide_up(rows, 64));
     n.parameter[0] = rows;
     return read_key(b, n, key, start);
 }
 
-wire wire_point_below(builder *b, point_half key, wire bound)
+wire wire_dpf_below(builder *b, dpf_half key, wire bound)
 {
-    return read_key(b, node_of(OP_POINT_BELOW, 1, wire_count(b, bound)), key, bound);
+    return read_key(b, node_of(OP_DPF_BELOW, 1, wire_count(b, bound)), key, bound);
 }
 
 wire wire_table_sum(builder *b, unsigned bits, wire windows, uint64_t table, size_t rows,

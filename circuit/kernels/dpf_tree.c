@@ -1,4 +1,4 @@
-/* Reading a point key that is held as a tree; layout.h describes it. Many values descend
+/* Reading a DPF key that is held as a tree; layout.h describes it. Many values descend
  * together, a level at a time, so that AES always has a full pipeline. */
 #include "circuit/kernels/simd.h"
 

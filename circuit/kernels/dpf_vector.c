@@ -1,4 +1,4 @@
-/* Reading a point key that is held as the whole bit vector. Each lane works on another value. */
+/* Reading a DPF key that is held as the whole bit vector. Each lane works on another value. */
 #include "circuit/kernels/simd.h"
 
 enum {

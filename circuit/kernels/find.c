@@ -2,7 +2,7 @@
 #include "circuit/kernels/kernels.h"
 
 /* Each kind's kernel, and where it differs, the one for steps that touch more than 64 bits. For a
- * point key that means a tree, whose root has 128. */
+ * DPF key that means a tree, whose root has 128. */
 static kernel *const kernels[STEP_KINDS][2] = {
     [OP_INPUT] = {KERNEL(input)},
     [OP_WEIGHTS] = {KERNEL(weights)},
@@ -30,8 +30,8 @@ static kernel *const kernels[STEP_KINDS][2] = {
     [OP_PICK] = {KERNEL(pick)},
     [OP_TO_PLANES] = {KERNEL(to_planes)},
     [OP_FROM_PLANES] = {KERNEL(from_planes)},
-    [OP_POINT_WINDOW] = {KERNEL(vector_window), KERNEL(tree_window)},
-    [OP_POINT_BELOW] = {KERNEL(vector_below), KERNEL(tree_below)},
+    [OP_DPF_WINDOW] = {KERNEL(vector_window), KERNEL(tree_window)},
+    [OP_DPF_BELOW] = {KERNEL(vector_below), KERNEL(tree_below)},
     [OP_TABLE_SUM] = {KERNEL(table_sum)},
     [OP_SELECT] = {KERNEL(select)},
     [OP_ROTATE] = {KERNEL(rotate)},

@@ -30,7 +30,7 @@ kernel KERNEL(wide_elementwise), KERNEL(wide_sum), KERNEL(wide_matmul);
 kernel KERNEL(gather), KERNEL(concat), KERNEL(pick), KERNEL(to_planes), KERNEL(from_planes);
 /* Tables under a secret index. */
 kernel KERNEL(select), KERNEL(rotate);
-/* Point keys and the tables under them. */
+/* DPF keys and the tables under them. */
 kernel KERNEL(vector_window), KERNEL(vector_below), KERNEL(tree_window), KERNEL(tree_below),
     KERNEL(table_sum);
 

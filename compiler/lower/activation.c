@@ -130,7 +130,7 @@ value activation_relu(lowering *l, value *x, const node_format *format)
 {
     wire shares = value_shares(l, x, x->scale, larger_int(format->need, x->whole + 1));
     int bits = smaller_int(coarse_whole(x) + x->scale + 1, (int)wire_bits(l->b, shares));
-    return value_of_shares(l, order_relu(l->b, shares, (unsigned)bits), x->scale, format);
+    return value_of_shares(l, comparison_relu(l->b, shares, (unsigned)bits), x->scale, format);
 }
 
 /* max(x, -2^EXP_FLOOR_BITS). Its exp is 0 at every scale that matters. An x that is too large for
@@ -140,8 +140,8 @@ static value raise_to_floor(lowering *l, value *x)
     int whole = coarse_whole(x) + 1;
     wire shares = value_shares(l, x, x->scale, whole + 1);
     int128 depth = (int128)1 << (EXP_FLOOR_BITS + x->scale);
-    wire above = order_relu(l->b, shares_add_constant(l->b, shares, depth),
-                            (unsigned)(whole + x->scale + 1));
+    wire above = comparison_relu(l->b, shares_add_constant(l->b, shares, depth),
+                                 (unsigned)(whole + x->scale + 1));
     return (value){x->scale, EXP_FLOOR_BITS, .shares = shares_add_constant(l->b, above, -depth)};
 }
 

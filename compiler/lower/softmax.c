@@ -53,7 +53,7 @@ static value below_maximum(lowering *l, const groups *g, value *x)
     for (size_t length = g->group; length > 1; length = divide_up(length, 2)) {
         wire left = pair_side(b, g, best, length, 0);
         wire right = pair_side(b, g, best, length, 1);
-        best = shares_add(b, right, order_relu(b, shares_sub(b, left, right), bits));
+        best = shares_add(b, right, comparison_relu(b, shares_sub(b, left, right), bits));
     }
     wire difference = shares_sub(b, logits, wire_gather(b, best, spread(g), g->count));
     return (value){scale, whole, .shares = difference};

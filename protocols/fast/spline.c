@@ -9,9 +9,9 @@ typedef struct {
     const spline_layout *layout;
     wire z, r;
     wire z_index;
-    point_key index_key;                /* For the index of r. */
-    wire z_low;                         /* The kept bits. */
-    wire powers[SPLINE_MAX_DEGREE + 1]; /* For the dealer: those of minus the kept bits of r. */
+    dpf_key index_key;                  /* For the index of r. */
+    wire z_low;                         /* The used bits. */
+    wire powers[SPLINE_MAX_DEGREE + 1]; /* For the dealer: those of minus the used bits of r. */
 } masked_input;
 
 static masked_input mask_input(builder *b, const spline_layout *l, wire x)
@@ -22,11 +22,11 @@ static masked_input mask_input(builder *b, const spline_layout *l, wire x)
     masked_input in = {.layout = l, .r = r.value};
     in.z = wire_open_sum(b, wire_add(b, bits, x, r.shares));
     in.z_index = wire_field(b, l->index_bits, in.z, l->low_bits);
-    in.index_key = point_key_create(b, wire_field(b, l->index_bits, in.r, l->low_bits));
+    in.index_key = dpf_key_create(b, wire_field(b, l->index_bits, in.r, l->low_bits));
     in.powers[0] = wire_constant(b, ring, 1);
     if (l->degree > 0) {
-        in.z_low = wire_field(b, layout_kept_bits(l), in.z, l->dropped_bits);
-        wire r_low = wire_field(b, layout_kept_bits(l), in.r, l->dropped_bits);
+        in.z_low = wire_field(b, layout_used_bits(l), in.z, l->dropped_bits);
+        wire r_low = wire_field(b, layout_used_bits(l), in.r, l->dropped_bits);
         wire negated = wire_sub(b, ring, wire_constant(b, ring, 0), r_low);
         for (unsigned i = 1; i <= l->degree; i++) {
             in.powers[i] = wire_mul(b, ring, in.powers[i - 1], negated);
@@ -36,11 +36,11 @@ static masked_input mask_input(builder *b, const spline_layout *l, wire x)
     return in;
 }
 
-/* The index of r that gives `segment`. Later segments have earlier indices. */
-static wire index_for(builder *b, const masked_input *in, int128 segment)
+/* The index of r that gives `piece`. Later pieces have earlier indices. */
+static wire index_for(builder *b, const masked_input *in, int128 piece)
 {
     unsigned bits = in->layout->index_bits;
-    return wire_sub(b, bits, in->z_index, wire_constant(b, bits, (uint128)segment));
+    return wire_sub(b, bits, in->z_index, wire_constant(b, bits, (uint128)piece));
 }
 
 /* Turns a polynomial in d = z_low - r_low into one in -r_low, by repeated Horner steps. */
@@ -62,7 +62,7 @@ static void look_up(builder *b, const spline *s, const masked_input *in, wire *c
     size_t count = wire_count(b, in->z), rows = layout_rows(l);
     block_begin(b, "table sum", count);
     wire start = index_for(b, in, l->window.last);
-    wire window = wire_point_window(b, in->index_key.half, start, rows);
+    wire window = wire_dpf_window(b, in->index_key.half, start, rows);
     uint64_t table = builder_table(b, s->table, s->table_words);
     wire sums = wire_table_sum(b, l->ring_bits, window, table, rows, l->degree + 1);
     for (unsigned i = 0; i <= l->degree; i++) {
@@ -103,52 +103,52 @@ static wire evaluate_row(builder *b, const masked_input *in, wire *coefficients)
 
 /* Shared bits that must all be 1. */
 typedef struct {
-    wire bits[GATE_MAX_BITS];
+    wire bits[CONJUNCTION_MAX_BITS];
     size_t count;
-} conjunction;
+} bit_list;
 
-/* Conjunctions of which at most one holds. */
+/* Lists of which at most one holds. */
 typedef struct {
-    conjunction cases[2];
+    bit_list cases[2];
     size_t count;
 } condition;
 
 /* A patch of lower degree has zeros in its low bits, and is worked out without them. */
 static unsigned patch_bits(const spline_layout *l, const spline_patch *patch)
 {
-    return l->ring_bits - (l->degree - patch->degree) * layout_kept_bits(l);
+    return l->ring_bits - (l->degree - patch->degree) * layout_used_bits(l);
 }
 
-/* Two short keys for two digits of d replace a long one, but add a gate of three bits. */
+/* Two short keys for two digits of d replace a long one, but add a conjunction of three bits. */
 static bool two_digits_store_less(const spline *s, unsigned bits)
 {
-    double stored = point_key_bytes(bits / 2) + point_key_bytes(bits - bits / 2);
+    double stored = dpf_key_bytes(bits / 2) + dpf_key_bytes(bits - bits / 2);
     for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
         stored += patch->only_negative_d * (patch->degree + 1) * patch_bits(&s->layout, patch);
     }
-    return stored < point_key_bytes(bits);
+    return stored < dpf_key_bytes(bits);
 }
 
 /* d < 0, which is r_low > z_low. At the ring's end it must be exact. At a corner the function is
- * continuous, so the kept bits are enough. */
+ * continuous, so the used bits are enough. */
 static condition d_is_negative(builder *b, const spline *s, const masked_input *in)
 {
     const spline_layout *l = in->layout;
     unsigned skipped = l->wraps ? 0 : l->dropped_bits, bits = l->low_bits - skipped;
     unsigned lower = two_digits_store_less(s, bits) ? bits / 2 : 0;
-    point_key upper_key = point_key_create(b, wire_field(b, bits - lower, in->r, skipped + lower));
+    dpf_key upper_key = dpf_key_create(b, wire_field(b, bits - lower, in->r, skipped + lower));
     wire z_upper = wire_field(b, bits - lower, in->z, skipped + lower);
-    condition negative = {{{{point_above(b, upper_key, z_upper)}, 1}}, 1};
+    condition negative = {{{{dpf_above(b, upper_key, z_upper)}, 1}}, 1};
     if (lower > 0) {
-        point_key lower_key = point_key_create(b, wire_field(b, lower, in->r, skipped));
-        wire tied = point_within(b, upper_key, z_upper, 1);
-        wire above = point_above(b, lower_key, wire_field(b, lower, in->z, skipped));
-        negative.cases[negative.count++] = (conjunction){{tied, above}, 2};
+        dpf_key lower_key = dpf_key_create(b, wire_field(b, lower, in->r, skipped));
+        wire tied = dpf_within(b, upper_key, z_upper, 1);
+        wire above = dpf_above(b, lower_key, wire_field(b, lower, in->z, skipped));
+        negative.cases[negative.count++] = (bit_list){{tied, above}, 2};
     }
     return negative;
 }
 
-/* Shares of the patch's polynomial where its segments and `when` hold, and of 0 elsewhere. The
+/* Shares of the patch's polynomial where its pieces and `when` hold, and of 0 elsewhere. The
  * polynomial is public, so only the conditions and the powers are shared. */
 static wire evaluate_patch(builder *b, const masked_input *in, const spline_patch *patch,
                            condition when)
@@ -159,17 +159,17 @@ static wire evaluate_patch(builder *b, const masked_input *in, const spline_patc
     for (unsigned i = 0; i <= patch->degree; i++) {
         uint128 value = (uint128)patch->addend.coefficients[i];
         coefficients[i] =
-            wire_constant(b, ring, value << ((patch->degree - i) * layout_kept_bits(l)));
+            wire_constant(b, ring, value << ((patch->degree - i) * layout_used_bits(l)));
     }
     recentre(b, in, coefficients, patch->degree);
-    uint64_t length = (uint64_t)(patch->segments.last - patch->segments.first) + 1;
-    wire within = point_within(b, in->index_key, index_for(b, in, patch->segments.last), length);
+    uint64_t length = (uint64_t)(patch->pieces.last - patch->pieces.first) + 1;
+    wire within = dpf_within(b, in->index_key, index_for(b, in, patch->pieces.last), length);
     wire y = wire_constant(b, ring, 0);
-    for (conjunction *all = when.cases; all < when.cases + when.count; all++) {
+    for (bit_list *all = when.cases; all < when.cases + when.count; all++) {
         all->bits[all->count] = within;
-        gate g = gate_open(b, all->bits, all->count + 1);
+        conjunction g = conjunction_open(b, all->bits, all->count + 1);
         for (unsigned i = 0; i <= patch->degree; i++) {
-            wire power = gate_pass(b, g, wire_field(b, ring, in->powers[i], 0));
+            wire power = conjunction_select(b, g, wire_field(b, ring, in->powers[i], 0));
             y = wire_mul_add(b, ring, coefficients[i], power, y);
         }
     }

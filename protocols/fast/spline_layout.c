@@ -21,7 +21,7 @@ static int128 clamp(int128 value, int128 low, int128 high)
 static bool cut(const spline_spec *spec, spline_layout *l)
 {
     unsigned k = l->low_bits;
-    l->possible = (segment_range){spec->low >> k, (int128)(spec->high >> k) + (k > 0)};
+    l->possible = (piece_range){spec->low >> k, (int128)(spec->high >> k) + (k > 0)};
     int128 steps = l->possible.last - l->possible.first;
     l->index_bits = steps == 0 ? 1 : bit_length((uint64_t)steps);
     l->wraps = l->index_bits + k > spec->in.bits;
@@ -29,10 +29,10 @@ static bool cut(const spline_spec *spec, spline_layout *l)
     l->possible.last -= l->wraps;
 
     const long double far = 0x1p70L;
-    int to_segments = (int)spec->in.scale - (int)k;
-    l->moving.first = (int128)floorl(fmaxl(ldexpl(l->tails.left, to_segments), -far));
-    l->moving.last = (int128)ceill(fminl(ldexpl(l->tails.right, to_segments), far));
-    /* Segment 0 straddles the corner of expn. It counts as flat, and a patch mends its left half.
+    int to_pieces = (int)spec->in.scale - (int)k;
+    l->moving.first = (int128)floorl(fmaxl(ldexpl(l->tails.left, to_pieces), -far));
+    l->moving.last = (int128)ceill(fminl(ldexpl(l->tails.right, to_pieces), far));
+    /* Piece 0 straddles the corner of expn. It counts as flat, and a patch mends its left half.
      */
     l->moving.last -= spec->kind == FUNCTION_EXPN && spec->high > 0;
     l->moving.last += spec->kind == FUNCTION_EXPN && spec->high <= 0 && k > 0;
@@ -42,10 +42,10 @@ static bool cut(const spline_spec *spec, spline_layout *l)
     return l->window.last - l->window.first < WINDOW_MAX_ROWS;
 }
 
-fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, int128 segment)
+fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, int128 piece)
 {
     long double half = l->low_bits > 0 ? ldexpl(1, (int)l->low_bits) : 0;
-    long double low = ldexpl((long double)segment, (int)l->low_bits) - half;
+    long double low = ldexpl((long double)piece, (int)l->low_bits) - half;
     if (spec->kind == FUNCTION_RECIPROCAL) {
         /* No input lies further left, and the pole may. */
         low = fmaxl(low, (long double)spec->low - (long double)ring_mask(l->dropped_bits));
@@ -54,7 +54,7 @@ fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, in
     return (fit_interval){ldexpl(low, to_real), ldexpl(low + 2 * half, to_real)};
 }
 
-/* The bound on the term of that order, in the variable that goes from -1 to 1 over a segment. */
+/* The bound on the term of that order, in the variable that goes from -1 to 1 over a piece. */
 static long double term_bound(const spline_spec *spec, const spline_layout *l, unsigned order,
                               fit_interval span)
 {
@@ -99,12 +99,11 @@ static double estimate_cost(const spline_spec *spec, const spline_layout *l,
         limbs += ceil(fmax(term_bits[i] + l->guard_bits + 2, 1) / layout_limb_bits(l));
     }
     bool corner = spec->kind == FUNCTION_EXPN && spec->high > 0;
-    unsigned carry_bits = l->wraps ? l->low_bits : corner ? layout_kept_bits(l) : 0;
-    double carry =
-        fmin(point_key_bytes(carry_bits), 2 * point_key_bytes((carry_bits + 1) / 2) + 32);
-    double stored = point_key_bytes(l->index_bits) + carry + (terms + 1) * ring_bytes;
+    unsigned carry_bits = l->wraps ? l->low_bits : corner ? layout_used_bits(l) : 0;
+    double carry = fmin(dpf_key_bytes(carry_bits), 2 * dpf_key_bytes((carry_bits + 1) / 2) + 32);
+    double stored = dpf_key_bytes(l->index_bits) + carry + (terms + 1) * ring_bytes;
     double sent = (terms + 1) * ring_bytes + (l->index_bits + l->low_bits) / 8.0;
-    double blocks = 4.0 * point_key_levels(l->index_bits);
+    double blocks = 4.0 * dpf_key_levels(l->index_bits);
     double arithmetic = l->ring_bits > 64 ? 300 + 3 * terms * (terms + 12) : terms * (terms + 12);
     double rows = 64.0 * (double)divide_up(layout_rows(l), 64);
     return limbs > TABLE_MAX_LIMBS

@@ -1,7 +1,7 @@
-/* How a spline cuts its input into segments, and how precisely it works. See docs/fast.md.
+/* How a spline cuts its input into pieces, and how precisely it works. See docs/fast.md.
  *
- * With z = x + r opened and both cut at `low_bits`, x = segment * 2^low_bits + d, where segment is
- * z_high - r_high and d = z_low - r_low has either sign. Each segment has one polynomial in d. */
+ * With z = x + r opened and both cut at `low_bits`, x = piece * 2^low_bits + d, where piece is
+ * z_high - r_high and d = z_low - r_low has either sign. Each piece has one polynomial in d. */
 #ifndef OPAF_PROTOCOLS_FAST_SPLINE_LAYOUT_H
 #define OPAF_PROTOCOLS_FAST_SPLINE_LAYOUT_H
 
@@ -15,7 +15,7 @@ enum {
 /* Both ends are included. */
 typedef struct {
     int128 first, last;
-} segment_range;
+} piece_range;
 
 typedef struct {
     unsigned degree;
@@ -25,20 +25,20 @@ typedef struct {
     unsigned guard_bits;   /* Bits of the coefficients below a unit of the output. */
     unsigned ring_bits;
     smooth_tails tails;
-    segment_range possible; /* One for each value of the index, at most. */
-    bool wraps;             /* The segment after `possible` occurs too, under its first's index. */
-    segment_range moving;   /* Outside these the function is taken as constant. */
-    segment_range window;   /* The table's rows: where the two meet, and at least one. */
+    piece_range possible; /* One for each value of the index, at most. */
+    bool wraps;           /* The piece after `possible` occurs too, under its first's index. */
+    piece_range moving;   /* Outside these the function is taken as constant. */
+    piece_range window;   /* The table's rows: where the two meet, and at least one. */
 } spline_layout;
 
-static inline unsigned layout_kept_bits(const spline_layout *l)
+static inline unsigned layout_used_bits(const spline_layout *l)
 {
     return l->low_bits - l->dropped_bits;
 }
 
 static inline unsigned layout_fraction_bits(const spline_layout *l)
 {
-    return l->guard_bits + l->degree * layout_kept_bits(l);
+    return l->guard_bits + l->degree * layout_used_bits(l);
 }
 
 static inline size_t layout_rows(const spline_layout *l)
@@ -55,11 +55,11 @@ static inline unsigned layout_limb_bits(const spline_layout *l)
 /* The share of the tolerance that the constant tails use. */
 #define SPLINE_TAIL_SHARE 0.6L
 
-/* The stretch of real inputs on which a segment's polynomial interpolates the function. */
+/* The stretch of real inputs on which a piece's polynomial interpolates the function. */
 typedef struct {
     long double low, high;
 } fit_interval;
-fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, int128 segment);
+fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, int128 piece);
 
 /* What can be bounded before fitting, in units of the output, for intervals within `span`. */
 typedef struct {

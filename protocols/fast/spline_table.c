@@ -1,4 +1,4 @@
-/* Fits each segment of a layout, and proves the error of the rounded coefficients. */
+/* Fits each piece of a layout, and proves the error of the rounded coefficients. */
 #include "protocols/fast/spline_table.h"
 
 #include <math.h>
@@ -42,13 +42,13 @@ static long double largest_residual(const long double *nodes, const long double 
     return largest;
 }
 
-static polynomial fit_curve(const spline *s, int128 segment)
+static polynomial fit_curve(const spline *s, int128 piece)
 {
     const spline_spec *spec = &s->spec;
     const spline_layout *l = &s->layout;
-    fit_interval span = layout_interval(spec, l, segment);
+    fit_interval span = layout_interval(spec, l, piece);
     long double width = ldexpl(1, (int)l->low_bits - (int)spec->in.scale);
-    long double centre = (long double)segment * width;
+    long double centre = (long double)piece * width;
     long double offset = ((span.low + span.high) / 2 - centre) / width;
     long double nodes[SPLINE_MAX_DEGREE + 1], values[LENGTH(nodes)], exact[LENGTH(nodes)];
     for (unsigned i = 0; i <= l->degree; i++) {
@@ -70,26 +70,26 @@ static polynomial fit_curve(const spline *s, int128 segment)
     return p;
 }
 
-static polynomial fit_segment(const spline *s, int128 segment)
+static polynomial fit_piece(const spline *s, int128 piece)
 {
     const spline_layout *l = &s->layout;
-    if (segment >= l->moving.first && segment <= l->moving.last) {
-        return fit_curve(s, segment);
+    if (piece >= l->moving.first && piece <= l->moving.last) {
+        return fit_curve(s, piece);
     }
     polynomial flat = {.error = SPLINE_TAIL_SHARE * s->spec.tolerance};
-    if (segment > l->moving.last) {
+    if (piece > l->moving.last) {
         int64_t rise = l->tails.right_value - l->tails.left_value;
         flat.coefficients[0] = rise << (s->spec.out_scale + l->guard_bits);
     }
     return flat;
 }
 
-/* Makes `segments` give `wanted` in place of `present`, at the lowest degree that the tolerance
+/* Makes `pieces` give `wanted` in place of `present`, at the lowest degree that the tolerance
  * allows, since each degree is stored. */
-static void add_patch(spline *s, segment_range segments, bool only_negative_d, polynomial wanted,
+static void add_patch(spline *s, piece_range pieces, bool only_negative_d, polynomial wanted,
                       polynomial present)
 {
-    spline_patch patch = {segments, only_negative_d, s->layout.degree, wanted};
+    spline_patch patch = {pieces, only_negative_d, s->layout.degree, wanted};
     for (unsigned i = 0; i <= patch.degree; i++) {
         patch.addend.coefficients[i] -= present.coefficients[i];
     }
@@ -111,17 +111,17 @@ static void add_patches(spline *s)
 {
     const spline_layout *l = &s->layout;
     int128 first = l->possible.first, last = l->possible.last;
-    s->error = fmaxl(s->error, fit_segment(s, first).error);
+    s->error = fmaxl(s->error, fit_piece(s, first).error);
     if (l->window.last < last) {
-        add_patch(s, (segment_range){l->window.last + 1, last}, false, fit_segment(s, last),
+        add_patch(s, (piece_range){l->window.last + 1, last}, false, fit_piece(s, last),
                   (polynomial){0});
     }
     if (l->wraps) {
-        add_patch(s, (segment_range){first, first}, true, fit_segment(s, last + 1),
-                  fit_segment(s, first));
+        add_patch(s, (piece_range){first, first}, true, fit_piece(s, last + 1),
+                  fit_piece(s, first));
     }
     if (s->spec.kind == FUNCTION_EXPN && s->spec.low < 0 && s->spec.high > 0 && l->low_bits > 0) {
-        add_patch(s, (segment_range){0, 0}, true, fit_curve(s, 0), fit_segment(s, 0));
+        add_patch(s, (piece_range){0, 0}, true, fit_curve(s, 0), fit_piece(s, 0));
     }
 }
 
@@ -147,7 +147,7 @@ static void write_table(spline *s, polynomial *rows)
     const spline_layout *l = &s->layout;
     size_t words = limb_words(layout_rows(l)), limbs = 0;
     for (unsigned column = 0; column <= l->degree; column++) {
-        unsigned shift = (l->degree - column) * layout_kept_bits(l);
+        unsigned shift = (l->degree - column) * layout_used_bits(l);
         for (bool more = true; more && shift < l->ring_bits; shift += layout_limb_bits(l)) {
             s->table[limbs] = limb_header(column, shift);
             more = peel_limb(l, rows, column, s->table + TABLE_MAX_LIMBS + limbs++ * words);
@@ -171,7 +171,7 @@ static opaf_status fill(spline *s, opaf_error *error)
         return FAIL_MEMORY(error);
     }
     for (size_t row = 0; row < layout_rows(l); row++) {
-        rows[row] = fit_segment(s, l->window.last - (int128)row);
+        rows[row] = fit_piece(s, l->window.last - (int128)row);
         s->error = fmaxl(s->error, rows[row].error);
     }
     write_table(s, rows);

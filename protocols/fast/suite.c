@@ -88,8 +88,8 @@ static wire selection(builder *b, const function_spec *spec, const wire *inputs)
                             "Use --out-bits %u --out-scale %u",
                             function_name(spec->kind), spec->in.bits, spec->in.scale);
     }
-    wire y = spec->kind == FUNCTION_RELU ? order_relu(b, inputs[0], spec->in.bits)
-                                         : order_max(b, inputs[0], inputs[1]);
+    wire y = spec->kind == FUNCTION_RELU ? comparison_relu(b, inputs[0], spec->in.bits)
+                                         : comparison_max(b, inputs[0], inputs[1]);
     return wire_shift_left(b, spec->out.bits, y, finer);
 }
 
@@ -100,7 +100,7 @@ function_result fast_suite(builder *b, const function_spec *spec, const wire *in
         builder_fail(b, OPAF_ERROR_USAGE,
                      "the fast suite picks its own precision. --precision goes with --suite opaf");
     } else if (spec->kind == FUNCTION_COMPARE) {
-        wire less = order_less(b, spec->out.bits, inputs[0], inputs[1]);
+        wire less = comparison_less(b, spec->out.bits, inputs[0], inputs[1]);
         result.shares = wire_shift_left(b, spec->out.bits, less, spec->out.scale);
     } else if (spec->kind == FUNCTION_RELU || spec->kind == FUNCTION_MAX) {
         result.shares = selection(b, spec, inputs);

@@ -19,20 +19,20 @@ static hidden hide(builder *b, wire x)
 /* Shares of the borrow out of the low `bits` of opened - mask. */
 static wire borrow(builder *b, hidden x, unsigned bits)
 {
-    point_key key = point_key_create(b, wire_field(b, bits, x.mask, 0));
-    return point_above(b, key, wire_field(b, bits, x.opened, 0));
+    dpf_key key = dpf_key_create(b, wire_field(b, bits, x.mask, 0));
+    return dpf_above(b, key, wire_field(b, bits, x.opened, 0));
 }
 
 /* Additive shares of x where the shared bit is 1, and of 0 elsewhere. */
 static wire keep_if(builder *b, wire bit, hidden x)
 {
     unsigned bits = wire_bits(b, x.mask);
-    gate g = gate_open(b, &bit, 1);
-    wire scaled = wire_mul(b, bits, x.opened, gate_pass(b, g, wire_constant(b, bits, 1)));
-    return shares_sub(b, scaled, gate_pass(b, g, x.mask));
+    conjunction g = conjunction_open(b, &bit, 1);
+    wire scaled = wire_mul(b, bits, x.opened, conjunction_select(b, g, wire_constant(b, bits, 1)));
+    return shares_sub(b, scaled, conjunction_select(b, g, x.mask));
 }
 
-wire order_relu(builder *b, wire x, unsigned value_bits)
+wire comparison_relu(builder *b, wire x, unsigned value_bits)
 {
     block_begin(b, "ReLU", wire_count(b, x));
     hidden h = hide(b, x);
@@ -64,16 +64,16 @@ static wire less_bit(builder *b, wire x, wire y, hidden *difference)
     return shares_xor_known(b, less, wire_less(b, left.opened, right.opened));
 }
 
-wire order_less(builder *b, unsigned bits, wire x, wire y)
+wire comparison_less(builder *b, unsigned bits, wire x, wire y)
 {
     block_begin(b, "comparison", wire_count(b, x));
     hidden difference;
     wire less = less_bit(b, x, y, &difference);
-    gate g = gate_open(b, &less, 1);
-    return block_end(b, gate_pass(b, g, wire_constant(b, bits, 1)));
+    conjunction g = conjunction_open(b, &less, 1);
+    return block_end(b, conjunction_select(b, g, wire_constant(b, bits, 1)));
 }
 
-wire order_max(builder *b, wire x, wire y)
+wire comparison_max(builder *b, wire x, wire y)
 {
     block_begin(b, "maximum", wire_count(b, x));
     hidden difference;

@@ -6,10 +6,10 @@
 
 /* max(x, 0) in the ring of x, where x fits in `value_bits` (at most 64), its sign included. The
  * stored key grows with `value_bits`. */
-wire order_relu(builder *b, wire x, unsigned value_bits);
+wire comparison_relu(builder *b, wire x, unsigned value_bits);
 /* x < y as 0 or 1 in a ring of `bits`, for any two signed values of the same ring. */
-wire order_less(builder *b, unsigned bits, wire x, wire y);
+wire comparison_less(builder *b, unsigned bits, wire x, wire y);
 /* The larger of any two signed values of the same ring. */
-wire order_max(builder *b, wire x, wire y);
+wire comparison_max(builder *b, wire x, wire y);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include "protocols/shares/shares.h"
 
-gate gate_open(builder *b, const wire *bits, size_t count)
+conjunction conjunction_open(builder *b, const wire *bits, size_t count)
 {
     unsigned width = (unsigned)count;
     mask m = mask_create_xor(b, width, wire_count(b, bits[0]));
@@ -11,13 +11,14 @@ gate gate_open(builder *b, const wire *bits, size_t count)
         masked = wire_xor(b, width, masked, wire_shift_left(b, width, bits[i], i));
     }
     wire opened = wire_open_xor(b, masked);
-    return (gate){opened, wire_xor(b, width, m.value, wire_constant(b, width, ring_mask(width)))};
+    return (conjunction){opened,
+                         wire_xor(b, width, m.value, wire_constant(b, width, ring_mask(width)))};
 }
 
-wire gate_pass(builder *b, gate g, wire value)
+wire conjunction_select(builder *b, conjunction g, wire value)
 {
     unsigned width = wire_bits(b, g.opened);
-    wire answers[1 << GATE_MAX_BITS];
+    wire answers[1 << CONJUNCTION_MAX_BITS];
     correlation_begin(b, "gated value", wire_count(b, g.opened));
     for (unsigned opened = 0; opened < 1U << width; opened++) {
         wire difference = wire_xor(b, width, g.passes, wire_constant(b, width, opened));

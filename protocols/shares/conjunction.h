@@ -5,18 +5,18 @@
 #include "circuit/builder/builder.h"
 
 enum {
-    GATE_MAX_BITS = 3
+    CONJUNCTION_MAX_BITS = 3
 };
 
 typedef struct {
     wire opened; /* Public: the bits under their masks, as one number. */
     wire passes; /* For the dealer: what `opened` is when all the bits are 1. */
-} gate;
+} conjunction;
 
 /* Opens exclusive-or shares of `count` single bits, each under a fresh mask. */
-gate gate_open(builder *b, const wire *bits, size_t count);
+conjunction conjunction_open(builder *b, const wire *bits, size_t count);
 /* Additive shares of the dealer's `value` where all the bits are 1, and of 0 elsewhere. The dealer
  * shares the answer for each thing that `opened` can be. */
-wire gate_pass(builder *b, gate g, wire value);
+wire conjunction_select(builder *b, conjunction g, wire value);
 
 #endif

@@ -3,20 +3,20 @@
 #include "protocols/shares/shares.h"
 
 /* One party stores a vector; both store a tree. Wherever a vector is allowed it is smaller. */
-unsigned point_key_levels(unsigned domain)
+unsigned dpf_key_levels(unsigned domain)
 {
     return domain <= VECTOR_MAX_DOMAIN ? 0 : tree_depth(domain) + 1;
 }
 
-double point_key_bytes(unsigned domain)
+double dpf_key_bytes(unsigned domain)
 {
     if (domain <= VECTOR_MAX_DOMAIN) {
         return (1 << domain) / 8.0;
     }
-    return 2 * (16.0 * point_key_levels(domain) + tree_depth(domain) / 8.0);
+    return 2 * (16.0 * dpf_key_levels(domain) + tree_depth(domain) / 8.0);
 }
 
-static point_key vector_key(builder *b, wire point)
+static dpf_key vector_key(builder *b, wire point)
 {
     size_t count = wire_count(b, point);
     correlation_begin(b, "one-hot vector", count);
@@ -32,47 +32,47 @@ static point_key vector_key(builder *b, wire point)
     for (size_t first = count; first < wire_count(b, hits); first += count) {
         at_point = wire_xor(b, bits, at_point, wire_slice(b, hits, first, count));
     }
-    return (point_key){{.own = own}, block_end(b, wire_less(b, wire_constant(b, 1, 0), at_point))};
+    return (dpf_key){{.own = own}, block_end(b, wire_less(b, wire_constant(b, 1, 0), at_point))};
 }
 
-static point_key tree_key(builder *b, wire point)
+static dpf_key tree_key(builder *b, wire point)
 {
     size_t count = wire_count(b, point);
     unsigned depth = tree_depth(wire_bits(b, point));
     correlation_begin(b, "point-function key", count);
     wire first = wire_random(b, PARTY_1, 128, count);
     wire second = wire_random(b, PARTY_2, 128, count);
-    wire key = wire_tree_key(b, point, first, second);
+    wire key = wire_dpf_tree(b, point, first, second);
     wire extras = wire_slice(b, key, (depth + 1) * count, count);
-    point_half half = {.own = wire_by_party(b, first, second)};
+    dpf_half half = {.own = wire_by_party(b, first, second)};
     half.corrections = wire_deliver(b, PARTIES, wire_slice(b, key, 0, (depth + 1) * count));
     half.flags = wire_deliver(b, PARTIES, wire_field(b, depth, extras, 0));
-    return (point_key){half, block_end(b, wire_field(b, 1, extras, 64))};
+    return (dpf_key){half, block_end(b, wire_field(b, 1, extras, 64))};
 }
 
-point_key point_key_create(builder *b, wire point)
+dpf_key dpf_key_create(builder *b, wire point)
 {
     return wire_bits(b, point) <= VECTOR_MAX_DOMAIN ? vector_key(b, point) : tree_key(b, point);
 }
 
-wire point_within(builder *b, point_key key, wire start, uint64_t length)
+wire dpf_within(builder *b, dpf_key key, wire start, uint64_t length)
 {
     if (length == 1) {
-        return wire_field(b, 1, wire_point_window(b, key.half, start, 1), 0);
+        return wire_field(b, 1, wire_dpf_window(b, key.half, start, 1), 0);
     }
     unsigned domain = wire_bits(b, start);
     wire end = wire_add(b, domain, start, wire_constant(b, domain, length));
-    wire before_start = wire_point_below(b, key.half, start);
-    wire between = wire_xor(b, 1, before_start, wire_point_below(b, key.half, end));
+    wire before_start = wire_dpf_below(b, key.half, start);
+    wire between = wire_xor(b, 1, before_start, wire_dpf_below(b, key.half, end));
     /* If the stretch wraps, it is the complement of what lies between its ends. */
     return shares_xor_known(b, between, wire_less(b, end, start));
 }
 
-wire point_above(builder *b, point_key key, wire position)
+wire dpf_above(builder *b, dpf_key key, wire position)
 {
     unsigned domain = wire_bits(b, position);
     wire next = wire_add(b, domain, position, wire_constant(b, domain, 1));
-    wire up_to = wire_point_below(b, key.half, next);
+    wire up_to = wire_dpf_below(b, key.half, next);
     /* At the last position `next` wraps to 0, which gives 0 already. */
     return shares_xor_known(b, up_to, wire_less(b, position, next));
 }

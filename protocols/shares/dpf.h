@@ -1,28 +1,29 @@
-/* The point key: a correlation that lets the parties ask where a dealer's secret lies, relative to
- * public positions, without a message. */
+/* The distributed point function (DPF). With a pair of its keys, the parties can ask where a
+ * dealer's secret lies relative to public positions, and get shares of the answer with no message.
+ */
 #ifndef OPAF_PROTOCOLS_SHARES_DPF_H
 #define OPAF_PROTOCOLS_SHARES_DPF_H
 
 #include "circuit/builder/builder.h"
 
-/* Exclusive-or shares of the vector that is 1 at the secret. Read it with wire_point_window and
- * wire_point_below. */
+/* Exclusive-or shares of the vector that is 1 at the secret. Read it with wire_dpf_window and
+ * wire_dpf_below. */
 typedef struct {
-    point_half half;
+    dpf_half half;
     wire first_bit; /* For the dealer: party 1's bit at the point. Party 2's is its opposite. */
-} point_key;
+} dpf_key;
 
 /* `point` has at most 64 bits. The key is a vector or a tree, whichever stores less. */
-point_key point_key_create(builder *b, wire point);
+dpf_key dpf_key_create(builder *b, wire point);
 /* What both parties together store for one value's key. */
-double point_key_bytes(unsigned domain);
+double dpf_key_bytes(unsigned domain);
 /* Levels of AES between the key and one of its bits: 0 for a vector. */
-unsigned point_key_levels(unsigned domain);
+unsigned dpf_key_levels(unsigned domain);
 
 /* Shares of one bit: whether the point is among the `length` from the public `start` on, wrapping
  * around. `length` is under 2^domain. */
-wire point_within(builder *b, point_key key, wire start, uint64_t length);
+wire dpf_within(builder *b, dpf_key key, wire start, uint64_t length);
 /* Shares of one bit: point > position, for a public position. */
-wire point_above(builder *b, point_key key, wire position);
+wire dpf_above(builder *b, dpf_key key, wire position);
 
 #endif

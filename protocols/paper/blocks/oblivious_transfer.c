@@ -12,7 +12,7 @@ static wire sign_of(builder *b, unsigned bits, wire bit)
     return wire_mul_add(b, bits, bit, minus_two, wire_constant(b, bits, 1));
 }
 
-wire transfer_product(builder *b, role sender, unsigned bits, wire value, wire choice)
+wire ot_product(builder *b, role sender, unsigned bits, wire value, wire choice)
 {
     role receiver = peer_of(sender);
     random_ot ot = random_ot_create(b, sender, bits, wire_count(b, choice));
@@ -38,8 +38,8 @@ wire block_mux(builder *b, bit_shares choice, wire x)
     block_begin(b, "mux", choice.count);
     wire own = bits_to_wire(b, choice);
     wire change = wire_mul(b, bits, sign_of(b, bits, own), x);
-    wire first = transfer_product(b, PARTY_1, bits, change, own);
-    wire second = transfer_product(b, PARTY_2, bits, change, own);
+    wire first = ot_product(b, PARTY_1, bits, change, own);
+    wire second = ot_product(b, PARTY_2, bits, change, own);
     return block_end(b, wire_mul_add(b, bits, own, x, shares_add(b, first, second)));
 }
 
@@ -51,7 +51,7 @@ wire block_b2a(builder *b, unsigned bits, bit_shares x)
     if (bits == 1) {
         return block_end(b, own);
     }
-    wire both = transfer_product(b, peer_of(builder_lighter_party(b)), bits - 1, own, own);
+    wire both = ot_product(b, peer_of(builder_lighter_party(b)), bits - 1, own, own);
     return block_end(b, wire_sub(b, bits, own, wire_shift_left(b, bits, both, 1)));
 }
 
@@ -66,7 +66,7 @@ wire block_lookup(builder *b, unsigned bits, const uint64_t *table, wire index)
     }
     size_t rows = (size_t)1 << index_bits;
     block_begin(b, "lookup", count);
-    wire kept = wire_random(b, PARTY_1, bits, count);
+    wire own_share = wire_random(b, PARTY_1, bits, count);
     random_ot_n ot = random_ot_n_create(b, PARTY_1, index_bits, bits, count);
 
     /* Party 1 learns index - choice, and turns the table so that the wanted entry is at choice. */
@@ -75,8 +75,8 @@ wire block_lookup(builder *b, unsigned bits, const uint64_t *table, wire index)
     wire entries = wire_rotate(b, wire_constants(b, bits, table, rows), turn);
 
     /* It offers every entry, less its own share, under a pad. Party 2 can lift one pad. */
-    wire covers = wire_sub(b, bits, ot.pads, wire_repeat(b, kept, rows));
+    wire covers = wire_sub(b, bits, ot.pads, wire_repeat(b, own_share, rows));
     wire offers = wire_send(b, PARTY_1, wire_add(b, bits, entries, covers));
     wire got = wire_sub(b, bits, wire_select(b, offers, ot.choice), ot.chosen);
-    return block_end(b, wire_by_party(b, kept, got));
+    return block_end(b, wire_by_party(b, own_share, got));
 }

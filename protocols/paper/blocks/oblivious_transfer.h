@@ -5,6 +5,6 @@
 #include "circuit/builder/builder.h"
 
 /* Shares, in a ring of `bits`, of the sender's own `value` times its peer's own 1-bit `choice`. */
-wire transfer_product(builder *b, role sender, unsigned bits, wire value, wire choice);
+wire ot_product(builder *b, role sender, unsigned bits, wire value, wire choice);
 
 #endif

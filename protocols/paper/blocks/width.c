@@ -11,7 +11,7 @@ static wire wraps(builder *b, unsigned bits, wire x, bool top_clear)
     }
     /* They do if either top bit is set. This is msb-to-wrap and B2A in one transfer. */
     wire top = wire_field(b, 1, x, wire_bits(b, x) - 1);
-    wire both = transfer_product(b, peer_of(builder_lighter_party(b)), bits, top, top);
+    wire both = ot_product(b, peer_of(builder_lighter_party(b)), bits, top, top);
     return wire_sub(b, bits, top, both);
 }
 

@@ -198,22 +198,22 @@ static void planes(trial *t)
 }
 
 /* A key for a secret of the dealer's, which lies t->x past `position`. */
-static point_key key_near(trial *t, unsigned domain, size_t count, wire *position)
+static dpf_key key_near(trial *t, unsigned domain, size_t count, wire *position)
 {
     supply(t, domain < 11 || pick(t, 0, 3) == 0 ? domain : 11, count, &t->x);
     mask point = mask_create(t->b, domain, count);
     *position = wire_sub(t->b, domain, wire_open_sum(t->b, point.shares), t->x.wire);
-    return point_key_create(t->b, point.value);
+    return dpf_key_create(t->b, point.value);
 }
 
-static void point_windows(trial *t)
+static void dpf_windows(trial *t)
 {
     unsigned domain = pick(t, 0, 1) ? pick(t, 1, 13) : pick(t, 1, 64);
     size_t rows = pick(t, 1, domain < 11 ? 1U << domain : 2048), words = divide_up(rows, 64);
     wire start = NO_WIRE;
-    point_key key = key_near(t, domain, pick(t, 1, (unsigned)(MOST / words)), &start);
+    dpf_key key = key_near(t, domain, pick(t, 1, (unsigned)(MOST / words)), &start);
     t->out.count = t->x.count * words;
-    t->out.wire = wire_open_xor(t->b, wire_point_window(t->b, key.half, start, rows));
+    t->out.wire = wire_open_xor(t->b, wire_dpf_window(t->b, key.half, start, rows));
     for (size_t i = 0; i < t->x.count; i++) {
         if (t->x.at[i] < rows) {
             t->out.at[(size_t)t->x.at[i] / 64 * t->x.count + i] = (uint128)1 << t->x.at[i] % 64;
@@ -221,14 +221,14 @@ static void point_windows(trial *t)
     }
 }
 
-static void point_stretches(trial *t)
+static void dpf_stretches(trial *t)
 {
     unsigned domain = pick(t, 0, 1) ? pick(t, 1, 13) : pick(t, 1, 64);
     uint64_t length = test_random_word(t->random) & ring_mask(pick(t, 1, domain));
     wire start = NO_WIRE;
-    point_key key = key_near(t, domain, pick(t, 1, MOST), &start);
+    dpf_key key = key_near(t, domain, pick(t, 1, MOST), &start);
     t->out.count = t->x.count;
-    t->out.wire = wire_open_xor(t->b, point_within(t->b, key, start, length));
+    t->out.wire = wire_open_xor(t->b, dpf_within(t->b, key, start, length));
     for (size_t i = 0; i < t->x.count; i++) {
         t->out.at[i] = t->x.at[i] < length;
     }
@@ -291,8 +291,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         SUBJECT(elementwise),    SUBJECT(gather_and_concat),
         SUBJECT(matmul_and_sum), SUBJECT(picking),
-        SUBJECT(planes),         SUBJECT(point_windows),
-        SUBJECT(table_sums),     SUBJECT(point_stretches),
+        SUBJECT(planes),         SUBJECT(dpf_windows),
+        SUBJECT(table_sums),     SUBJECT(dpf_stretches),
         SUBJECT(selecting),      SUBJECT(rotating),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
