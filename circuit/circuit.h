@@ -47,7 +47,7 @@ typedef enum {
     OP_CONSTANT,
     OP_CONSTANTS,
     OP_RANDOM,
-    OP_KEPT_RANDOM,
+    OP_BATCH_RANDOM,
     OP_DELIVER,
     OP_SEND,
     OP_OPEN_SUM,
@@ -82,10 +82,10 @@ typedef enum {
 typedef struct {
     uint8_t op;
     uint8_t bits;
-    uint8_t known;  /* The roles that can know it. Derived, like the next two. */
-    bool is_public; /* Both parties hold the same value, and it may steer an address. */
-    bool is_kept;   /* The same in every run of a batch, so evaluated once. */
-    uint16_t block; /* The building block that made it. */
+    uint8_t known;     /* The roles that can know it. Derived, like the next two. */
+    bool is_public;    /* Both parties hold the same value, and it may steer an address. */
+    bool is_per_batch; /* The same in every run of a batch, so evaluated once. */
+    uint16_t block;    /* The building block that made it. */
     uint32_t count;
     wire in[NODE_OPERANDS];
     uint64_t parameter[NODE_PARAMETERS];

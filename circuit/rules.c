@@ -15,7 +15,7 @@ static const signature signatures[OP_COUNT] = {
     [OP_CONSTANT] = {"constant", 0, 0, 2},   /* Low word, high word. */
     [OP_CONSTANTS] = {"constants", 0, 0, 1}, /* Table. */
     [OP_RANDOM] = {"random", 0, 0, 1},       /* Party. */
-    [OP_KEPT_RANDOM] = {"kept random", 0, 0, 0},
+    [OP_BATCH_RANDOM] = {"batch random", 0, 0, 0},
     [OP_DELIVER] = {"deliver", 1, 1, 1}, /* Parties. */
     [OP_SEND] = {"send", 1, 1, 1},       /* Sender. */
     [OP_OPEN_SUM] = {"open sum", 1, 1, 0},
@@ -71,32 +71,32 @@ static void hand_over(node *n, bool allowed, uint64_t known)
 {
     n->known = allowed ? (uint8_t)known : 0;
     n->is_public = false;
-    n->is_kept = false;
+    n->is_per_batch = false;
 }
 
 /* Leaves `known` empty if the node breaks a rule on who knows what. */
 static void derive_knowledge(const circuit *c, node *n)
 {
     n->known = PARTIES | DEALER;
-    n->is_public = n->is_kept = true;
+    n->is_public = n->is_per_batch = true;
     for (size_t i = 0; i < NODE_OPERANDS && n->in[i]; i++) {
         n->known &= c->nodes[n->in[i]].known;
         n->is_public &= c->nodes[n->in[i]].is_public;
-        n->is_kept &= c->nodes[n->in[i]].is_kept;
+        n->is_per_batch &= c->nodes[n->in[i]].is_per_batch;
     }
     const node *first = &c->nodes[n->in[0]];
     uint64_t who = n->parameter[0];
     bool one_party = who == PARTY_1 || who == PARTY_2;
     bool some_parties = one_party || who == PARTIES;
-    bool kept = n->is_kept;
+    bool per_batch = n->is_per_batch;
     switch (n->op) {
     case OP_INPUT:
         hand_over(n, some_parties, who);
         break;
     case OP_WEIGHTS:
-    case OP_KEPT_RANDOM:
+    case OP_BATCH_RANDOM:
         hand_over(n, true, n->op == OP_WEIGHTS ? PARTY_1 : PARTY_1 | DEALER);
-        n->is_kept = true;
+        n->is_per_batch = true;
         break;
     case OP_RANDOM:
         hand_over(n, one_party, who | DEALER);
@@ -106,7 +106,7 @@ static void derive_knowledge(const circuit *c, node *n)
         break;
     case OP_SEND:
         hand_over(n, one_party && (n->known & who), PARTIES ^ who);
-        n->is_kept = kept;
+        n->is_per_batch = per_batch;
         break;
     case OP_OPEN_SUM:
     case OP_OPEN_XOR:
@@ -115,7 +115,7 @@ static void derive_knowledge(const circuit *c, node *n)
         break;
     case OP_BY_PARTY:
         hand_over(n, (first->known & PARTY_1) && (c->nodes[n->in[1]].known & PARTY_2), PARTIES);
-        n->is_kept = kept;
+        n->is_per_batch = per_batch;
         break;
     case OP_ONE_HOT:
     case OP_DPF_TREE:

@@ -139,7 +139,7 @@ bool node_fits(const circuit *c, const node *n)
     uint64_t parameter = n->parameter[0];
     switch ((operation)n->op) {
     case OP_RANDOM:
-    case OP_KEPT_RANDOM:
+    case OP_BATCH_RANDOM:
         return true;
     case OP_INPUT:
         return n->bits <= 64;

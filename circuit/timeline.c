@@ -48,8 +48,9 @@ static opaf_status find_rounds(const circuit *c, timeline *t, opaf_error *error)
             }
         }
         mine->ready += mine->needed && node_is_message(n);
-        if (n->is_kept && mine->ready > 1) {
-            return FAIL(error, OPAF_ERROR_DATA, "node %zu sends a kept value after round 1", i);
+        if (n->is_per_batch && mine->ready > 1) {
+            return FAIL(error, OPAF_ERROR_DATA, "node %zu sends a per-batch value after round 1",
+                        i);
         }
         if (mine->ready > t->cost.rounds) {
             t->cost.rounds = mine->ready;
@@ -85,7 +86,8 @@ static void lay_out_messages(const circuit *c, timeline *t, size_t sender)
         const node *n = &c->nodes[i];
         timing *mine = &t->nodes[i];
         if (node_is_message(n) && (mine->needed >> (1 - sender) & 1)) {
-            size_t *ends = n->is_kept ? t->cost.kept_bytes : t->cost.message_bytes[mine->ready - 1];
+            size_t *ends =
+                n->is_per_batch ? t->cost.per_batch_bytes : t->cost.message_bytes[mine->ready - 1];
             place(mine, sender, &ends[sender], n);
         }
     }

@@ -16,7 +16,7 @@ typedef struct {
     const circuit *c;
     const simulation *s;
     circuit_cost cost;
-    uint8_t kept_seed[SEED_BYTES];
+    uint8_t batch_seed[SEED_BYTES];
     dealer *dealer;
     executor *parties[2];
     arena material[2];
@@ -58,7 +58,7 @@ static opaf_status begin(simulator *m, size_t party, size_t first, size_t tiles,
     const circuit *c = m->c;
     wave w = {.tiles = tiles, .material = m->material[party].memory, .new_batch = first == 0};
     if (party == 0) {
-        w.kept_seed = m->kept_seed;
+        w.batch_seed = m->batch_seed;
         w.weights = m->s->weights;
     }
     for (size_t i = 0; i < c->input_count; i++) {
@@ -96,8 +96,8 @@ static opaf_status run_wave(simulator *m, size_t first, size_t tiles, opaf_error
 static opaf_status run(simulator *m, opaf_error *error)
 {
     TRY(circuit_measure(m->c, &m->cost, error));
-    TRY(draw(m->s, m->kept_seed, sizeof m->kept_seed, error));
-    TRY(dealer_create(m->c, m->kept_seed, &m->dealer, error));
+    TRY(draw(m->s, m->batch_seed, sizeof m->batch_seed, error));
+    TRY(dealer_create(m->c, m->batch_seed, &m->dealer, error));
     TRY(executor_create(m->c, PARTY_1, 1, &m->parties[0], error));
     TRY(executor_create(m->c, PARTY_2, 1, &m->parties[1], error));
     size_t most =

@@ -10,7 +10,7 @@
 struct dealer {
     program program;
     engine engine;
-    arena kept;
+    arena per_batch;
     size_t material_bytes[2];
 };
 
@@ -33,27 +33,27 @@ static opaf_status load_program(dealer *d, const circuit *c, backend b, opaf_err
     return OPAF_OK;
 }
 
-static opaf_status set_up(dealer *d, const circuit *c, const uint8_t kept_seed[SEED_BYTES],
+static opaf_status set_up(dealer *d, const circuit *c, const uint8_t batch_seed[SEED_BYTES],
                           opaf_error *error)
 {
     backend b = cpu_backend();
     TRY(load_program(d, c, b, error));
     TRY(engine_create(&d->engine, c, &d->program, DEALER, b, error));
-    TRY(arena_reserve(&d->kept, d->program.words[REGION_KEPT] * sizeof(uint64_t), error));
-    d->engine.frame.regions[REGION_KEPT] = d->kept.memory;
-    aes_set_key(&d->engine.streams[0], kept_seed);
-    program_run(&d->program, STAGE_KEPT, &d->engine.frame);
+    TRY(arena_reserve(&d->per_batch, d->program.words[REGION_PER_BATCH] * sizeof(uint64_t), error));
+    d->engine.frame.regions[REGION_PER_BATCH] = d->per_batch.memory;
+    aes_set_key(&d->engine.streams[0], batch_seed);
+    program_run(&d->program, STAGE_PER_BATCH, &d->engine.frame);
     return engine_check(&d->engine, error);
 }
 
-opaf_status dealer_create(const circuit *c, const uint8_t kept_seed[SEED_BYTES], dealer **out,
+opaf_status dealer_create(const circuit *c, const uint8_t batch_seed[SEED_BYTES], dealer **out,
                           opaf_error *error)
 {
     dealer *d = calloc(1, sizeof *d);
     if (!d) {
         return FAIL_MEMORY(error);
     }
-    opaf_status status = set_up(d, c, kept_seed, error);
+    opaf_status status = set_up(d, c, batch_seed, error);
     if (status != OPAF_OK) {
         dealer_free(d);
         return status;
@@ -82,7 +82,7 @@ void dealer_free(dealer *d)
     if (d) {
         program_free(&d->program);
         engine_destroy(&d->engine);
-        arena_free(&d->kept);
+        arena_free(&d->per_batch);
         free(d);
     }
 }

@@ -14,8 +14,8 @@ typedef struct {
 /* For one thread at a time. */
 typedef struct dealer dealer;
 
-/* `c` must outlive the dealer. `kept_seed` is the batch's, and goes to party 1 alone. */
-STATUS dealer_create(const circuit *c, const uint8_t kept_seed[SEED_BYTES], dealer **out,
+/* `c` must outlive the dealer. `batch_seed` is the batch's, and goes to party 1 alone. */
+STATUS dealer_create(const circuit *c, const uint8_t batch_seed[SEED_BYTES], dealer **out,
                      opaf_error *error);
 /* Writes the circuit's material_bytes for each party. Allocates nothing. */
 STATUS dealer_deal(dealer *d, const tile_seeds *seeds, uint8_t *const material[2],

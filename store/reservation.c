@@ -128,9 +128,9 @@ opaf_status lease_read(lease *l, size_t span, uint64_t first_tile, size_t tiles,
     return store_read(l->store, &l->cipher, in, in->next, first_tile, tiles, material, NULL, error);
 }
 
-const uint8_t *lease_kept_seed(const lease *l, size_t span)
+const uint8_t *lease_batch_seed(const lease *l, size_t span)
 {
-    return l->spans[span].batch.kept_seed;
+    return l->spans[span].batch.batch_seed;
 }
 
 lease_summary lease_summarise(const lease *l)

@@ -21,7 +21,7 @@ void segment_forfeit(segment *s)
 {
     s->next = s->end;
     secret_wipe(s->chain, CHAIN_BYTES);
-    secret_wipe(s->batch.kept_seed, SEED_BYTES);
+    secret_wipe(s->batch.batch_seed, SEED_BYTES);
 }
 
 uint64_t segment_label(const store *s, const segment *in, uint64_t run)

@@ -79,7 +79,7 @@ STATUS store_bound_weights(store *s, uint8_t out[DIGEST_BYTES], opaf_error *erro
 STATUS lease_read(lease *l, size_t span, uint64_t first_tile, size_t tiles, uint8_t *material,
                   opaf_error *error);
 /* Secret, and for party 1 only: the seed of that span's batch. */
-const uint8_t *lease_kept_seed(const lease *l, size_t span);
+const uint8_t *lease_batch_seed(const lease *l, size_t span);
 
 typedef struct {
     uint64_t first; /* The number of the first run. Both parties get the same. */

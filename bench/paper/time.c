@@ -126,7 +126,7 @@ opaf_status paper_google30(const paper_context *c, opaf_error *error)
         repeats_on(c, &NETWORK_LAN, STEPS), repeats_on(c, &NETWORK_WAN, STEPS));
     section_text(
         section,
-        "Batches this small pay for rounds alone. The inputs have more than 4 integer bits, so "
+        "Calls this small pay for rounds alone. The inputs have more than 4 integer bits, so "
         "opaf takes SIRNN's expn, as in the paper. Its tables are then most of the traffic in "
         "both suites, so the blocks that opaf saves show in rounds more than in bytes.");
     return OPAF_OK;

@@ -103,12 +103,12 @@ static void set_title(json_t *plot, const char *subject, const char *link, const
 
 static void add_latency(json_t *report, const json_t *results, const json_t *sweep)
 {
-    static const char batch_title[] = "Latency against batch size";
+    static const char count_title[] = "Latency against the number of values";
     static const char trip_title[] = "Latency against round trip";
     const plot_axis online = {"Online time, ms", true};
     json_t *section = report_section(report, "latency", "Latency", NULL);
-    json_t *batch = section_plot(section, "latency-batch", batch_title,
-                                 (plot_axis){"Values or queries in a run", true}, online, true);
+    json_t *by_count = section_plot(section, "latency-batch", count_title,
+                                    (plot_axis){"Values or queries in a run", true}, online, true);
     json_t *trip = section_plot(section, "latency-round-trip", trip_title,
                                 (plot_axis){"Round trip, ms", false}, online, true);
     const json_t *first = anchor_of(results, json_array_get(results, 0));
@@ -119,16 +119,16 @@ static void add_latency(json_t *report, const json_t *results, const json_t *swe
         const json_t *anchor = anchor_of(results, r);
         double time = 1e3 * member_number(r, "online.seconds");
         if (agree(r, anchor, "network")) {
-            add_point(batch, results, r, member_number(r, "count"), time);
+            add_point(by_count, results, r, member_number(r, "count"), time);
         }
         if (agree(r, anchor, "count")) {
             add_point(trip, results, r, 1e3 * member_number(r, "round_trip"), time);
         }
         one_count = one_count && agree(anchor, first, "count");
     }
-    set_title(batch, batch_title, "on", member(first, "network"));
-    set_title(trip, trip_title, "batch of", one_count ? member(first, "count") : NULL);
-    section_text(section, "Small batches pay for rounds and for making the store's cursor durable; "
+    set_title(by_count, count_title, "on", member(first, "network"));
+    set_title(trip, trip_title, "count of", one_count ? member(first, "count") : NULL);
+    section_text(section, "Small calls pay for rounds and for making the store's cursor durable; "
                           "large ones pay for each value. On a slow network, only rounds count. "
                           "The LAN and the WAN also limit the bandwidth.");
 }

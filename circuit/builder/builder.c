@@ -154,7 +154,7 @@ wire builder_add(builder *b, node n)
         return builder_fail(b, OPAF_ERROR_INTERNAL, "in the protocol \"%s\", %s",
                             b->c.blocks[b->block].name, error.message);
     }
-    if (n.op == OP_RANDOM || n.op == OP_KEPT_RANDOM) {
+    if (n.op == OP_RANDOM || n.op == OP_BATCH_RANDOM) {
         return append_node(b, &n); /* Two masks are never the same mask. */
     }
     node_identity identity = identify(&n);

@@ -42,7 +42,7 @@ role builder_lighter_party(const builder *b);
 /* With owners PARTIES, each party supplies its own vector: its share. */
 wire wire_input(builder *b, role owners, unsigned bits, size_t count);
 void wire_output(builder *b, wire value);
-/* Party 1's weights from word `offset` on, laid out as node_words says. Kept. */
+/* Party 1's weights from word `offset` on, laid out as node_words says. Per batch. */
 wire wire_weights(builder *b, size_t offset, unsigned bits, size_t count);
 /* One element, reduced to `bits`. */
 wire wire_constant(builder *b, unsigned bits, uint128 value);
@@ -52,12 +52,12 @@ wire wire_constants(builder *b, unsigned bits, const uint64_t *values, size_t co
 
 /* Uniform and fresh in each run. `party` expands it from its seed; the dealer knows it too. */
 wire wire_random(builder *b, role party, unsigned bits, size_t count);
-/* Uniform, and the same throughout a batch. Party 1 and the dealer know it. Kept. */
-wire wire_kept_random(builder *b, unsigned bits, size_t count);
+/* Uniform, and the same throughout a batch. Party 1 and the dealer know it. Per batch. */
+wire wire_batch_random(builder *b, unsigned bits, size_t count);
 /* The dealer computes `value` and stores it for `parties`. */
 wire wire_deliver(builder *b, role parties, wire value);
-/* `sender` sends its `value`; the result is known to its peer. A kept value is sent once a batch
- * and connection, in the first round. */
+/* `sender` sends its `value`; the result is known to its peer. A per-batch value is sent once a
+ * batch and connection, in the first round. */
 wire wire_send(builder *b, role sender, wire value);
 /* Both send their vector, and both learn the sum, or the exclusive or. Public. */
 wire wire_open_sum(builder *b, wire shares);

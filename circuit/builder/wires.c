@@ -53,9 +53,9 @@ wire wire_random(builder *b, role party, unsigned bits, size_t count)
     return source(b, OP_RANDOM, bits, count, party);
 }
 
-wire wire_kept_random(builder *b, unsigned bits, size_t count)
+wire wire_batch_random(builder *b, unsigned bits, size_t count)
 {
-    return source(b, OP_KEPT_RANDOM, bits, count, 0);
+    return source(b, OP_BATCH_RANDOM, bits, count, 0);
 }
 
 wire wire_deliver(builder *b, role parties, wire value)

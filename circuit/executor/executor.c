@@ -30,9 +30,9 @@ struct executor {
     size_t longest_message[2]; /* One tile's, by sender. */
     worker *workers;
     size_t worker_count;
-    arena kept, carried, sent, received;
-    bool has_kept;
-    bool needs_kept_seed, needs_weights;
+    arena per_batch, carried, sent, received;
+    bool has_batch;
+    bool needs_batch_seed, needs_weights;
     size_t used_tiles; /* The largest wave since the last wipe. */
     double *profile;
 
@@ -77,10 +77,10 @@ static opaf_status set_up(executor *e, const circuit *c, size_t threads, opaf_er
     timeline_free(&t);
     TRY(status);
     for (size_t i = 0; i < e->program.stage_starts[STAGE_TILE]; i++) {
-        e->needs_kept_seed |= e->program.steps[i].kind == OP_KEPT_RANDOM;
+        e->needs_batch_seed |= e->program.steps[i].kind == OP_BATCH_RANDOM;
         e->needs_weights |= e->program.steps[i].kind == OP_WEIGHTS;
     }
-    TRY(arena_reserve(&e->kept, e->program.words[REGION_KEPT] * sizeof(uint64_t), error));
+    TRY(arena_reserve(&e->per_batch, e->program.words[REGION_PER_BATCH] * sizeof(uint64_t), error));
     e->workers = calloc(threads, sizeof *e->workers);
     if (!e->workers) {
         return FAIL_MEMORY(error);
@@ -89,7 +89,7 @@ static opaf_status set_up(executor *e, const circuit *c, size_t threads, opaf_er
     for (worker *w = e->workers; w < e->workers + threads; w++) {
         TRY(engine_create(&w->engine, c, &e->program, (role)(e->own + 1), b, error));
         w->owner = e;
-        w->engine.frame.regions[REGION_KEPT] = e->kept.memory;
+        w->engine.frame.regions[REGION_PER_BATCH] = e->per_batch.memory;
         w->engine.frame.inputs = e->wave.inputs;
         w->engine.frame.outputs = e->wave.outputs;
     }
@@ -123,7 +123,7 @@ void executor_free(executor *e)
         engine_destroy(&e->workers[i].engine);
     }
     free(e->workers);
-    arena_free(&e->kept);
+    arena_free(&e->per_batch);
     arena_free(&e->carried);
     arena_free(&e->sent);
     arena_free(&e->received);
@@ -144,7 +144,7 @@ static size_t carried_bytes(const executor *e, size_t tiles)
 
 static size_t message_room(const executor *e, size_t sender, size_t tiles)
 {
-    return e->cost.kept_bytes[sender] + tiles * e->longest_message[sender];
+    return e->cost.per_batch_bytes[sender] + tiles * e->longest_message[sender];
 }
 
 opaf_status executor_reserve(executor *e, size_t tiles, opaf_error *error)
@@ -157,19 +157,19 @@ opaf_status executor_reserve(executor *e, size_t tiles, opaf_error *error)
 
 opaf_status executor_begin(executor *e, const wave *w, opaf_error *error)
 {
-    if (w->tiles < 1 || w->tiles > e->wave_limit || !(w->new_batch || e->has_kept)) {
+    if (w->tiles < 1 || w->tiles > e->wave_limit || !(w->new_batch || e->has_batch)) {
         return FAIL(error, OPAF_ERROR_INTERNAL,
                     "a wave needs 1 to %zu tiles, and the first must start a batch", e->wave_limit);
     }
     if (w->new_batch &&
-        ((e->needs_kept_seed && !w->kept_seed) || (e->needs_weights && !w->weights))) {
+        ((e->needs_batch_seed && !w->batch_seed) || (e->needs_weights && !w->weights))) {
         return FAIL(error, OPAF_ERROR_INTERNAL, "a new batch needs its seed and the weights");
     }
     TRY(executor_reserve(e, w->tiles, error));
     e->wave = *w;
     e->rounds_done = 0;
     e->finished = false;
-    e->has_kept &= !w->new_batch;
+    e->has_batch &= !w->new_batch;
     e->used_tiles = w->tiles > e->used_tiles ? w->tiles : e->used_tiles;
     for (size_t i = 0; i < e->worker_count; i++) {
         e->workers[i].keyed_for = NULL;
@@ -180,8 +180,8 @@ opaf_status executor_begin(executor *e, const wave *w, opaf_error *error)
 /* Where tile `tile` starts in the message that `sender` sends in round `round`, from 0. */
 static size_t message_offset(const executor *e, size_t sender, size_t round, size_t tile)
 {
-    size_t kept = round == 0 && e->wave.new_batch ? e->cost.kept_bytes[sender] : 0;
-    return kept + tile * e->cost.message_bytes[round][sender];
+    size_t per_batch = round == 0 && e->wave.new_batch ? e->cost.per_batch_bytes[sender] : 0;
+    return per_batch + tile * e->cost.message_bytes[round][sender];
 }
 
 static void run_stage(const executor *e, size_t stage, const frame *f)
@@ -200,18 +200,18 @@ static void run_stage(const executor *e, size_t stage, const frame *f)
     }
 }
 
-static void run_kept(executor *e)
+static void run_per_batch(executor *e)
 {
     worker *w = &e->workers[0];
     frame *f = &w->engine.frame;
-    if (e->needs_kept_seed) {
-        aes_set_key(f->streams[0], e->wave.kept_seed);
+    if (e->needs_batch_seed) {
+        aes_set_key(f->streams[0], e->wave.batch_seed);
         w->keyed_for = NULL;
     }
     f->weights = e->wave.weights;
     f->received = e->received.memory;
     f->sinks[0] = e->sent.memory;
-    run_stage(e, STAGE_KEPT + e->rounds_done, f);
+    run_stage(e, STAGE_PER_BATCH + e->rounds_done, f);
 }
 
 static void *run_tiles(void *context)
@@ -274,14 +274,14 @@ bool executor_advance(executor *e, exchange *x)
 {
     size_t round = e->rounds_done;
     if (e->wave.new_batch && round <= 1) {
-        run_kept(e);
+        run_per_batch(e);
     }
     share_tiles(e);
     if (check_engines(e, NULL) != OPAF_OK) {
         return false; /* The masks may be missing, so nothing is sent. */
     }
     if (round == e->cost.rounds) {
-        e->finished = e->has_kept = true;
+        e->finished = e->has_batch = true;
         return false;
     }
     *x = (exchange){e->sent.memory, message_offset(e, e->own, round, e->wave.tiles),

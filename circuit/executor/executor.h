@@ -27,10 +27,10 @@ typedef struct {
     uint64_t *outputs[CIRCUIT_MAX_PORTS];
     /* For a short last tile: how many elements it lacks at the end of every port. */
     size_t missing;
-    /* True at both parties for an executor's first wave, and whenever the batch changes. Kept
+    /* True at both parties for an executor's first wave, and whenever the batch changes. Per-batch
      * values are then evaluated and sent; party 1 needs the next two for that. */
     bool new_batch;
-    const uint8_t *kept_seed;
+    const uint8_t *batch_seed;
     const uint64_t *weights;
 } wave;
 
@@ -54,7 +54,7 @@ STATUS executor_begin(executor *e, const wave *w, opaf_error *error);
 bool executor_advance(executor *e, exchange *x);
 /* Ends a wave, finished or not. Fails if its outputs cannot be trusted. */
 STATUS executor_end(executor *e, opaf_error *error);
-/* Wipes what the waves so far left in working memory. Kept values stay. */
+/* Wipes what the waves so far left in working memory. Per-batch values stay. */
 void executor_wipe(executor *e);
 
 /* From now on, adds the time spent in each of the circuit's blocks to seconds[block]. This slows

@@ -57,13 +57,13 @@ static void acquire(allocator *a, wire w, region r)
     }
 }
 
-/* A kept value that a tile reads is never released: the next tile reads it again. */
+/* A per-batch value that a tile reads is never released: the next tile reads it again. */
 static void release_if_dead(allocator *a, wire w, size_t task_index)
 {
     slot *s = &a->slots[w];
     region r = s->place % REGION_COUNT;
     bool in_tile = task_index >= a->order.stage_starts[STAGE_TILE];
-    if (s->last_use != task_index || r == REGION_MATERIAL || (r == REGION_KEPT && in_tile)) {
+    if (s->last_use != task_index || r == REGION_MATERIAL || (r == REGION_PER_BATCH && in_tile)) {
         return;
     }
     size_t words = node_words(&a->c->nodes[w]);
@@ -86,7 +86,7 @@ static uint64_t position_of(const allocator *a, task t)
     size_t own = a->self == PARTY_2;
     switch (t.kind) {
     case OP_RANDOM:
-    case OP_KEPT_RANDOM:
+    case OP_BATCH_RANDOM:
         return t.node;
     case OP_DELIVER:
         return position[own];
@@ -105,7 +105,10 @@ static step make_step(allocator *a, size_t index, size_t stage)
     s.parameter[0] = t.target;
     if (t.kind < OP_COUNT) {
         bool carried = a->slots[t.node].last_use >= a->order.stage_starts[stage + 1];
-        acquire(a, t.node, n->is_kept ? REGION_KEPT : carried ? REGION_CARRIED : REGION_SCRATCH);
+        acquire(a, t.node,
+                n->is_per_batch ? REGION_PER_BATCH
+                : carried       ? REGION_CARRIED
+                                : REGION_SCRATCH);
         s.out = vector_of(a, t.node);
         for (size_t i = 0; i < NODE_PARAMETERS; i++) {
             s.parameter[i] = n->parameter[i];
@@ -138,7 +141,7 @@ static void prepare_slots(allocator *a)
 static opaf_status check_size(const allocator *a, opaf_error *error)
 {
     const size_t *material = a->t->cost.material_bytes, *words = a->p->words;
-    size_t total = words[REGION_KEPT] + words[REGION_CARRIED] + words[REGION_SCRATCH] +
+    size_t total = words[REGION_PER_BATCH] + words[REGION_CARRIED] + words[REGION_SCRATCH] +
                    (material[0] + material[1]) / sizeof(uint64_t);
     if (total > REGION_MAX_WORDS) {
         return FAIL(error, OPAF_ERROR_LIMIT,

@@ -7,7 +7,8 @@
 
 /* Stages come in this order. A tile's stage r runs after r rounds. */
 enum {
-    STAGE_KEPT = 0, /* Kept values before the first round; the next stage has those after it. */
+    STAGE_PER_BATCH =
+        0, /* Per-batch values before the first round; the next stage has those after it. */
     STAGE_TILE = 2
 };
 

@@ -6,8 +6,8 @@
 #include "circuit/circuit.h"
 
 typedef enum {
-    REGION_KEPT,    /* Shared by all tiles. */
-    REGION_CARRIED, /* One tile's values that outlive a round. */
+    REGION_PER_BATCH, /* Shared by all tiles. */
+    REGION_CARRIED,   /* One tile's values that outlive a round. */
     REGION_SCRATCH, /* Values within a round, reused from tile to tile so that they stay cached. */
     REGION_MATERIAL,
     REGION_COUNT
@@ -36,7 +36,8 @@ typedef struct {
     uint64_t *regions[REGION_COUNT];
     const circuit_table *tables;
     role self;
-    aes *streams[2]; /* By party - 1, under the tile's seeds. Kept steps find the kept seed at 0. */
+    aes *streams[2]; /* By party - 1, under the tile's seeds. Per-batch steps find the batch seed at
+                        0. */
     aes *hash;       /* Under the common key. */
     aes_block *workspace; /* WORKSPACE_BLOCKS, for use within a step. */
     const uint8_t *received;

@@ -28,7 +28,7 @@ static void find_latest(const planner *p)
     for (size_t i = p->c->node_count - 1; i > 0; i--) {
         const node *n = &p->c->nodes[i];
         const timing *mine = &p->t->nodes[i];
-        if (node_is_message(n) || n->is_kept) {
+        if (node_is_message(n) || n->is_per_batch) {
             p->latest[i] = mine->ready;
         }
         uint32_t due = p->latest[i] - (mine->needed && node_is_message(n));
@@ -65,8 +65,8 @@ static storage find_storage(const planner *p, wire w)
 static void emit(const planner *p, wire w, size_t rounds, unsigned kind, size_t target)
 {
     task_order *o = p->order;
-    bool kept = p->c->nodes[w].is_kept && kind != STEP_OUTPUT;
-    size_t stage = (kept ? STAGE_KEPT : STAGE_TILE) + rounds;
+    bool per_batch = p->c->nodes[w].is_per_batch && kind != STEP_OUTPUT;
+    size_t stage = (per_batch ? STAGE_PER_BATCH : STAGE_TILE) + rounds;
     if (o->tasks) {
         o->tasks[o->stage_starts[stage + 1]++] = (task){w, (uint8_t)kind, (uint8_t)target};
     } else {

@@ -13,8 +13,8 @@ enum {
     PASS_ROWS = 32, /* The bits of a lane. */
     PIECES = (PASS_ROWS + PIECE_ROWS - 1) / PIECE_ROWS,
     PASS_LIMBS = 3,
-    BATCH = 1024,
-    BATCH_REGISTERS = BATCH / SIMD_LIMBS
+    STRIP = 1024,
+    STRIP_REGISTERS = STRIP / SIMD_LIMBS
 };
 
 typedef uint32_t limb __attribute__((may_alias));
@@ -22,11 +22,11 @@ typedef uint32_t limb __attribute__((may_alias));
 /* In the workspace. */
 typedef struct {
     simd32 subsets[PIECES][PASS_LIMBS];
-    simd32 bits[2][BATCH_REGISTERS]; /* The two halves of one word of each window. */
-    simd32 sums[PASS_LIMBS][BATCH_REGISTERS];
-} batch;
+    simd32 bits[2][STRIP_REGISTERS]; /* The two halves of one word of each window. */
+    simd32 sums[PASS_LIMBS][STRIP_REGISTERS];
+} strip;
 
-_Static_assert(sizeof(batch) <= WORKSPACE_BLOCKS * sizeof(aes_block), "a batch must fit");
+_Static_assert(sizeof(strip) <= WORKSPACE_BLOCKS * sizeof(aes_block), "a strip must fit");
 
 #if defined(SELECT_BITS)
 ALWAYS_INLINE simd32 make_subsets(const limb *rows, size_t count)
@@ -52,7 +52,7 @@ ALWAYS_INLINE simd32 simd_select(simd32 row, simd32 index)
 #endif
 
 /* Adds PASS_ROWS rows of `limbs` columns, which lie `column_rows` apart. */
-ALWAYS_INLINE void add_rows(batch *b, const simd32 *bits, size_t registers, const limb *rows,
+ALWAYS_INLINE void add_rows(strip *b, const simd32 *bits, size_t registers, const limb *rows,
                             size_t column_rows, size_t limbs)
 {
 #pragma GCC unroll 11
@@ -79,7 +79,7 @@ ALWAYS_INLINE void add_rows(batch *b, const simd32 *bits, size_t registers, cons
     }
 }
 
-static void split_words(batch *b, const uint64_t *restrict words, size_t count, size_t registers)
+static void split_words(strip *b, const uint64_t *restrict words, size_t count, size_t registers)
 {
     limb *restrict low = (limb *)b->bits[0], *restrict high = (limb *)b->bits[1];
     b->bits[0][registers - 1] = b->bits[1][registers - 1] = (simd32){0};
@@ -90,7 +90,7 @@ static void split_words(batch *b, const uint64_t *restrict words, size_t count, 
 }
 
 /* Sums `limbs` columns for `count` windows, whose words lie `total` apart. */
-static void sum_batch(batch *b, const uint64_t *windows, size_t count, size_t total,
+static void sum_strip(strip *b, const uint64_t *windows, size_t count, size_t total,
                       const limb *columns, size_t rows, size_t limbs)
 {
     size_t registers = divide_up(count, SIMD_LIMBS), column_rows = 2 * limb_words(rows);
@@ -129,14 +129,14 @@ void KERNEL(table_sum)(const step *s, const frame *f)
     size_t rows = s->parameter[1], total = s->out.count / s->parameter[2];
     size_t limbs = table->count / (limb_words(rows) + 1), stride = vector_stride(s->out);
     uint64_t *out = vector_at(f, s->out);
-    batch *b = (batch *)f->workspace;
+    strip *b = (strip *)f->workspace;
     memset(out, 0, s->out.count * stride * sizeof *out);
-    for (size_t done = 0; done < total; done += BATCH) {
-        size_t count = total - done < BATCH ? total - done : BATCH;
+    for (size_t done = 0; done < total; done += STRIP) {
+        size_t count = total - done < STRIP ? total - done : STRIP;
         for (size_t first = 0; first < limbs; first += PASS_LIMBS) {
             size_t taken = limbs - first < PASS_LIMBS ? limbs - first : PASS_LIMBS;
             const limb *columns = (const limb *)(table->words + limbs + first * limb_words(rows));
-            sum_batch(b, vector_at(f, s->in[0]) + done, count, total, columns, rows, taken);
+            sum_strip(b, vector_at(f, s->in[0]) + done, count, total, columns, rows, taken);
             for (size_t j = 0; j < taken; j++) {
                 uint64_t header = table->words[first + j];
                 add_limb(out + (limb_column(header) * total + done) * stride, stride,

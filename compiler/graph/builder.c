@@ -37,7 +37,7 @@ bool graph_spend(graph_builder *b, size_t elements, size_t steps)
     if (elements > limit - b->elements || steps > limit * GRAPH_STEPS_PER_ELEMENT - b->steps) {
         GRAPH_FAIL(b, OPAF_ERROR_LIMIT,
                    "unrolled, the model passes the limit of %zu values in all. Use a smaller "
-                   "model, a shorter sequence or a smaller batch",
+                   "model, a shorter sequence or a shorter batch axis",
                    limit);
         return false;
     }

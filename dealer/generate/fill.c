@@ -73,7 +73,7 @@ static opaf_status deal_sheet(worker *w)
 {
     filling *job = w->job;
     if (!w->dealer) {
-        TRY(dealer_create(&job->plan->circuit, job->batch.kept_seed, &w->dealer, &w->error));
+        TRY(dealer_create(&job->plan->circuit, job->batch.batch_seed, &w->dealer, &w->error));
     }
     tile_seeds seeds[GROUP_MAX_TILES];
     opaf_status status = OPAF_OK;
@@ -207,10 +207,10 @@ static opaf_status open_writers(filling *job, store *const stores[2], uint64_t f
     job->batch.dealt_at = store_now();
     memcpy(job->batch.deal, store_identify(stores[0])->deal, STORE_ID_BYTES);
     TRY(secret_random(job->batch.id, STORE_ID_BYTES, error));
-    /* Party 2 is written while the batch has no kept seed. */
+    /* Party 2 is written while the batch has no seed. */
     job->workers[1].side = 1;
     TRY(writer_open(stores[1], &job->batch, first, &job->workers[1].writer, error));
-    TRY(secret_random(job->batch.kept_seed, SEED_BYTES, error));
+    TRY(secret_random(job->batch.batch_seed, SEED_BYTES, error));
     return writer_open(stores[0], &job->batch, first, &job->workers[0].writer, error);
 }
 

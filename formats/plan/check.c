@@ -30,7 +30,7 @@ static bool counts_are_sound(const plan *p)
         return p->count == 1 && p->tiles == 1 && c->input_count > 0;
     }
     for (size_t i = 1; i < c->node_count; i++) {
-        if (c->nodes[i].op == OP_KEPT_RANDOM) {
+        if (c->nodes[i].op == OP_BATCH_RANDOM) {
             return false;
         }
     }
@@ -62,7 +62,7 @@ opaf_status plan_check_cost(const plan *p, opaf_error *error)
 {
     const circuit_cost *cost = &p->cost;
     uint64_t material = cost->material_bytes[0] + cost->material_bytes[1];
-    uint64_t traffic = cost->kept_bytes[0] + cost->kept_bytes[1];
+    uint64_t traffic = cost->per_batch_bytes[0] + cost->per_batch_bytes[1];
     for (size_t round = 0; round < cost->rounds; round++) {
         traffic += cost->message_bytes[round][0] + cost->message_bytes[round][1];
     }

@@ -31,7 +31,7 @@ uint64_t plan_online_bytes(const plan *p)
     for (size_t round = 0; round < p->cost.rounds; round++) {
         for (size_t party = 0; party < 2; party++) {
             uint64_t size = p->tiles * p->cost.message_bytes[round][party] +
-                            (round == 0 ? p->cost.kept_bytes[party] : 0);
+                            (round == 0 ? p->cost.per_batch_bytes[party] : 0);
             total += size + TLS_RECORD_OVERHEAD * divide_up(size, TLS_RECORD_BYTES);
         }
     }

@@ -59,8 +59,8 @@ STATUS plan_load(const char *path, plan *out, opaf_error *error);
 /* A zeroed plan is allowed. */
 void plan_free(plan *p);
 
-/* Bytes on the socket for one run in both directions, with kept values and with TLS framing: 22
- * bytes for each started 16,384 of a message. */
+/* Bytes on the socket for one run in both directions, with per-batch values and with TLS framing:
+ * 22 bytes for each started 16,384 of a message. */
 uint64_t plan_online_bytes(const plan *p);
 
 #endif

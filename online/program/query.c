@@ -52,7 +52,7 @@ static STATUS prepare(errand *e, size_t *queries, opaf_error *error)
     return OPAF_OK;
 }
 
-/* A shortage that only a later batch met would waste the earlier ones. */
+/* A shortage that only a later request met would waste the earlier ones. */
 static STATUS check_runs(const errand *e, size_t queries, opaf_error *error)
 {
     uint64_t left = 0;
@@ -65,7 +65,7 @@ static STATUS check_runs(const errand *e, size_t queries, opaf_error *error)
     return OPAF_OK;
 }
 
-static STATUS ask_batch(errand *e, size_t first, size_t count, opaf_error *error)
+static STATUS send_request(errand *e, size_t first, size_t count, opaf_error *error)
 {
     const double *inputs[CIRCUIT_MAX_PORTS];
     double *outputs[CIRCUIT_MAX_PORTS];
@@ -83,17 +83,17 @@ static STATUS ask_batch(errand *e, size_t first, size_t count, opaf_error *error
 
 static STATUS ask(errand *e, opaf_error *error)
 {
-    uint64_t batch = SIZE_MAX;
+    uint64_t request_size = SIZE_MAX;
     size_t queries = 0;
-    TRY(option_uint(e->args, "batch", 1, UINT32_MAX, &batch, error));
+    TRY(option_uint(e->args, "batch", 1, UINT32_MAX, &request_size, error));
     TRY(prepare(e, &queries, error));
-    if (batch < queries) {
+    if (request_size < queries) {
         TRY(check_runs(e, queries, error));
     }
     TRY(errand_meet(e, error));
     for (size_t done = 0, count = 0; done < queries; done += count) {
-        count = queries - done < batch ? queries - done : batch;
-        opaf_status status = ask_batch(e, done, count, error);
+        count = queries - done < request_size ? queries - done : request_size;
+        opaf_status status = send_request(e, done, count, error);
         if (status != OPAF_OK) {
             if (done > 0) {
                 error_prefix(error, "after %zu queries, whose runs are spent", done);

@@ -163,7 +163,7 @@ static STATUS check_request(const opaf_session *s, const message *request, opaf_
     if (request->count == 0 || request->count > limit) {
         return FAIL(error, OPAF_ERROR_LIMIT,
                     "the server %s 1 to %zu queries at a time, not %" PRIu64
-                    ". Nothing was spent. Send them in smaller batches",
+                    ". Nothing was spent. Send them in smaller requests",
                     request->preload ? "preloads" : "answers", limit, request->count);
     }
     return OPAF_OK;

@@ -83,17 +83,17 @@ static STATUS read_material(opaf_session *s, size_t first, size_t tiles, opaf_er
 }
 
 /* The seeds outlive the lease, which a preloaded job gives back before its clock starts. */
-static STATUS copy_kept_seeds(job *j, opaf_error *error)
+static STATUS copy_batch_seeds(job *j, opaf_error *error)
 {
-    if (!j->model || j->kept_seeds) {
+    if (!j->model || j->batch_seeds) {
         return OPAF_OK;
     }
-    j->kept_seeds = calloc(j->runs.count, SEED_BYTES);
-    if (!j->kept_seeds) {
+    j->batch_seeds = calloc(j->runs.count, SEED_BYTES);
+    if (!j->batch_seeds) {
         return FAIL_MEMORY(error);
     }
     for (size_t span = 0; span < j->runs.count; span++) {
-        memcpy(j->kept_seeds[span], lease_kept_seed(j->lease, span), SEED_BYTES);
+        memcpy(j->batch_seeds[span], lease_batch_seed(j->lease, span), SEED_BYTES);
     }
     return OPAF_OK;
 }
@@ -103,7 +103,7 @@ opaf_status job_preload(opaf_session *s, opaf_error *error)
     job *j = &s->job;
     TRY(arena_reserve(&s->material, j->tiles * tile_material(s), error));
     TRY(read_material(s, 0, j->tiles, error));
-    TRY(copy_kept_seeds(j, error));
+    TRY(copy_batch_seeds(j, error));
     lease_release(j->lease);
     j->lease = NULL;
     return OPAF_OK;
@@ -153,7 +153,7 @@ static void choose_tiles(opaf_session *s, size_t first, wave *w)
         w->tiles = smaller(w->tiles, at.tiles_left);
         w->new_batch |= memcmp(batch, s->batch, STORE_ID_BYTES) != 0;
         memcpy(s->batch, batch, STORE_ID_BYTES);
-        w->kept_seed = j->model ? j->kept_seeds[at.span] : NULL;
+        w->batch_seed = j->model ? j->batch_seeds[at.span] : NULL;
         w->weights = j->model ? j->model->model.weights : NULL;
     }
     w->missing = first + w->tiles == j->tiles ? j->tiles * tile_width(p) - j->count : 0;
@@ -172,7 +172,7 @@ static void aim_ports(const circuit *c, job_ports ports, size_t first, wave *w)
 opaf_status job_run(opaf_session *s, job_ports ports, opaf_error *error)
 {
     job *j = &s->job;
-    TRY(copy_kept_seeds(j, error));
+    TRY(copy_batch_seeds(j, error));
     wave w = {0};
     for (size_t first = 0; first < j->tiles; first += w.tiles) {
         choose_tiles(s, first, &w);
@@ -209,7 +209,7 @@ void job_clear(opaf_session *s)
         executor_wipe(s->executor);
     }
     lease_release(j->lease);
-    secret_free(j->kept_seeds, j->runs.count * SEED_BYTES);
+    secret_free(j->batch_seeds, j->runs.count * SEED_BYTES);
     run_list_free(&j->runs);
     *j = (job){0};
 }

@@ -19,10 +19,10 @@ typedef struct {
     const opaf_model *model; /* At party 1 of a model. */
     size_t tiles;
     run_list runs;
-    lease *lease;                      /* Until the material has been read. */
-    uint8_t (*kept_seeds)[SEED_BYTES]; /* With a model: one for each span. */
-    size_t material_used;              /* Bytes that need wiping. */
-    opaf_report report;                /* So far. */
+    lease *lease;                       /* Until the material has been read. */
+    uint8_t (*batch_seeds)[SEED_BYTES]; /* With a model: one for each span. */
+    size_t material_used;               /* Bytes that need wiping. */
+    opaf_report report;                 /* So far. */
     /* Where the phase under way, connect or online, began. */
     double phase_start;
     uint64_t phase_sent;
@@ -43,7 +43,7 @@ struct opaf_session {
     arena material;
     arena words; /* A query's inputs and outputs in fixed point. */
     bool has_batch;
-    uint8_t batch[STORE_ID_BYTES]; /* Whose kept values the executor holds. */
+    uint8_t batch[STORE_ID_BYTES]; /* Whose per-batch values the executor holds. */
     opaf_report report;
 };
 

@@ -41,10 +41,10 @@ hidden_weights weights_hide(builder *b, wire plain)
 {
     unsigned bits = wire_bits(b, plain);
     block_begin(b, "weight masking", wire_count(b, plain));
-    wire kept_mask = wire_kept_random(b, bits, wire_count(b, plain));
-    wire difference = wire_sub(b, bits, plain, kept_mask);
+    wire batch_mask = wire_batch_random(b, bits, wire_count(b, plain));
+    wire difference = wire_sub(b, bits, plain, batch_mask);
     wire at_both = wire_by_party(b, difference, wire_send(b, PARTY_1, difference));
-    return (hidden_weights){plain, kept_mask, block_end(b, at_both)};
+    return (hidden_weights){plain, batch_mask, block_end(b, at_both)};
 }
 
 static wire negated(builder *b, unsigned bits, wire x)

@@ -83,7 +83,7 @@ static opaf_status restore_secrets(writer *w, segment *held, opaf_error *error)
     w->start.end = STORE_MAX_RUNS;
     TRY(cipher_advance(&w->cipher, &w->start, held->next, error));
     memcpy(held->chain, w->start.chain, CHAIN_BYTES);
-    memcpy(held->batch.kept_seed, w->start.batch.kept_seed, SEED_BYTES);
+    memcpy(held->batch.batch_seed, w->start.batch.batch_seed, SEED_BYTES);
     return OPAF_OK;
 }
 
@@ -118,7 +118,7 @@ static opaf_status enrol(writer *w, opaf_error *error)
     TRY(ledger_vacancy(&s->ledger, &w->index, error));
     segment *held = ledger_edit_segment(&s->ledger, w->index);
     *held = w->start;
-    secret_wipe(held->batch.kept_seed, SEED_BYTES);
+    secret_wipe(held->batch.batch_seed, SEED_BYTES);
     return OPAF_OK;
 }
 

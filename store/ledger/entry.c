@@ -67,7 +67,7 @@ static void pack_segment(buffer *out, const segment *s)
     put_uint(out, "dealt_at", s->batch.dealt_at);
     pack_text(out, "run_seconds");
     pack_real(out, s->batch.run_seconds);
-    put_bytes(out, "kept_seed", s->batch.kept_seed, SEED_BYTES);
+    put_bytes(out, "kept_seed", s->batch.batch_seed, SEED_BYTES);
     put_uint(out, "origin", s->origin);
     put_uint(out, "base", s->base);
     put_uint(out, "next", s->next);
@@ -82,7 +82,7 @@ static bool unpack_segment(document *d, segment *s)
     unpack_fixed(d, d->root, "deal", s->batch.deal, STORE_ID_BYTES);
     s->batch.dealt_at = unpack_uint(d, d->root, "dealt_at", INT64_MAX);
     s->batch.run_seconds = unpack_real(d, d->root, "run_seconds");
-    unpack_fixed(d, d->root, "kept_seed", s->batch.kept_seed, SEED_BYTES);
+    unpack_fixed(d, d->root, "kept_seed", s->batch.batch_seed, SEED_BYTES);
     s->end = unpack_uint(d, d->root, "end", s->stream ? STORE_MAX_RUNS : 0);
     s->next = unpack_uint(d, d->root, "next", s->end);
     s->base = unpack_uint(d, d->root, "base", s->next);

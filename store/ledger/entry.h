@@ -28,10 +28,10 @@ typedef struct {
 /* What a batch keeps wherever its runs go. */
 typedef struct {
     uint8_t id[STORE_ID_BYTES];
-    uint8_t deal[STORE_ID_BYTES];  /* A deal numbers its runs from 0, through all its batches. */
-    uint64_t dealt_at;             /* Microseconds since 1970. */
-    double run_seconds;            /* The dealer's time for each run. */
-    uint8_t kept_seed[SEED_BYTES]; /* Secret. Zeros at party 2. */
+    uint8_t deal[STORE_ID_BYTES];   /* A deal numbers its runs from 0, through all its batches. */
+    uint64_t dealt_at;              /* Microseconds since 1970. */
+    double run_seconds;             /* The dealer's time for each run. */
+    uint8_t batch_seed[SEED_BYTES]; /* Secret. Zeros at party 2. */
 } batch_info;
 
 /* Consecutive runs of a batch, within one stream of records. Every other entry is one of these.

@@ -57,7 +57,7 @@ opaf_status cipher_advance(cipher *c, segment *s, uint64_t run, opaf_error *erro
     if (s->next == s->end) {
         /* The chain may lead on to runs that a repair put in another entry. */
         secret_wipe(s->chain, CHAIN_BYTES);
-        secret_wipe(s->batch.kept_seed, SEED_BYTES);
+        secret_wipe(s->batch.batch_seed, SEED_BYTES);
     }
     secret_wipe(link, sizeof link);
     return report(c, error);

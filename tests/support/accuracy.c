@@ -29,15 +29,15 @@ static long double reference(function_kind kind, long double x, long double y)
     }
 }
 
-void evaluate_batch(const plan *p, test_random *random, unsigned split, int64_t inputs[2][BATCH],
-                    int64_t *results)
+void evaluate_sample(const plan *p, test_random *random, unsigned split, int64_t inputs[2][SAMPLE],
+                     int64_t *results)
 {
-    static uint64_t shares[2][2][BATCH], outputs[2][BATCH];
+    static uint64_t shares[2][2][SAMPLE], outputs[2][SAMPLE];
     uint64_t half = UINT64_C(1) << (p->inputs[0].bits - 1);
     const uint64_t edges[] = {0, 1, half - 1, half, 2 * half - 1};
-    simulation s = {.tiles = BATCH / TILE, .random = test_random_bytes, .context = random};
+    simulation s = {.tiles = SAMPLE / TILE, .random = test_random_bytes, .context = random};
     for (size_t port = 0; port < 2; port++) {
-        for (size_t i = 0; i < BATCH; i++) {
+        for (size_t i = 0; i < SAMPLE; i++) {
             size_t kind = split == SPLIT_MIXED ? test_random_between(random, 0, 23) : split;
             size_t party = kind / LENGTH(edges) == 1;
             shares[party][port][i] =
@@ -50,17 +50,17 @@ void evaluate_batch(const plan *p, test_random *random, unsigned split, int64_t 
     }
     opaf_error error;
     assert_ok(simulate(&p->circuit, &s, &error), error);
-    for (size_t i = 0; i < BATCH; i++) {
+    for (size_t i = 0; i < SAMPLE; i++) {
         results[i] = ring_signed(outputs[0][i] + outputs[1][i], p->outputs[0].bits);
     }
 }
 
-void check_batch(const function_request *r, const plan *p, test_random *random, unsigned split,
-                 int64_t inputs[2][BATCH], errors *e)
+void check_sample(const function_request *r, const plan *p, test_random *random, unsigned split,
+                  int64_t inputs[2][SAMPLE], errors *e)
 {
-    static int64_t results[BATCH];
-    evaluate_batch(p, random, split, inputs, results);
-    for (size_t i = 0; i < BATCH; i++) {
+    static int64_t results[SAMPLE];
+    evaluate_sample(p, random, split, inputs, results);
+    for (size_t i = 0; i < SAMPLE; i++) {
         long double x = ldexpl(inputs[0][i], -(int)r->in.scale);
         long double y = ldexpl(inputs[1][i], -(int)r->in.scale);
         double error = (double)(results[i] - ldexpl(reference(r->kind, x, y), (int)r->out.scale));

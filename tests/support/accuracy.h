@@ -8,7 +8,7 @@
 /* Plans have a count of TILE. */
 enum {
     TILE = 1024,
-    BATCH = 4 * TILE
+    SAMPLE = 4 * TILE
 };
 
 /* How inputs are split. Splits 0 to 4 give party 1 the share 0, 1, L/2 - 1, L/2 or L - 1, and 5 to
@@ -23,11 +23,11 @@ typedef struct {
     size_t count;
 } errors;
 
-void evaluate_batch(const plan *p, test_random *random, unsigned split, int64_t inputs[2][BATCH],
-                    int64_t *results);
+void evaluate_sample(const plan *p, test_random *random, unsigned split, int64_t inputs[2][SAMPLE],
+                     int64_t *results);
 /* Fails the test unless every result is within the plan's bound. Adds the errors to `e`. */
-void check_batch(const function_request *r, const plan *p, test_random *random, unsigned split,
-                 int64_t inputs[2][BATCH], errors *e);
+void check_sample(const function_request *r, const plan *p, test_random *random, unsigned split,
+                  int64_t inputs[2][SAMPLE], errors *e);
 
 /* Near the ends and near zero at every magnitude, and evenly over the whole range. */
 int64_t spread_input(test_random *random, int64_t low, int64_t high);

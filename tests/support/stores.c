@@ -51,7 +51,7 @@ static opaf_status write_batch(test_store *t, uint64_t runs, uint8_t *material, 
                                opaf_error *error)
 {
     batch_info batch = {.deal = {1}, .dealt_at = t->next_run + 1};
-    memset(batch.kept_seed, TEST_KEPT_BYTE, SEED_BYTES);
+    memset(batch.batch_seed, TEST_BATCH_SEED_BYTE, SEED_BYTES);
     TRY(secret_random(batch.id, STORE_ID_BYTES, error));
     TRY(writer_open(t->store, &batch, t->next_run, w, error));
     make_tiles(&t->plan, t->next_run * t->plan.tiles, runs * t->plan.tiles, material);

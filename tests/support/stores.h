@@ -18,10 +18,10 @@ typedef struct {
 void test_store_create(test_store *t, uint64_t count);
 void test_store_destroy(test_store *t);
 
-/* Adds a batch. Its kept seed is 16 times the byte TEST_KEPT_BYTE. */
+/* Adds a batch. Its seed is 16 times the byte TEST_BATCH_SEED_BYTE. */
 STATUS test_store_add(test_store *t, uint64_t runs, opaf_error *error);
 enum {
-    TEST_KEPT_BYTE = 0xA7
+    TEST_BATCH_SEED_BYTE = 0xA7
 };
 /* Reserves the next `runs` runs. The caller frees `taken`. */
 STATUS test_store_reserve(test_store *t, uint64_t runs, run_list *taken, lease **out,

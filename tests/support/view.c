@@ -23,7 +23,7 @@ typedef struct {
     circuit_cost cost;
     wire *sources; /* For each probed element, its node in the test's circuit. */
     size_t probe_count;
-    uint8_t own_seeds[3][SEED_BYTES]; /* The party's, the common one and the kept one. */
+    uint8_t own_seeds[3][SEED_BYTES]; /* The party's, the common one and the batch's. */
 
     /* How much more often each received bit was 1 in the first world than in the second. */
     int32_t *excess;
@@ -262,7 +262,7 @@ view_verdict view_examine(const view_test *t, const world worlds[2], test_random
     test_random_bytes(random, e.own_seeds, sizeof e.own_seeds);
     instrument(&e);
     size_t peer = peer_of(t->observer) - 1;
-    e.received_bytes = e.cost.material_bytes[1 - peer] + e.cost.kept_bytes[peer];
+    e.received_bytes = e.cost.material_bytes[1 - peer] + e.cost.per_batch_bytes[peer];
     for (size_t round = 0; round < e.cost.rounds; round++) {
         e.received_bytes += e.cost.message_bytes[round][peer];
     }
@@ -270,8 +270,8 @@ view_verdict view_examine(const view_test *t, const world worlds[2], test_random
     e.excess = allocate(8 * e.received_bytes, sizeof *e.excess);
     e.columns = allocate((columns + 1) * e.column_words, sizeof *e.columns);
 
-    /* A kept mask is drawn once for each simulation. */
-    size_t tiles = e.cost.kept_bytes[peer] > 0 ? 1 : t->runs;
+    /* A per-batch mask is drawn once for each simulation. */
+    size_t tiles = e.cost.per_batch_bytes[peer] > 0 ? 1 : t->runs;
     for (size_t run = 0; run < 2 * t->runs; run += tiles) {
         e.weight = run < t->runs ? 1 : -1;
         sample(&e, &worlds[run >= t->runs], run, tiles);

@@ -77,11 +77,11 @@ static void equal_masks_are_never_merged(void **state)
 {
     (void)state;
     builder *b = start();
-    wire first = wire_random(b, PARTY_1, 8, 4), kept = wire_kept_random(b, 8, 4);
+    wire first = wire_random(b, PARTY_1, 8, 4), per_batch = wire_batch_random(b, 8, 4);
     assert_int_not_equal(first, wire_random(b, PARTY_1, 8, 4));
-    assert_int_not_equal(kept, wire_kept_random(b, 8, 4));
-    wire sum = wire_add(b, 8, first, kept);
-    assert_int_equal(sum, wire_add(b, 8, first, kept));
+    assert_int_not_equal(per_batch, wire_batch_random(b, 8, 4));
+    wire sum = wire_add(b, 8, first, per_batch);
+    assert_int_equal(sum, wire_add(b, 8, first, per_batch));
     builder_discard(b);
 }
 
@@ -120,7 +120,7 @@ static size_t working_words(size_t steps)
     measure(b, x, &c, &cost);
     assert_ok(timeline_create(&c, &t, &error), error);
     assert_ok(program_create(&c, &t, PARTY_1, BACKEND_PORTABLE, &p, &error), error);
-    size_t words = p.words[REGION_KEPT] + p.words[REGION_CARRIED] + p.words[REGION_SCRATCH];
+    size_t words = p.words[REGION_PER_BATCH] + p.words[REGION_CARRIED] + p.words[REGION_SCRATCH];
     program_free(&p);
     timeline_free(&t);
     circuit_cost_free(&cost);

@@ -1,5 +1,5 @@
-/* Waves: backends and threads agree to the byte, short tiles stay in bounds, and kept values travel
- * once a batch. */
+/* Waves: backends and threads agree to the byte, short tiles stay in bounds, and per-batch values
+ * travel once a batch. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,14 +20,14 @@ typedef struct {
     size_t sent[2];
 } pair;
 
-static const uint8_t kept_seed[SEED_BYTES] = {7};
+static const uint8_t batch_seed[SEED_BYTES] = {7};
 
 static pair pair_create(const circuit *c, size_t tiles, unsigned threads)
 {
     pair p = {.random = {1}};
     opaf_error error;
     assert_ok(circuit_measure(c, &p.cost, &error), error);
-    assert_ok(dealer_create(c, kept_seed, &p.dealer, &error), error);
+    assert_ok(dealer_create(c, batch_seed, &p.dealer, &error), error);
     for (size_t i = 0; i < 2; i++) {
         assert_ok(executor_create(c, (role)(i + 1), threads, &p.parties[i], &error), error);
         p.material[i] = malloc(tiles * p.cost.material_bytes[i]);
@@ -141,15 +141,15 @@ static void backends_and_threads_give_the_same_bytes(void **state)
     }
 }
 
-/* Party 2 gets its input plus party 1's weights, which travel under the kept mask. */
-static void kept_values_travel_once_a_batch(void **state)
+/* Party 2 gets its input plus party 1's weights, which travel under the per-batch mask. */
+static void per_batch_values_travel_once(void **state)
 {
     (void)state;
     builder *b = NULL;
     circuit c;
     opaf_error error;
     assert_ok(builder_create(&b, &error), error);
-    wire hiding = wire_kept_random(b, 64, 2);
+    wire hiding = wire_batch_random(b, 64, 2);
     wire masked = wire_send(b, PARTY_1, wire_sub(b, 64, wire_weights(b, 0, 64, 2), hiding));
     wire weights = wire_add(b, 64, masked, wire_deliver(b, PARTY_2, hiding));
     wire_output(b, wire_add(b, 64, wire_input(b, PARTY_2, 64, 2), weights));
@@ -161,7 +161,7 @@ static void kept_values_travel_once_a_batch(void **state)
         uint64_t outputs[4] = {0};
         bool fresh = turn != 1;
         wave waves[2] = {
-            {.tiles = 2, .new_batch = fresh, .kept_seed = kept_seed, .weights = secret},
+            {.tiles = 2, .new_batch = fresh, .batch_seed = batch_seed, .weights = secret},
             {.tiles = 2, .new_batch = fresh, .inputs = {inputs}, .outputs = {outputs}}};
         pair_run(&p, waves);
         assert_memory_equal(outputs, ((uint64_t[]){101, 202, 103, 204}), sizeof outputs);
@@ -178,7 +178,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(backends_and_threads_give_the_same_bytes),
-        cmocka_unit_test(kept_values_travel_once_a_batch),
+        cmocka_unit_test(per_batch_values_travel_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -44,7 +44,7 @@ static void linear_maps_in_a_row_cost_as_one(void **state)
     assert_ok(sketch_compile(&s, y), s.error);
     assert_true(sketch_error(&s, 6, 0) < 1e-4);
     assert_int_equal(s.model.plan.cost.rounds, 2);
-    assert_int_equal(s.model.plan.cost.kept_bytes[0], 6 * 6 * 8);
+    assert_int_equal(s.model.plan.cost.per_batch_bytes[0], 6 * 6 * 8);
     sketch_reset(&s);
 
     /* Multiplied out, this would have 200 x 200 weights. */

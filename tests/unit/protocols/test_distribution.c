@@ -97,7 +97,7 @@ static size_t find_masks(const circuit *c, role sender, wire *masks)
     for (wire w = 1; w < c->node_count; w++) {
         const node *n = &c->nodes[w];
         wire x = newest[n->in[0]], y = newest[n->in[1]];
-        if ((n->op == OP_RANDOM || n->op == OP_KEPT_RANDOM) && (n->known & sender)) {
+        if ((n->op == OP_RANDOM || n->op == OP_BATCH_RANDOM) && (n->known & sender)) {
             newest[w] = w;
         } else if (n->op == OP_BY_PARTY) {
             newest[w] = sender == PARTY_1 ? x : y;

@@ -18,19 +18,19 @@ static function_request request_for(function_kind kind, unsigned bits, unsigned 
 
 static void check_every_input(function_request r, test_random *random)
 {
-    static int64_t inputs[2][BATCH];
+    static int64_t inputs[2][SAMPLE];
     plan p;
     opaf_error error;
     errors e = {0};
     assert_ok(function_plan(&r, &p, &error), error);
     assert_true(p.max_error_ulp < 1);
     size_t ports = function_input_count(r.kind);
-    for (uint64_t first = 0; first < UINT64_C(1) << (ports * r.in.bits); first += BATCH) {
-        for (size_t i = 0; i < BATCH; i++) {
+    for (uint64_t first = 0; first < UINT64_C(1) << (ports * r.in.bits); first += SAMPLE) {
+        for (size_t i = 0; i < SAMPLE; i++) {
             inputs[0][i] = ring_signed(first + i, r.in.bits);
             inputs[1][i] = ring_signed((first + i) >> r.in.bits, r.in.bits);
         }
-        check_batch(&r, &p, random, SPLIT_MIXED, inputs, &e);
+        check_sample(&r, &p, random, SPLIT_MIXED, inputs, &e);
     }
     if (r.in.bits >= 16) {
         print_message("%s (%u, %u to %u): %.3f ULP, bound %.3f, mean %+.4f\n", p.name, r.in.bits,
@@ -97,7 +97,7 @@ static function_request random_request(test_random *random)
 
 static void random_settings(void *context)
 {
-    static int64_t inputs[2][BATCH];
+    static int64_t inputs[2][SAMPLE];
     test_random *random = context;
     for (unsigned trial = 0; trial < (test_is_slow() ? 5000U : 40U); trial++) {
         function_request r = random_request(random);
@@ -114,11 +114,11 @@ static void random_settings(void *context)
             low = roundl(ldexpl(r.range[0], (int)r.in.scale));
             high = fminl(high, roundl(ldexpl(r.range[1], (int)r.in.scale)));
         }
-        for (size_t i = 0; i < BATCH; i++) {
+        for (size_t i = 0; i < SAMPLE; i++) {
             inputs[0][i] = spread_input(random, (int64_t)low, (int64_t)high);
             inputs[1][i] = i % 8 ? spread_input(random, (int64_t)low, (int64_t)high) : inputs[0][i];
         }
-        check_batch(&r, &p, random, SPLIT_MIXED, inputs, &(errors){0});
+        check_sample(&r, &p, random, SPLIT_MIXED, inputs, &(errors){0});
         plan_free(&p);
     }
 }
@@ -134,19 +134,19 @@ static void random_settings_are_within_their_bound(void **state)
 static void wide_exp_matches_mpfr(void **state)
 {
     (void)state;
-    static int64_t inputs[2][BATCH], results[BATCH];
+    static int64_t inputs[2][SAMPLE], results[SAMPLE];
     test_random random = test_random_start();
     function_request r = request_for(FUNCTION_EXP, 29, 24, 24);
     plan p;
     opaf_error error;
     assert_ok(function_plan(&r, &p, &error), error);
-    for (size_t i = 0; i < BATCH; i++) {
+    for (size_t i = 0; i < SAMPLE; i++) {
         inputs[0][i] = spread_input(&random, -(1 << 28), (1 << 28) - 1);
     }
-    evaluate_batch(&p, &random, SPLIT_MIXED, inputs, results);
+    evaluate_sample(&p, &random, SPLIT_MIXED, inputs, results);
     mpfr_t y;
     mpfr_init2(y, 200);
-    for (size_t i = 0; i < BATCH; i++) {
+    for (size_t i = 0; i < SAMPLE; i++) {
         mpfr_set_si_2exp(y, inputs[0][i], -24, MPFR_RNDN);
         mpfr_exp(y, y, MPFR_RNDN);
         mpfr_mul_2ui(y, y, 24, MPFR_RNDN);

@@ -42,27 +42,27 @@ typedef struct {
 } outcome;
 
 /* Every input under each of `splits` splits: a random one, then those at the edges. With 0 splits,
- * `batches` of samples instead. */
-static outcome measure(function_request r, test_random *random, unsigned splits, size_t batches)
+ * that many `samples` instead. */
+static outcome measure(function_request r, test_random *random, unsigned splits, size_t samples)
 {
-    static int64_t inputs[2][BATCH];
+    static int64_t inputs[2][SAMPLE];
     plan p = planned(&r);
     errors e = {0};
     int64_t low = 0, high = 0;
     encoded_range(&r, &low, &high);
     for (unsigned split = 0; split < splits; split++) {
-        for (int64_t first = low; first <= high; first += BATCH) {
-            for (int64_t i = 0; i < BATCH; i++) {
+        for (int64_t first = low; first <= high; first += SAMPLE) {
+            for (int64_t i = 0; i < SAMPLE; i++) {
                 inputs[0][i] = low + (first - low + i) % (high - low + 1);
             }
-            check_batch(&r, &p, random, split ? split - 1 : SPLIT_RANDOM, inputs, &e);
+            check_sample(&r, &p, random, split ? split - 1 : SPLIT_RANDOM, inputs, &e);
         }
     }
-    for (size_t batch = 0; splits == 0 && batch < batches; batch++) {
-        for (size_t i = 0; i < BATCH; i++) {
+    for (size_t sample = 0; splits == 0 && sample < samples; sample++) {
+        for (size_t i = 0; i < SAMPLE; i++) {
             inputs[0][i] = spread_input(random, low, high);
         }
-        check_batch(&r, &p, random, SPLIT_MIXED, inputs, &e);
+        check_sample(&r, &p, random, SPLIT_MIXED, inputs, &e);
     }
     outcome o = {e.worst, p.max_error_ulp};
     plan_free(&p);
@@ -110,14 +110,14 @@ static void the_case_study_is_under_five_ulp(void **state)
 static void expn_of_zero_is_one(void **state)
 {
     (void)state;
-    static int64_t zeros[2][BATCH], results[BATCH];
+    static int64_t zeros[2][SAMPLE], results[SAMPLE];
     test_random random = test_random_start();
     for (unsigned i = 0; i < 4; i++) {
         function_request r = paper_request(i % 2 ? "opaf" : "sirnn", FUNCTION_EXPN, 16);
         r.in.bits = i / 2 ? 20 : 30;
         plan p = planned(&r);
-        evaluate_batch(&p, &random, SPLIT_MIXED, zeros, results);
-        for (size_t j = 0; j < BATCH; j++) {
+        evaluate_sample(&p, &random, SPLIT_MIXED, zeros, results);
+        for (size_t j = 0; j < SAMPLE; j++) {
             assert_int_equal(results[j], 1 << 16);
         }
         plan_free(&p);

@@ -51,7 +51,7 @@ static void reads_back_across_chunks_tiles_and_batches(void **state)
             assert_int_equal(summary.first, 3 * batch - left);
             assert_int_equal(summary.count, runs);
             assert_true(summary.dealer_seconds == 0.5 * (double)runs);
-            assert_int_equal(lease_kept_seed(l, taken.count - 1)[0], TEST_KEPT_BYTE);
+            assert_int_equal(lease_batch_seed(l, taken.count - 1)[0], TEST_BATCH_SEED_BYTE);
             assert_int_equal(runs_left(&t), left - runs);
             lease_release(l);
             run_list_free(&taken);
@@ -82,10 +82,10 @@ static void spending_destroys_the_key_and_at_last_the_seed(void **state)
     for (size_t run = 0; run < 2; run++) {
         segment before = *ledger_segment(&t.store->ledger, 1);
         assert_true(is_on_disk(&t, before.chain, CHAIN_BYTES));
-        assert_true(is_on_disk(&t, before.batch.kept_seed, SEED_BYTES));
+        assert_true(is_on_disk(&t, before.batch.batch_seed, SEED_BYTES));
         assert_ok(test_store_spend(&t, 1, &error), error);
         assert_false(is_on_disk(&t, before.chain, CHAIN_BYTES));
-        assert_int_equal(is_on_disk(&t, before.batch.kept_seed, SEED_BYTES), run == 0);
+        assert_int_equal(is_on_disk(&t, before.batch.batch_seed, SEED_BYTES), run == 0);
     }
     /* After a repair, what is left of a chain could lead on to runs in another entry. */
     assert_false(digest_is_set(ledger_segment(&t.store->ledger, 1)->chain));
