@@ -10,58 +10,58 @@
 #include "store/records/records.h"
 
 enum {
-    LEDGER_PATIENCE_SECONDS = 60 /* For callers that have no timeout of their own. */
+    LEDGER_TIMEOUT_SECONDS = 60 /* For callers that have no timeout of their own. */
 };
 
 struct store {
     directory home;
-    gates gates;
-    ledger ledger; /* Needs GATE_LEDGER. */
+    locks locks;
+    ledger ledger; /* Needs LOCK_LEDGER. */
     records records;
     plan plan;
     store_identity identity;
     uint8_t id[STORE_ID_BYTES];
-    double turn_timeout;    /* This and the next need GATE_TURN. */
-    bool has_bound_weights; /* This process has synced the binding itself. */
+    double spending_timeout; /* This and the next need LOCK_SPENDING. */
+    bool has_bound_weights;  /* This process has synced the binding itself. */
 };
 
 /* Opens the ledger and the plan, but not the records. Close `*out` even on failure. */
 STATUS store_attach(const char *path, bool is_sole, store **out, opaf_error *error);
 
-/* Takes GATE_LEDGER and loads the ledger. On success, store_leave must follow. */
-STATUS store_enter(store *s, double timeout, opaf_error *error);
+/* Takes LOCK_LEDGER and loads the ledger. On success, store_unlock_ledger must follow. */
+STATUS store_lock_ledger(store *s, double timeout, opaf_error *error);
 /* Commits the edits if `status` is OPAF_OK, then leaves. */
 STATUS store_commit(store *s, opaf_status status, opaf_error *error);
-void store_leave(store *s);
+void store_unlock_ledger(store *s);
 
 /* These need the ledger. */
 /* Refuses a store whose runs are moving elsewhere. */
-STATUS store_require_settled(const store *s, opaf_error *error);
+STATUS store_require_not_moving(const store *s, opaf_error *error);
 STATUS store_require_weights(const store *s, const uint8_t *weights_digest, opaf_error *error);
 /* Every run that the store holds or must not take again. Free `out` even on failure. */
-STATUS store_recall(const store *s, history *out, opaf_error *error);
+STATUS store_known_runs(const store *s, history *out, opaf_error *error);
 /* The same, for a caller that is not in the ledger. It replaces what `out` holds. */
-STATUS store_recall_now(store *s, history *out, opaf_error *error);
+STATUS store_load_known_runs(store *s, history *out, opaf_error *error);
 
 /* A copy of a segment that has unspent runs. */
 typedef struct {
     size_t index; /* In the ledger. */
     segment value;
-} holding;
+} live_segment;
 
 typedef struct {
-    holding *items; /* In the order of segment_compare. */
+    live_segment *items; /* In the order of segment_compare. */
     size_t count;
-} holdings;
+} live_segments;
 /* Needs the ledger. */
-STATUS holdings_list(const store *s, holdings *out, opaf_error *error);
-void holdings_free(holdings *h);
+STATUS live_segments_list(const store *s, live_segments *out, opaf_error *error);
+void live_segments_free(live_segments *h);
 
 /* The order in which runs are spent: the oldest batch first. */
 int segment_compare(const segment *a, const segment *b);
 /* Where a run starts in its segment's stream. */
 uint64_t segment_offset(const store *s, const segment *in, uint64_t run);
-/* Gives up a segment's unspent runs and wipes its secrets. Needs GATE_UPKEEP: no writer may be
+/* Gives up a segment's unspent runs and wipes its secrets. Needs LOCK_ADMIN: no writer may be
  * adding to it. */
 void segment_forfeit(segment *s);
 /* The number that reports give a run. Those of imported deals lie far apart, below 2^53. */
@@ -83,10 +83,10 @@ size_t store_step_tiles(const store *s);
 STATUS verdict_note(store_verdict *verdict, opaf_status status, const opaf_error *error);
 /* Authenticates the runs of `held`. Counts them in `verdict`, and adds the damaged ones to
  * `damaged` under their batch's id. See store_read for `is_labelled`. */
-STATUS store_survey(store *s, const holdings *held, store_verdict *verdict, history *damaged,
-                    bool *is_labelled, opaf_error *error);
+STATUS store_authenticate(store *s, const live_segments *held, store_verdict *verdict,
+                          history *damaged, bool *is_labelled, opaf_error *error);
 /* Replaces the records, which are closed, by those of `held` that a scan of the file finds. */
-STATUS store_salvage(store *s, const holdings *held, opaf_error *error);
+STATUS store_salvage(store *s, const live_segments *held, opaf_error *error);
 
 static inline size_t store_tile_bytes(const store *s)
 {

@@ -7,7 +7,7 @@
 
 #include "base/clock.h"
 
-/* The gates are the first bytes. Then come a byte for each process, and a range for each entry. */
+/* The locks are the first bytes. Then come a byte for each process, and a range for each entry. */
 #define PROCESS_BYTES (UINT64_C(1) << 32)
 #define ENTRY_RANGE (UINT64_C(1) << 48)
 
@@ -36,34 +36,34 @@ static bool is_taken(int code)
     return code == EAGAIN || code == EACCES;
 }
 
-void gates_init(gates *g, int fd, const char *path)
+void locks_init(locks *g, int fd, const char *path)
 {
     g->fd = fd;
     g->path = path;
-    for (size_t i = 0; i < GATE_COUNT; i++) {
+    for (size_t i = 0; i < LOCK_COUNT; i++) {
         g->mutexes[i] = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     }
 }
 
-void gates_destroy(gates *g)
+void locks_destroy(locks *g)
 {
-    for (size_t i = 0; i < GATE_COUNT; i++) {
+    for (size_t i = 0; i < LOCK_COUNT; i++) {
         (void)pthread_mutex_destroy(&g->mutexes[i]);
     }
 }
 
-static opaf_status time_out(const gates *g, gate which, double timeout, opaf_error *error)
+static opaf_status time_out(const locks *g, lock_kind which, double timeout, opaf_error *error)
 {
-    static const char *const holders[GATE_COUNT] = {
-        [GATE_UPKEEP] = "another command is adding runs to it or moving them",
-        [GATE_TURN] = "another session is reserving runs from it",
-        [GATE_LEDGER] = "another session or command is writing its ledger"};
+    static const char *const holders[LOCK_COUNT] = {
+        [LOCK_ADMIN] = "another command is adding runs to it or moving them",
+        [LOCK_SPENDING] = "another session is reserving runs from it",
+        [LOCK_LEDGER] = "another session or command is writing its ledger"};
     return FAIL(error, OPAF_ERROR_TIMEOUT, "%s is still busy after %g seconds: %s", g->path,
                 timeout, holders[which]);
 }
 
 /* A blocking lock could be cut short only by a signal, which is not a library's to use. */
-static opaf_status poll_lock(gates *g, gate which, double deadline, double timeout,
+static opaf_status poll_lock(locks *g, lock_kind which, double deadline, double timeout,
                              opaf_error *error)
 {
     struct timespec pause = {.tv_nsec = FIRST_PAUSE_NS};
@@ -80,7 +80,7 @@ static opaf_status poll_lock(gates *g, gate which, double deadline, double timeo
     return OPAF_OK;
 }
 
-opaf_status gate_enter(gates *g, gate which, double timeout, opaf_error *error)
+opaf_status lock_acquire(locks *g, lock_kind which, double timeout, opaf_error *error)
 {
     double deadline = clock_seconds() + fmin(fmax(timeout, 0), LONGEST_WAIT_SECONDS);
     struct timespec until = {.tv_sec = (time_t)deadline,
@@ -95,13 +95,13 @@ opaf_status gate_enter(gates *g, gate which, double timeout, opaf_error *error)
     return status;
 }
 
-void gate_leave(gates *g, gate which)
+void lock_release(locks *g, lock_kind which)
 {
     (void)try_lock(g->fd, F_UNLCK, which, 1);
     (void)pthread_mutex_unlock(&g->mutexes[which]);
 }
 
-opaf_status gates_register(gates *g, bool is_sole, opaf_error *error)
+opaf_status locks_register(locks *g, bool is_sole, opaf_error *error)
 {
     if (is_sole ? try_lock(g->fd, F_WRLCK, PROCESS_BYTES, PROCESS_BYTES)
                 : try_lock(g->fd, F_WRLCK, PROCESS_BYTES + (uint64_t)getpid(), 1)) {

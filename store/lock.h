@@ -10,25 +10,25 @@
 
 /* In the order in which they are taken. */
 typedef enum {
-    GATE_UPKEEP, /* Adding or moving runs, and every write to LMDB. Held for a whole command. */
-    GATE_TURN,   /* Spending runs. Held while the parties trade offers. */
-    GATE_LEDGER, /* Reading or writing the ledger. Held for one sync at most. */
-    GATE_COUNT
-} gate;
+    LOCK_ADMIN,    /* Adding or moving runs, and every write to LMDB. Held for a whole command. */
+    LOCK_SPENDING, /* Spending runs. Held while the parties trade offers. */
+    LOCK_LEDGER,   /* Reading or writing the ledger. Held for one sync at most. */
+    LOCK_COUNT
+} lock_kind;
 
 typedef struct {
     int fd;
     const char *path; /* For messages. */
-    pthread_mutex_t mutexes[GATE_COUNT];
-} gates;
+    pthread_mutex_t mutexes[LOCK_COUNT];
+} locks;
 
-void gates_init(gates *g, int fd, const char *path);
-void gates_destroy(gates *g);
-STATUS gate_enter(gates *g, gate which, double timeout, opaf_error *error);
-void gate_leave(gates *g, gate which);
+void locks_init(locks *g, int fd, const char *path);
+void locks_destroy(locks *g);
+STATUS lock_acquire(locks *g, lock_kind which, double timeout, opaf_error *error);
+void lock_release(locks *g, lock_kind which);
 /* Marks the store as open in this process until the descriptor closes. Fails if it already is, or
  * if `is_sole` and any process has it open. */
-STATUS gates_register(gates *g, bool is_sole, opaf_error *error);
+STATUS locks_register(locks *g, bool is_sole, opaf_error *error);
 
 /* A pin keeps a segment's records from `chunk` on from being deleted, until `fd` is closed. Both
  * calls return false with errno set. */

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-struct lease {
+struct reservation {
     store *store;
     int pins;
     cipher cipher;
@@ -29,20 +29,21 @@ static size_t find_entry(const ledger *l, const run_span *span)
 }
 
 /* Both parties spend a deal's runs in order, so the peer no longer has these. */
-static opaf_status skip_earlier(lease *l, const segment *chosen, opaf_error *error)
+static opaf_status skip_earlier(reservation *l, const segment *chosen, opaf_error *error)
 {
-    ledger *book = &l->store->ledger;
-    for (size_t i = 1; i < book->count; i++) {
-        const segment *held = ledger_segment(book, i);
+    ledger *entries = &l->store->ledger;
+    for (size_t i = 1; i < entries->count; i++) {
+        const segment *held = ledger_segment(entries, i);
         if (held->next < held->end && segment_compare(held, chosen) < 0 &&
             memcmp(held->batch.deal, chosen->batch.deal, STORE_ID_BYTES) == 0) {
-            TRY(cipher_advance(&l->cipher, ledger_edit_segment(book, i), held->end, error));
+            TRY(cipher_advance(&l->cipher, ledger_edit_segment(entries, i), held->end, error));
         }
     }
     return OPAF_OK;
 }
 
-static opaf_status take_span(lease *l, const run_span *span, segment *taken, opaf_error *error)
+static opaf_status take_span(reservation *l, const run_span *span, segment *taken,
+                             opaf_error *error)
 {
     store *s = l->store;
     size_t index = find_entry(&s->ledger, span);
@@ -61,11 +62,11 @@ static opaf_status take_span(lease *l, const run_span *span, segment *taken, opa
     return cipher_advance(&l->cipher, held, taken->end, error);
 }
 
-static opaf_status take(lease *l, const run_list *runs, const uint8_t *weights_digest,
+static opaf_status take(reservation *l, const run_list *runs, const uint8_t *weights_digest,
                         opaf_error *error)
 {
     store *s = l->store;
-    TRY(store_require_settled(s, error));
+    TRY(store_require_not_moving(s, error));
     TRY(store_require_weights(s, weights_digest, error));
     for (size_t i = 0; i < runs->count; i++) {
         TRY(take_span(l, &runs->spans[i], &l->spans[i], error));
@@ -78,7 +79,7 @@ static opaf_status take(lease *l, const run_list *runs, const uint8_t *weights_d
     return OPAF_OK;
 }
 
-static opaf_status reserve(lease *l, const run_list *runs, const uint8_t *weights_digest,
+static opaf_status reserve(reservation *l, const run_list *runs, const uint8_t *weights_digest,
                            opaf_error *error)
 {
     store *s = l->store;
@@ -86,17 +87,17 @@ static opaf_status reserve(lease *l, const run_list *runs, const uint8_t *weight
     if (runs->count == 0) {
         return OPAF_OK;
     }
-    TRY(store_enter(s, s->turn_timeout, error));
+    TRY(store_lock_ledger(s, s->spending_timeout, error));
     TRY(store_commit(s, take(l, runs, weights_digest, error), error));
     s->has_bound_weights |= weights_digest != NULL;
     return OPAF_OK;
 }
 
 opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights_digest,
-                          lease **out, opaf_error *error)
+                          reservation **out, opaf_error *error)
 {
     *out = NULL;
-    lease *l = calloc(1, sizeof *l + runs->count * sizeof *l->spans);
+    reservation *l = calloc(1, sizeof *l + runs->count * sizeof *l->spans);
     if (!l) {
         return FAIL_MEMORY(error);
     }
@@ -108,17 +109,17 @@ opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights
     if (status == OPAF_OK) {
         *out = l;
     } else {
-        lease_release(l);
+        reservation_release(l);
     }
     return status;
 }
 
-opaf_status lease_read(lease *l, size_t span, uint64_t first_tile, size_t tiles, uint8_t *material,
-                       opaf_error *error)
+opaf_status reservation_read(reservation *l, size_t span, uint64_t first_tile, size_t tiles,
+                             uint8_t *material, opaf_error *error)
 {
     const segment *in = span < l->count ? &l->spans[span] : NULL;
-    uint64_t leased = in ? (in->end - in->next) * l->store->plan.tiles : 0;
-    if (!in || first_tile > leased || tiles > leased - first_tile) {
+    uint64_t reserved = in ? (in->end - in->next) * l->store->plan.tiles : 0;
+    if (!in || first_tile > reserved || tiles > reserved - first_tile) {
         return FAIL(error, OPAF_ERROR_INTERNAL, "a read went past the runs that were reserved");
     }
     if (l->sought != span) {
@@ -128,15 +129,15 @@ opaf_status lease_read(lease *l, size_t span, uint64_t first_tile, size_t tiles,
     return store_read(l->store, &l->cipher, in, in->next, first_tile, tiles, material, NULL, error);
 }
 
-const uint8_t *lease_batch_seed(const lease *l, size_t span)
+const uint8_t *reservation_batch_seed(const reservation *l, size_t span)
 {
     return l->spans[span].batch.batch_seed;
 }
 
-lease_summary lease_summarise(const lease *l)
+reservation_summary reservation_summarise(const reservation *l)
 {
     const store *s = l->store;
-    lease_summary summary = {0};
+    reservation_summary summary = {0};
     if (l->count > 0) {
         summary.first = segment_label(s, &l->spans[0], l->spans[0].next);
     }
@@ -149,7 +150,7 @@ lease_summary lease_summarise(const lease *l)
     return summary;
 }
 
-void lease_release(lease *l)
+void reservation_release(reservation *l)
 {
     if (!l) {
         return;

@@ -40,7 +40,7 @@ static int compare_indices(const void *a, const void *b, void *from)
                            ledger_segment(from, *(const size_t *)b));
 }
 
-opaf_status holdings_list(const store *s, holdings *out, opaf_error *error)
+opaf_status live_segments_list(const store *s, live_segments *out, opaf_error *error)
 {
     /* Sorting indices keeps keys out of qsort's scratch memory, which nobody wipes. */
     size_t *order = calloc(s->ledger.count, sizeof *order);
@@ -50,7 +50,7 @@ opaf_status holdings_list(const store *s, holdings *out, opaf_error *error)
             order[count++] = i;
         }
     }
-    *out = (holdings){.items = order ? calloc(count + 1, sizeof *out->items) : NULL};
+    *out = (live_segments){.items = order ? calloc(count + 1, sizeof *out->items) : NULL};
     if (order && out->items) {
         qsort_r(order, count, sizeof *order, compare_indices, (void *)&s->ledger);
         for (; out->count < count; out->count++) {
@@ -62,13 +62,13 @@ opaf_status holdings_list(const store *s, holdings *out, opaf_error *error)
     return out->items ? OPAF_OK : FAIL_MEMORY(error);
 }
 
-void holdings_free(holdings *h)
+void live_segments_free(live_segments *h)
 {
     secret_free(h->items, h->count * sizeof *h->items);
-    *h = (holdings){0};
+    *h = (live_segments){0};
 }
 
-opaf_status store_recall(const store *s, history *out, opaf_error *error)
+opaf_status store_known_runs(const store *s, history *out, opaf_error *error)
 {
     TRY(history_load(&s->home, out, error));
     for (size_t i = 1; i < s->ledger.count; i++) {
@@ -78,12 +78,12 @@ opaf_status store_recall(const store *s, history *out, opaf_error *error)
     return OPAF_OK;
 }
 
-opaf_status store_recall_now(store *s, history *out, opaf_error *error)
+opaf_status store_load_known_runs(store *s, history *out, opaf_error *error)
 {
     history_free(out);
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
-    opaf_status status = store_recall(s, out, error);
-    store_leave(s);
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    opaf_status status = store_known_runs(s, out, error);
+    store_unlock_ledger(s);
     return status;
 }
 

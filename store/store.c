@@ -16,7 +16,7 @@ static opaf_status parse_plan(store *s, const buffer *file, const uint8_t *diges
 
 static opaf_status load_header(store *s, uint8_t plan_digest[DIGEST_BYTES], opaf_error *error)
 {
-    TRY(gate_enter(&s->gates, GATE_LEDGER, LEDGER_PATIENCE_SECONDS, error));
+    TRY(lock_acquire(&s->locks, LOCK_LEDGER, LEDGER_TIMEOUT_SECONDS, error));
     opaf_status status = ledger_load(&s->ledger, error);
     if (status == OPAF_OK) {
         const store_header *header = ledger_header(&s->ledger);
@@ -24,7 +24,7 @@ static opaf_status load_header(store *s, uint8_t plan_digest[DIGEST_BYTES], opaf
         memcpy(s->id, header->id, STORE_ID_BYTES);
         memcpy(plan_digest, header->plan, DIGEST_BYTES);
     }
-    store_leave(s);
+    store_unlock_ledger(s);
     return status;
 }
 
@@ -35,11 +35,11 @@ opaf_status store_attach(const char *path, bool is_sole, store **out, opaf_error
         return FAIL_MEMORY(error);
     }
     s->ledger.fd = -1;
-    gates_init(&s->gates, -1, s->home.path);
+    locks_init(&s->locks, -1, s->home.path);
     TRY(directory_open(&s->home, path, error));
     TRY(ledger_open(&s->ledger, &s->home, error));
-    s->gates.fd = s->ledger.fd;
-    TRY(gates_register(&s->gates, is_sole, error));
+    s->locks.fd = s->ledger.fd;
+    TRY(locks_register(&s->locks, is_sole, error));
     uint8_t digest[DIGEST_BYTES];
     TRY(load_header(s, digest, error));
     buffer file = {0};
@@ -76,7 +76,7 @@ void store_close(store *s)
     }
     records_close(&s->records);
     ledger_close(&s->ledger);
-    gates_destroy(&s->gates);
+    locks_destroy(&s->locks);
     directory_close(&s->home);
     plan_free(&s->plan);
     secret_free(s, sizeof *s);
@@ -102,15 +102,15 @@ uint64_t store_run_bytes(const plan *p, role party)
     return p->tiles * (p->cost.material_bytes[party - 1] + TAG_BYTES);
 }
 
-opaf_status store_enter(store *s, double timeout, opaf_error *error)
+opaf_status store_lock_ledger(store *s, double timeout, opaf_error *error)
 {
-    TRY(gate_enter(&s->gates, GATE_LEDGER, timeout, error));
+    TRY(lock_acquire(&s->locks, LOCK_LEDGER, timeout, error));
     opaf_status status = ledger_load(&s->ledger, error);
     if (status == OPAF_OK) {
         status = ledger_require(&s->ledger, 1, error);
     }
     if (status != OPAF_OK) {
-        store_leave(s);
+        store_unlock_ledger(s);
     }
     return status;
 }
@@ -120,30 +120,30 @@ opaf_status store_commit(store *s, opaf_status status, opaf_error *error)
     if (status == OPAF_OK) {
         status = ledger_commit(&s->ledger, error);
     }
-    store_leave(s);
+    store_unlock_ledger(s);
     return status;
 }
 
-void store_leave(store *s)
+void store_unlock_ledger(store *s)
 {
-    gate_leave(&s->gates, GATE_LEDGER);
+    lock_release(&s->locks, LOCK_LEDGER);
 }
 
 opaf_status store_lock(store *s, double timeout, opaf_error *error)
 {
-    TRY(gate_enter(&s->gates, GATE_TURN, timeout, error));
-    s->turn_timeout = timeout;
+    TRY(lock_acquire(&s->locks, LOCK_SPENDING, timeout, error));
+    s->spending_timeout = timeout;
     return OPAF_OK;
 }
 
 void store_unlock(store *s)
 {
-    gate_leave(&s->gates, GATE_TURN);
+    lock_release(&s->locks, LOCK_SPENDING);
 }
 
-opaf_status store_require_settled(const store *s, opaf_error *error)
+opaf_status store_require_not_moving(const store *s, opaf_error *error)
 {
-    if (digest_is_set(ledger_header(&s->ledger)->heirs)) {
+    if (digest_is_set(ledger_header(&s->ledger)->destination)) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "the runs of %s are moving to other stores, and can go nowhere else. Finish "
                     "that import or split by running the same command again.",
@@ -168,33 +168,33 @@ opaf_status store_require_weights(const store *s, const uint8_t *weights_digest,
 
 opaf_status store_check_weights(store *s, const uint8_t *weights_digest, opaf_error *error)
 {
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     opaf_status status = store_require_weights(s, weights_digest, error);
-    store_leave(s);
+    store_unlock_ledger(s);
     return status;
 }
 
 opaf_status store_bound_weights(store *s, uint8_t out[DIGEST_BYTES], opaf_error *error)
 {
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     memcpy(out, ledger_header(&s->ledger)->weights, DIGEST_BYTES);
-    store_leave(s);
+    store_unlock_ledger(s);
     return OPAF_OK;
 }
 
 opaf_status store_runs_left(store *s, uint64_t *out, opaf_error *error)
 {
     *out = 0;
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     for (size_t i = 1; i < s->ledger.count; i++) {
         const segment *held = ledger_segment(&s->ledger, i);
         *out += held->end - held->next;
     }
-    store_leave(s);
+    store_unlock_ledger(s);
     return OPAF_OK;
 }
 
-static opaf_status list_spans(const holdings *held, run_list *out, opaf_error *error)
+static opaf_status list_spans(const live_segments *held, run_list *out, opaf_error *error)
 {
     out->spans = calloc(held->count + 1, sizeof *out->spans);
     if (!out->spans) {
@@ -213,16 +213,16 @@ static opaf_status list_spans(const holdings *held, run_list *out, opaf_error *e
 opaf_status store_offer(store *s, run_list *out, opaf_error *error)
 {
     *out = (run_list){0};
-    holdings held = {0};
-    TRY(store_enter(s, s->turn_timeout, error));
-    opaf_status status = store_require_settled(s, error);
+    live_segments held = {0};
+    TRY(store_lock_ledger(s, s->spending_timeout, error));
+    opaf_status status = store_require_not_moving(s, error);
     if (status == OPAF_OK) {
-        status = holdings_list(s, &held, error);
+        status = live_segments_list(s, &held, error);
     }
-    store_leave(s);
+    store_unlock_ledger(s);
     if (status == OPAF_OK) {
         status = list_spans(&held, out, error);
     }
-    holdings_free(&held);
+    live_segments_free(&held);
     return status;
 }

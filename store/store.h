@@ -62,13 +62,13 @@ STATUS store_match(const run_list *first, const run_list *second, uint64_t runs,
                    uint64_t *found, opaf_error *error);
 
 /* The keys of reserved runs. They exist nowhere else. For one thread at a time. */
-typedef struct lease lease;
+typedef struct reservation reservation;
 
 /* Needs the lock. Durably spends `runs`, and every earlier run of their deals, and destroys
  * their keys on disk. For a model, party 1 passes its weights' digest and party 2 their tag: a
  * store is bound to the first digest, and another is refused with nothing spent. */
-STATUS store_reserve(store *s, const run_list *runs, const uint8_t *weights_digest, lease **out,
-                     opaf_error *error);
+STATUS store_reserve(store *s, const run_list *runs, const uint8_t *weights_digest,
+                     reservation **out, opaf_error *error);
 /* Refuses weights that the store is not bound to, without spending or binding anything. */
 STATUS store_check_weights(store *s, const uint8_t *weights_digest, opaf_error *error);
 /* What the store is bound to, or zeros. */
@@ -76,19 +76,19 @@ STATUS store_bound_weights(store *s, uint8_t out[DIGEST_BYTES], opaf_error *erro
 
 /* Authenticates and decrypts `tiles` tiles of span number `span`, from its tile `first_tile` on,
  * counting across its runs. Calls go forward only. Holds no transaction when it returns. */
-STATUS lease_read(lease *l, size_t span, uint64_t first_tile, size_t tiles, uint8_t *material,
-                  opaf_error *error);
+STATUS reservation_read(reservation *l, size_t span, uint64_t first_tile, size_t tiles,
+                        uint8_t *material, opaf_error *error);
 /* Secret, and for party 1 only: the seed of that span's batch. */
-const uint8_t *lease_batch_seed(const lease *l, size_t span);
+const uint8_t *reservation_batch_seed(const reservation *l, size_t span);
 
 typedef struct {
     uint64_t first; /* The number of the first run. Both parties get the same. */
     uint64_t count;
     double dealer_seconds;
     uint64_t bytes; /* What the runs took in this store. */
-} lease_summary;
-lease_summary lease_summarise(const lease *l);
+} reservation_summary;
+reservation_summary reservation_summarise(const reservation *l);
 /* Wipes the keys, and lets the runs' space be reused. NULL is allowed. */
-void lease_release(lease *l);
+void reservation_release(reservation *l);
 
 #endif

@@ -7,9 +7,9 @@
 static opaf_status discard(store *s, const uint8_t *batch, double timeout, opaf_error *error)
 {
     uint64_t runs;
-    TRY(upkeep_begin(s, timeout, error));
-    opaf_status status = upkeep_discard(s, batch, &runs, error);
-    upkeep_end(s);
+    TRY(admin_begin(s, timeout, error));
+    opaf_status status = admin_discard(s, batch, &runs, error);
+    admin_end(s);
     TRY(status);
     if (batch && runs == 0) {
         return FAIL(error, OPAF_ERROR_DATA,

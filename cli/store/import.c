@@ -8,11 +8,11 @@
 static opaf_status import_one(store *target, const char *path, double timeout, uint64_t *total,
                               opaf_error *error)
 {
-    transfer_request request = {.targets = &target, .target_count = 1, .timeout = timeout};
+    move_request request = {.targets = &target, .target_count = 1, .timeout = timeout};
     uint64_t added = 0;
     bool has_begun;
     TRY(store_open(path, &request.source, error));
-    opaf_status status = store_transfer(&request, &added, &has_begun, error);
+    opaf_status status = store_move_runs(&request, &added, &has_begun, error);
     store_close(request.source);
     TRY(status);
     *total += added;
@@ -29,12 +29,12 @@ static opaf_status import_all(const arguments *args, store *target, double timeo
 {
     uint64_t added = 0;
     uint64_t left;
-    TRY(upkeep_begin(target, timeout, error));
+    TRY(admin_begin(target, timeout, error));
     opaf_status status = OPAF_OK;
     for (size_t i = 1; status == OPAF_OK && i < operand_count(args); i++) {
         status = import_one(target, operand(args, i), timeout, &added, error);
     }
-    upkeep_end(target);
+    admin_end(target);
     TRY(status);
     TRY(store_runs_left(target, &left, error));
     if (option_count(args, "json") > 0) {

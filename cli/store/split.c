@@ -8,12 +8,12 @@
 #include "store/admin/move.h"
 
 typedef struct {
-    transfer_request request;
-    store *replicas[TRANSFER_MAX_TARGETS];
-    bool is_new[TRANSFER_MAX_TARGETS];
-    size_t upkept;
+    move_request request;
+    store *replicas[MOVE_MAX_TARGETS];
+    bool is_new[MOVE_MAX_TARGETS];
+    size_t locked;
     uint8_t weights_digest[DIGEST_BYTES];
-    uint64_t added[TRANSFER_MAX_TARGETS];
+    uint64_t added[MOVE_MAX_TARGETS];
 } split;
 
 static opaf_status read_model(split *s, const char *path, opaf_error *error)
@@ -36,15 +36,15 @@ static opaf_status read_model(split *s, const char *path, opaf_error *error)
 static opaf_status open_replicas(split *s, const arguments *args, opaf_error *error)
 {
     store *source = s->request.source;
-    for (; s->upkept < s->request.target_count; s->upkept++) {
-        const char *path = operand(args, s->upkept + 1);
+    for (; s->locked < s->request.target_count; s->locked++) {
+        const char *path = operand(args, s->locked + 1);
         if (!store_exists(path)) {
-            TRY(store_draft(path, store_plan(source), store_identify(source), error));
-            TRY(store_unveil(path, error));
-            s->is_new[s->upkept] = true;
+            TRY(store_create_draft(path, store_plan(source), store_identify(source), error));
+            TRY(store_finish_draft(path, error));
+            s->is_new[s->locked] = true;
         }
-        TRY(store_open(path, &s->replicas[s->upkept], error));
-        TRY(upkeep_begin(s->replicas[s->upkept], s->request.timeout, error));
+        TRY(store_open(path, &s->replicas[s->locked], error));
+        TRY(admin_begin(s->replicas[s->locked], s->request.timeout, error));
     }
     return OPAF_OK;
 }
@@ -73,7 +73,7 @@ static opaf_status divide(split *s, const arguments *args, opaf_error *error)
     TRY(model_path ? read_model(s, model_path, error) : OPAF_OK);
     TRY(open_replicas(s, args, error));
     bool has_begun;
-    opaf_status status = store_transfer(&s->request, s->added, &has_begun, error);
+    opaf_status status = store_move_runs(&s->request, s->added, &has_begun, error);
     /* Once runs may have moved, the replicas must stay for the split to be finished. */
     if (status == OPAF_OK || has_begun) {
         memset(s->is_new, 0, sizeof s->is_new);
@@ -86,8 +86,8 @@ static opaf_status run(const arguments *args, opaf_error *error)
     split s = {.request = {.targets = s.replicas, .target_count = operand_count(args) - 1}};
     opaf_status status = divide(&s, args, error);
     for (size_t i = 0; i < s.request.target_count; i++) {
-        if (i < s.upkept) {
-            upkeep_end(s.replicas[i]);
+        if (i < s.locked) {
+            admin_end(s.replicas[i]);
         }
         store_close(s.replicas[i]);
         if (s.is_new[i]) {
@@ -119,6 +119,6 @@ const command store_split_command = {
         "  opaf store split deal/party1 east west",
     .options = options,
     .min_operands = 3,
-    .max_operands = 1 + TRANSFER_MAX_TARGETS,
+    .max_operands = 1 + MOVE_MAX_TARGETS,
     .run = run,
 };

@@ -23,11 +23,11 @@ static moment_text describe_moment(uint64_t microseconds)
     return out;
 }
 
-static json_t *batches_json(const store_census *census)
+static json_t *batches_json(const store_status *state)
 {
     json_t *list = json_array();
-    for (size_t i = 0; i < census->batch_count; i++) {
-        const batch_census *batch = &census->batches[i];
+    for (size_t i = 0; i < state->batch_count; i++) {
+        const batch_status *batch = &state->batches[i];
         json_t *item = json_pack("{so ss sI sI}", "id", json_hex(batch->id, STORE_ID_BYTES),
                                  "dealt_at", describe_moment(batch->dealt_at).text, "first",
                                  (json_int_t)batch->first, "runs_left", (json_int_t)batch->runs);
@@ -39,7 +39,7 @@ static json_t *batches_json(const store_census *census)
     return list;
 }
 
-static json_t *census_json(const store *s, const store_census *census)
+static json_t *status_json(const store *s, const store_status *state)
 {
     const store_identity *identity = store_identify(s);
     /* clang-format off */
@@ -48,13 +48,13 @@ static json_t *census_json(const store *s, const store_census *census)
         "deal", json_hex(identity->deal, STORE_ID_BYTES),
         "plan", json_hex(store_plan(s)->digest, DIGEST_BYTES),
         "name", json_text(store_plan(s)->name),
-        "runs_left", (json_int_t)census->runs_left,
-        "runs_spent", (json_int_t)census->runs_spent,
-        "bytes", (json_int_t)census->file_bytes,
+        "runs_left", (json_int_t)state->runs_left,
+        "runs_spent", (json_int_t)state->runs_spent,
+        "bytes", (json_int_t)state->file_bytes,
         "run_bytes", (json_int_t)store_run_bytes(store_plan(s), identity->party),
-        "bound_to_weights", census->is_bound,
-        "moving", census->is_moving,
-        "batches", batches_json(census));
+        "bound_to_weights", state->is_bound,
+        "moving", state->is_moving,
+        "batches", batches_json(state));
     /* clang-format on */
 }
 
@@ -66,40 +66,40 @@ static void print_hex(const char *label, const uint8_t *bytes, size_t size)
     }
 }
 
-static void print_census(const store *s, const store_census *census)
+static void print_status(const store *s, const store_status *state)
 {
     const store_identity *identity = store_identify(s);
     (void)printf("%-12s%d\n", "party", (int)identity->party);
     print_hex("deal", identity->deal, STORE_ID_BYTES);
     (void)putchar('\n');
     print_hex("plan", store_plan(s)->digest, DIGEST_BYTES);
-    (void)printf("\n%-12s%" PRIu64 "%s\n", "runs left", census->runs_left,
-                 census->is_moving ? " (moving to other stores)" : "");
-    (void)printf("%-12s%" PRIu64 "\n", "runs spent", census->runs_spent);
+    (void)printf("\n%-12s%" PRIu64 "%s\n", "runs left", state->runs_left,
+                 state->is_moving ? " (moving to other stores)" : "");
+    (void)printf("%-12s%" PRIu64 "\n", "runs spent", state->runs_spent);
     (void)printf("%-12s%s on disk, %s a run\n", "size",
-                 amount_bytes((double)census->file_bytes).text,
+                 amount_bytes((double)state->file_bytes).text,
                  amount_bytes((double)store_run_bytes(store_plan(s), identity->party)).text);
-    if (census->is_bound) {
+    if (state->is_bound) {
         (void)printf("%-12sbound to the model that it first served\n", "weights");
     }
-    for (size_t i = 0; i < census->batch_count; i++) {
-        const batch_census *batch = &census->batches[i];
+    for (size_t i = 0; i < state->batch_count; i++) {
+        const batch_status *batch = &state->batches[i];
         print_hex("batch", batch->id, STORE_ID_BYTES);
         (void)printf(", dealt %s, %" PRIu64 " left\n", describe_moment(batch->dealt_at).text,
                      batch->runs);
     }
 }
 
-static opaf_status report(const arguments *args, store *s, uint64_t low_water, store_census *census,
+static opaf_status report(const arguments *args, store *s, uint64_t low_water, store_status *state,
                           opaf_error *error)
 {
-    TRY(store_take_census(s, census, error));
+    TRY(store_get_status(s, state, error));
     if (option_count(args, "json") > 0) {
-        TRY(json_print(census_json(s, census), error));
+        TRY(json_print(status_json(s, state), error));
     } else {
-        print_census(s, census);
+        print_status(s, state);
     }
-    uint64_t usable = census->is_moving ? 0 : census->runs_left;
+    uint64_t usable = state->is_moving ? 0 : state->runs_left;
     if (usable < low_water) {
         return FAIL(error, OPAF_ERROR_EXHAUSTED,
                     "%s has %" PRIu64 " runs left, which is below the low-water mark of %" PRIu64
@@ -115,9 +115,9 @@ static opaf_status run(const arguments *args, opaf_error *error)
     store *s;
     TRY(option_uint(args, "low-water", 0, UINT64_MAX, &low_water, error));
     TRY(store_open(operand(args, 0), &s, error));
-    store_census census;
-    opaf_status status = report(args, s, low_water, &census, error);
-    free(census.batches);
+    store_status state;
+    opaf_status status = report(args, s, low_water, &state, error);
+    free(state.batches);
     store_close(s);
     return status;
 }

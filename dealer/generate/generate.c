@@ -14,7 +14,7 @@
 #include "store/disk.h"
 
 enum {
-    UPKEEP_PATIENCE_SECONDS = 600,
+    ADMIN_TIMEOUT_SECONDS = 600,
     DISK_TENTHS = 9 /* Of the free space, that `fits_disk` takes. */
 };
 
@@ -24,7 +24,7 @@ typedef struct {
     directory out;
     char paths[2][PATH_MAX];
     store *stores[2];
-    size_t upkept; /* How many of the stores are within upkeep. */
+    size_t locked; /* How many of the stores are under the admin lock. */
     generate_result result;
 } generation;
 
@@ -106,10 +106,10 @@ static opaf_status draft_stores(generation *g, store_identity *identity, opaf_er
     TRY(secret_random(identity->tag_key, STORE_KEY_BYTES, error));
     for (size_t side = 0; side < 2; side++) {
         identity->party = side == 0 ? PARTY_1 : PARTY_2;
-        TRY(store_draft(g->paths[side], g->plan, identity, error));
+        TRY(store_create_draft(g->paths[side], g->plan, identity, error));
         secret_wipe(identity->tag_key, STORE_KEY_BYTES);
     }
-    return store_unveil(g->paths[0], error);
+    return store_finish_draft(g->paths[0], error);
 }
 
 static opaf_status create_stores(generation *g, opaf_error *error)
@@ -120,11 +120,11 @@ static opaf_status create_stores(generation *g, opaf_error *error)
         status = draft_stores(g, &identity, error);
         secret_wipe(&identity, sizeof identity);
         for (size_t side = 0; !store_exists(g->paths[0]) && side < 2; side++) {
-            store_abandon(g->paths[side]);
+            store_remove_draft(g->paths[side]);
         }
     }
     for (size_t side = 0; status == OPAF_OK && side < 2; side++) {
-        status = store_exists(g->paths[side]) ? OPAF_OK : store_unveil(g->paths[side], error);
+        status = store_exists(g->paths[side]) ? OPAF_OK : store_finish_draft(g->paths[side], error);
         if (status == OPAF_ERROR_DATA) {
             return FAIL(error, status,
                         "%s is missing, and a refill needs both stores. Deal into a new directory, "
@@ -136,17 +136,17 @@ static opaf_status create_stores(generation *g, opaf_error *error)
 }
 
 /* Waits for an import that is under way, unless the caller wants to stop. */
-static opaf_status begin_upkeep(const generation *g, store *s, opaf_error *error)
+static opaf_status begin_admin(const generation *g, store *s, opaf_error *error)
 {
     const generate_options *options = g->options;
-    opaf_status status = upkeep_begin(s, 1, error);
+    opaf_status status = admin_begin(s, 1, error);
     for (int waited = 1; status == OPAF_ERROR_TIMEOUT; waited++) {
-        if (waited == UPKEEP_PATIENCE_SECONDS ||
+        if (waited == ADMIN_TIMEOUT_SECONDS ||
             (options->progress && !options->progress(options->context, &(generate_progress){0}))) {
             return FAIL(error, status, "another command is still working on %s. Nothing was dealt.",
                         store_path(s));
         }
-        status = upkeep_begin(s, 1, error);
+        status = admin_begin(s, 1, error);
     }
     return status;
 }
@@ -169,8 +169,8 @@ static opaf_status open_stores(generation *g, opaf_error *error)
                         g->paths[1]);
         }
     }
-    for (; g->upkept < 2; g->upkept++) {
-        TRY(begin_upkeep(g, g->stores[g->upkept], error));
+    for (; g->locked < 2; g->locked++) {
+        TRY(begin_admin(g, g->stores[g->locked], error));
     }
     return OPAF_OK;
 }
@@ -180,9 +180,9 @@ static opaf_status top_up(generation *g, opaf_error *error)
     store_alignment aligned;
     store_room rooms[2];
     uint64_t runs;
-    TRY(upkeep_align(g->stores, &aligned, error));
+    TRY(admin_align(g->stores, &aligned, error));
     for (size_t side = 0; side < 2; side++) {
-        TRY(upkeep_room(g->stores[side], &rooms[side], error));
+        TRY(admin_room(g->stores[side], &rooms[side], error));
     }
     TRY(size_batch(g, aligned.common_runs, rooms, &runs, error));
     if (runs > STORE_MAX_RUNS - aligned.next_run) {
@@ -229,8 +229,8 @@ opaf_status generate_stores(const plan *p, const char *out, const generate_optio
         status = directory_sync_parent(out, error);
     }
     for (size_t side = 0; side < 2; side++) {
-        if (side < g.upkept) {
-            upkeep_end(g.stores[side]);
+        if (side < g.locked) {
+            admin_end(g.stores[side]);
         }
         store_close(g.stores[side]);
     }

@@ -205,9 +205,9 @@ static STATUS spend(opaf_session *s, const message *request, bargain *b, opaf_er
     const uint8_t *tag = s->store->info.is_model ? b->weights_tag : NULL;
     double start = clock_seconds();
     TRY(store_reserve(s->store->store, &j->runs, j->model ? j->model->weights_digest : tag,
-                      &j->lease, error));
+                      &j->reservation, error));
     j->report.store_seconds = clock_seconds() - start;
-    lease_summary summary = lease_summarise(j->lease);
+    reservation_summary summary = reservation_summarise(j->reservation);
     j->report.first_run = summary.first;
     j->report.runs = summary.count;
     j->report.offline_seconds = summary.dealer_seconds;

@@ -75,14 +75,14 @@ static STATUS read_material(opaf_session *s, size_t first, size_t tiles, opaf_er
         place at = place_of(s, first + done);
         size_t count = smaller(tiles - done, at.tiles_left);
         uint8_t *out = (uint8_t *)s->material.memory + done * bytes;
-        TRY(lease_read(j->lease, at.span, at.tile, count, out, error));
+        TRY(reservation_read(j->reservation, at.span, at.tile, count, out, error));
         done += count;
     }
     j->report.store_seconds += clock_seconds() - start;
     return OPAF_OK;
 }
 
-/* The seeds outlive the lease, which a preloaded job gives back before its clock starts. */
+/* The seeds outlive the reservation, which a preloaded job gives back before its clock starts. */
 static STATUS copy_batch_seeds(job *j, opaf_error *error)
 {
     if (!j->model || j->batch_seeds) {
@@ -93,7 +93,7 @@ static STATUS copy_batch_seeds(job *j, opaf_error *error)
         return FAIL_MEMORY(error);
     }
     for (size_t span = 0; span < j->runs.count; span++) {
-        memcpy(j->batch_seeds[span], lease_batch_seed(j->lease, span), SEED_BYTES);
+        memcpy(j->batch_seeds[span], reservation_batch_seed(j->reservation, span), SEED_BYTES);
     }
     return OPAF_OK;
 }
@@ -104,8 +104,8 @@ opaf_status job_preload(opaf_session *s, opaf_error *error)
     TRY(arena_reserve(&s->material, j->tiles * tile_material(s), error));
     TRY(read_material(s, 0, j->tiles, error));
     TRY(copy_batch_seeds(j, error));
-    lease_release(j->lease);
-    j->lease = NULL;
+    reservation_release(j->reservation);
+    j->reservation = NULL;
     return OPAF_OK;
 }
 
@@ -208,7 +208,7 @@ void job_clear(opaf_session *s)
         secret_wipe(s->material.memory, j->material_used);
         executor_wipe(s->executor);
     }
-    lease_release(j->lease);
+    reservation_release(j->reservation);
     secret_free(j->batch_seeds, j->runs.count * SEED_BYTES);
     run_list_free(&j->runs);
     *j = (job){0};

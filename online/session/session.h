@@ -19,7 +19,7 @@ typedef struct {
     const opaf_model *model; /* At party 1 of a model. */
     size_t tiles;
     run_list runs;
-    lease *lease;                       /* Until the material has been read. */
+    reservation *reservation;           /* Until the material has been read. */
     uint8_t (*batch_seeds)[SEED_BYTES]; /* With a model: one for each span. */
     size_t material_used;               /* Bytes that need wiping. */
     opaf_report report;                 /* So far. */

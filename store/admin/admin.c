@@ -19,9 +19,9 @@ typedef struct {
     uint64_t first;
     uint64_t end;
     run_range runs; /* All that the entry has held. */
-} need;
+} needed_chunks;
 
-static opaf_status find_needs(store *s, need *needs, opaf_error *error)
+static opaf_status find_needs(store *s, needed_chunks *needs, opaf_error *error)
 {
     for (size_t i = 1; i < s->ledger.count; i++) {
         const segment *held = ledger_segment(&s->ledger, i);
@@ -31,16 +31,18 @@ static opaf_status find_needs(store *s, need *needs, opaf_error *error)
         }
         uint64_t unspent =
             held->next < held->end ? segment_offset(s, held, held->next) / CHUNK_BYTES : UINT64_MAX;
-        needs[i] = (need){.stream = held->stream,
-                          .first = pinned < unspent ? pinned : unspent,
-                          .end = divide_up(segment_offset(s, held, held->end), CHUNK_BYTES),
-                          .runs = {.first = held->base, .end = held->end}};
+        needs[i] =
+            (needed_chunks){.stream = held->stream,
+                            .first = pinned < unspent ? pinned : unspent,
+                            .end = divide_up(segment_offset(s, held, held->end), CHUNK_BYTES),
+                            .runs = {.first = held->base, .end = held->end}};
         memcpy(needs[i].runs.deal, held->batch.deal, STORE_ID_BYTES);
     }
     return OPAF_OK;
 }
 
-static opaf_status delete_unneeded(store *s, const need *needs, size_t count, opaf_error *error)
+static opaf_status delete_unneeded(store *s, const needed_chunks *needs, size_t count,
+                                   opaf_error *error)
 {
     uint64_t deleted = 0;
     for (size_t i = 1; i < count; i++) {
@@ -48,8 +50,8 @@ static opaf_status delete_unneeded(store *s, const need *needs, size_t count, op
             continue;
         }
         /* After a repair, several entries share a stream. */
-        need all = {.stream = needs[i].stream, .first = UINT64_MAX};
-        for (const need *n = needs + 1; n < needs + count; n++) {
+        needed_chunks all = {.stream = needs[i].stream, .first = UINT64_MAX};
+        for (const needed_chunks *n = needs + 1; n < needs + count; n++) {
             if (n->stream == all.stream && n->first < n->end) {
                 all.first = n->first < all.first ? n->first : all.first;
                 all.end = n->end > all.end ? n->end : all.end;
@@ -62,18 +64,18 @@ static opaf_status delete_unneeded(store *s, const need *needs, size_t count, op
     return deleted > 0 ? records_touch(&s->records, error) : OPAF_OK;
 }
 
-static bool is_finished(const need *n)
+static bool is_finished(const needed_chunks *n)
 {
     return n->stream != 0 && n->first >= n->end;
 }
 
 /* The history takes over a finished entry's runs before the ledger forgets them. */
-static opaf_status retire(store *s, const need *needs, size_t count, history *seen,
+static opaf_status retire(store *s, const needed_chunks *needs, size_t count, history *seen,
                           opaf_error *error)
 {
     TRY(history_load(&s->home, seen, error));
     size_t finished = 0;
-    for (const need *n = needs + 1; n < needs + count; n++) {
+    for (const needed_chunks *n = needs + 1; n < needs + count; n++) {
         if (is_finished(n)) {
             TRY(history_add(seen, n->runs.deal, n->runs.first, n->runs.end, error));
             finished++;
@@ -83,7 +85,7 @@ static opaf_status retire(store *s, const need *needs, size_t count, history *se
         return OPAF_OK;
     }
     TRY(history_save(&s->home, seen, error));
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     for (size_t i = 1; i < count && i < s->ledger.count; i++) {
         if (is_finished(&needs[i])) {
             secret_wipe(ledger_edit_segment(&s->ledger, i), sizeof(segment));
@@ -94,9 +96,9 @@ static opaf_status retire(store *s, const need *needs, size_t count, history *se
 
 static opaf_status reclaim(store *s, opaf_error *error)
 {
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     size_t count = s->ledger.count;
-    need *needs = calloc(count, sizeof *needs);
+    needed_chunks *needs = calloc(count, sizeof *needs);
     /* The sync: a cursor that is not yet durable must not cost the records behind it. */
     opaf_status status =
         store_commit(s, needs ? find_needs(s, needs, error) : FAIL_MEMORY(error), error);
@@ -110,25 +112,25 @@ static opaf_status reclaim(store *s, opaf_error *error)
     return status;
 }
 
-opaf_status upkeep_begin(store *s, double timeout, opaf_error *error)
+opaf_status admin_begin(store *s, double timeout, opaf_error *error)
 {
-    TRY(gate_enter(&s->gates, GATE_UPKEEP, timeout, error));
+    TRY(lock_acquire(&s->locks, LOCK_ADMIN, timeout, error));
     opaf_status status = reclaim(s, error);
     if (status != OPAF_OK) {
-        upkeep_end(s);
+        admin_end(s);
     }
     return status;
 }
 
-void upkeep_end(store *s)
+void admin_end(store *s)
 {
-    gate_leave(&s->gates, GATE_UPKEEP);
+    lock_release(&s->locks, LOCK_ADMIN);
 }
 
-opaf_status upkeep_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_error *error)
+opaf_status admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_error *error)
 {
     *runs = 0;
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     for (size_t i = 1; i < s->ledger.count; i++) {
         const segment *held = ledger_segment(&s->ledger, i);
         if (held->next < held->end &&
@@ -142,8 +144,8 @@ opaf_status upkeep_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_
         return OPAF_OK;
     }
     /* Nothing is left to move. This must not reach the disk before the above. */
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
-    memset(ledger_edit_header(&s->ledger)->heirs, 0, DIGEST_BYTES);
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    memset(ledger_edit_header(&s->ledger)->destination, 0, DIGEST_BYTES);
     return store_commit(s, OPAF_OK, error);
 }
 
@@ -158,7 +160,7 @@ opaf_status store_room_in(const char *path, store_room *out, opaf_error *error)
     return OPAF_OK;
 }
 
-opaf_status upkeep_room(store *s, store_room *out, opaf_error *error)
+opaf_status admin_room(store *s, store_room *out, opaf_error *error)
 {
     TRY(store_room_in(s->home.path, out, error));
     return records_check(&s->records, false, &out->own_bytes, error);

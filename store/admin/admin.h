@@ -7,21 +7,21 @@
 /* Whether `path` is anything other than absent or an empty directory. */
 bool store_exists(const char *path);
 /* Makes an empty store beside `path`, in place of any earlier draft. */
-STATUS store_draft(const char *path, const plan *p, const store_identity *identity,
-                   opaf_error *error);
+STATUS store_create_draft(const char *path, const plan *p, const store_identity *identity,
+                          opaf_error *error);
 /* Durably gives the draft its name. OPAF_ERROR_DATA if there is no draft. */
-STATUS store_unveil(const char *path, opaf_error *error);
+STATUS store_finish_draft(const char *path, opaf_error *error);
 /* Removes the draft, if there is one. */
-void store_abandon(const char *path);
+void store_remove_draft(const char *path);
 /* Takes back a new store that never got a run. */
 void store_remove(const char *path);
 
-/* Waits at most `timeout` seconds for other upkeep to end, then frees the space of the spent runs
- * that nobody is reading. On success, upkeep_end must follow. */
-STATUS upkeep_begin(store *s, double timeout, opaf_error *error);
-void upkeep_end(store *s);
+/* Waits at most `timeout` seconds for the admin lock, then frees the space of the spent runs
+ * that nobody is reading. On success, admin_end must follow. */
+STATUS admin_begin(store *s, double timeout, opaf_error *error);
+void admin_end(store *s);
 /* Gives up the unspent runs of one batch, or of all if `batch` is NULL, and destroys their keys. */
-STATUS upkeep_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_error *error);
+STATUS admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_error *error);
 
 typedef struct {
     uint64_t device;     /* Stores on one file system share its free bytes. */
@@ -30,7 +30,7 @@ typedef struct {
 } store_room;
 /* For a store that is yet to be made in the directory `path`. */
 STATUS store_room_in(const char *path, store_room *out, opaf_error *error);
-STATUS upkeep_room(store *s, store_room *out, opaf_error *error);
+STATUS admin_room(store *s, store_room *out, opaf_error *error);
 /* The most that `bytes` of runs add to a disk, with LMDB's pages, beyond the store's own room. */
 uint64_t store_room_needed(const store_room *room, uint64_t bytes);
 
@@ -39,10 +39,10 @@ typedef struct {
     uint64_t next_run; /* The number for the next run of their deal. */
 } store_alignment;
 /* Brings the two stores of a deal into step: each gives up the runs that the other has spent, and
- * those of their own deal that never reached the other. Both need upkeep_begin. */
-STATUS upkeep_align(store *const stores[2], store_alignment *out, opaf_error *error);
+ * those of their own deal that never reached the other. Both need admin_begin. */
+STATUS admin_align(store *const stores[2], store_alignment *out, opaf_error *error);
 
-/* Adds a batch's runs from number `first` on. For one thread at a time, within upkeep. */
+/* Adds a batch's runs from number `first` on. For one thread at a time, under the admin lock. */
 typedef struct writer writer;
 
 STATUS writer_open(store *s, const batch_info *batch, uint64_t first, writer **out,

@@ -48,7 +48,7 @@ static opaf_status align_segment(store *s, size_t index, const run_list *common,
 static opaf_status align_store(store *s, const run_list *common, const history *peer,
                                opaf_error *error)
 {
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     cipher c;
     opaf_status status = cipher_init(&c, &s->plan, s->identity.party, false, error);
     for (size_t i = 1; status == OPAF_OK && i < s->ledger.count; i++) {
@@ -69,7 +69,7 @@ static opaf_status align(store *const stores[2], comparison *c, store_alignment 
 {
     for (size_t i = 0; i < 2; i++) {
         TRY(store_offer(stores[i], &c->offers[i], error));
-        TRY(store_recall_now(stores[i], &c->seen[i], error));
+        TRY(store_load_known_runs(stores[i], &c->seen[i], error));
     }
     TRY(store_match(&c->offers[0], &c->offers[1], UINT64_MAX, &c->common, &out->common_runs,
                     error));
@@ -78,18 +78,18 @@ static opaf_status align(store *const stores[2], comparison *c, store_alignment 
     }
     out->next_run = 0;
     for (size_t i = 0; i < 2; i++) {
-        TRY(store_recall_now(stores[i], &c->seen[i], error));
+        TRY(store_load_known_runs(stores[i], &c->seen[i], error));
         uint64_t end = history_end(&c->seen[i], stores[i]->identity.deal);
         out->next_run = end > out->next_run ? end : out->next_run;
     }
     return OPAF_OK;
 }
 
-opaf_status upkeep_align(store *const stores[2], store_alignment *out, opaf_error *error)
+opaf_status admin_align(store *const stores[2], store_alignment *out, opaf_error *error)
 {
     /* In the order in which the online parties lock them. */
-    TRY(store_lock(stores[1], LEDGER_PATIENCE_SECONDS, error));
-    opaf_status status = store_lock(stores[0], LEDGER_PATIENCE_SECONDS, error);
+    TRY(store_lock(stores[1], LEDGER_TIMEOUT_SECONDS, error));
+    opaf_status status = store_lock(stores[0], LEDGER_TIMEOUT_SECONDS, error);
     if (status == OPAF_OK) {
         comparison c = {0};
         status = align(stores, &c, out, error);

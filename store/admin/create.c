@@ -42,8 +42,8 @@ static opaf_status create_files(const directory *home, const plan *p, store_head
     return status == OPAF_OK ? directory_sync(home, error) : status;
 }
 
-opaf_status store_draft(const char *path, const plan *p, const store_identity *identity,
-                        opaf_error *error)
+opaf_status store_create_draft(const char *path, const plan *p, const store_identity *identity,
+                               opaf_error *error)
 {
     char draft[PATH_MAX];
     TRY(path_join(draft, path, DRAFT_SUFFIX, error));
@@ -60,12 +60,12 @@ opaf_status store_draft(const char *path, const plan *p, const store_identity *i
     directory_close(&home);
     secret_wipe(&header, sizeof header);
     if (status != OPAF_OK) {
-        store_abandon(path);
+        store_remove_draft(path);
     }
     return status;
 }
 
-opaf_status store_unveil(const char *path, opaf_error *error)
+opaf_status store_finish_draft(const char *path, opaf_error *error)
 {
     char draft[PATH_MAX];
     TRY(path_join(draft, path, DRAFT_SUFFIX, error));
@@ -80,7 +80,7 @@ opaf_status store_unveil(const char *path, opaf_error *error)
     return directory_sync_parent(path, error);
 }
 
-void store_abandon(const char *path)
+void store_remove_draft(const char *path)
 {
     char draft[PATH_MAX];
     if (path_join(draft, path, DRAFT_SUFFIX, NULL) == OPAF_OK) {

@@ -7,9 +7,9 @@
 typedef struct {
     uint8_t id[STORE_ID_BYTES];
     uint64_t dealt_at; /* Microseconds since 1970. */
-    uint64_t first;    /* As lease_summary numbers it. */
+    uint64_t first;    /* As reservation_summary numbers it. */
     uint64_t runs;     /* Unspent. */
-} batch_census;
+} batch_status;
 
 typedef struct {
     uint64_t runs_left;
@@ -17,11 +17,11 @@ typedef struct {
     uint64_t file_bytes;
     bool is_bound;         /* To a model's weights. */
     bool is_moving;        /* An import or a split from it is not finished. */
-    batch_census *batches; /* Those with unspent runs, in the order of use. The caller frees. */
+    batch_status *batches; /* Those with unspent runs, in the order of use. The caller frees. */
     size_t batch_count;
-} store_census;
+} store_status;
 
-STATUS store_take_census(store *s, store_census *out, opaf_error *error);
+STATUS store_get_status(store *s, store_status *out, opaf_error *error);
 
 typedef struct {
     uint64_t runs_whole;

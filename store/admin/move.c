@@ -9,19 +9,19 @@
 #include "store/internal.h"
 
 typedef struct {
-    const transfer_request *request;
-    uint8_t heirs[DIGEST_BYTES];
+    const move_request *request;
+    uint8_t destination[DIGEST_BYTES];
     uint8_t weights[DIGEST_BYTES];
     bool is_resumed;
     history known; /* To any target. */
     history scratch;
     history inherited;
-    holdings held;
+    live_segments held;
     cipher cipher;
     uint8_t *material; /* For store_step_tiles. */
-} transfer;
+} mover;
 
-static opaf_status check_kinship(const store *source, const store *target, opaf_error *error)
+static opaf_status check_compatible(const store *source, const store *target, opaf_error *error)
 {
     if (source->identity.party != target->identity.party) {
         return FAIL(
@@ -37,7 +37,7 @@ static opaf_status check_kinship(const store *source, const store *target, opaf_
 }
 
 /* Needs the ledger. All the stores that share a mask must be bound to the same weights. */
-static opaf_status gather_weights(transfer *t, const store *s, opaf_error *error)
+static opaf_status gather_weights(mover *t, const store *s, opaf_error *error)
 {
     const uint8_t *bound = ledger_header(&s->ledger)->weights;
     TRY(store_require_weights(s, digest_is_set(t->weights) ? t->weights : NULL, error));
@@ -47,51 +47,52 @@ static opaf_status gather_weights(transfer *t, const store *s, opaf_error *error
     return OPAF_OK;
 }
 
-static opaf_status read_target(transfer *t, store *target, opaf_error *error)
+static opaf_status read_target(mover *t, store *target, opaf_error *error)
 {
-    TRY(store_require_settled(target, error));
+    TRY(store_require_not_moving(target, error));
     TRY(gather_weights(t, target, error));
     history_free(&t->scratch);
-    TRY(store_recall(target, &t->scratch, error));
+    TRY(store_known_runs(target, &t->scratch, error));
     if (t->scratch.closed_before > t->known.closed_before) {
         t->known.closed_before = t->scratch.closed_before;
     }
     return history_merge(&t->known, &t->scratch, error);
 }
 
-static opaf_status read_source(transfer *t, opaf_error *error)
+static opaf_status read_source(mover *t, opaf_error *error)
 {
     const store *source = t->request->source;
-    t->is_resumed = memcmp(ledger_header(&source->ledger)->heirs, t->heirs, DIGEST_BYTES) == 0;
-    TRY(t->is_resumed ? OPAF_OK : store_require_settled(source, error));
+    t->is_resumed =
+        memcmp(ledger_header(&source->ledger)->destination, t->destination, DIGEST_BYTES) == 0;
+    TRY(t->is_resumed ? OPAF_OK : store_require_not_moving(source, error));
     /* Party 2 holds a tag of the weights, which means nothing in another deal. */
     const store_identity *first = &t->request->targets[0]->identity;
     if (first->party == PARTY_1 ||
         memcmp(first->deal, source->identity.deal, STORE_ID_BYTES) == 0) {
         TRY(gather_weights(t, source, error));
     }
-    holdings_free(&t->held);
-    return holdings_list(source, &t->held, error);
+    live_segments_free(&t->held);
+    return live_segments_list(source, &t->held, error);
 }
 
-static opaf_status read_stores(transfer *t, opaf_error *error)
+static opaf_status read_stores(mover *t, opaf_error *error)
 {
-    const transfer_request *request = t->request;
+    const move_request *request = t->request;
     store *source = request->source;
-    uint8_t ids[TRANSFER_MAX_TARGETS][STORE_ID_BYTES];
+    uint8_t ids[MOVE_MAX_TARGETS][STORE_ID_BYTES];
     for (size_t i = 0; i < request->target_count; i++) {
         store *target = request->targets[i];
         memcpy(ids[i], target->id, STORE_ID_BYTES);
-        TRY(check_kinship(source, target, error));
-        TRY(store_enter(target, LEDGER_PATIENCE_SECONDS, error));
+        TRY(check_compatible(source, target, error));
+        TRY(store_lock_ledger(target, LEDGER_TIMEOUT_SECONDS, error));
         opaf_status status = read_target(t, target, error);
-        store_leave(target);
+        store_unlock_ledger(target);
         TRY(status);
     }
-    TRY(digest_compute(ids, request->target_count * STORE_ID_BYTES, t->heirs, error));
-    TRY(store_enter(source, LEDGER_PATIENCE_SECONDS, error));
+    TRY(digest_compute(ids, request->target_count * STORE_ID_BYTES, t->destination, error));
+    TRY(store_lock_ledger(source, LEDGER_TIMEOUT_SECONDS, error));
     opaf_status status = read_source(t, error);
-    store_leave(source);
+    store_unlock_ledger(source);
     if (status == OPAF_OK && request->target_count > 1 && source->identity.party == PARTY_1 &&
         source->plan.circuit.weight_words > 0 && !digest_is_set(t->weights)) {
         return FAIL(error, OPAF_ERROR_USAGE,
@@ -102,17 +103,17 @@ static opaf_status read_stores(transfer *t, opaf_error *error)
     return status;
 }
 
-static bool is_same_batch(const holding *a, const holding *b)
+static bool is_same_batch(const live_segment *a, const live_segment *b)
 {
     return memcmp(a->value.batch.id, b->value.batch.id, STORE_ID_BYTES) == 0;
 }
 
 /* The first new runs of `part`, from `from` on, that fall to a target. The division goes by the
  * whole batch, since the peer may hold it in other segments. */
-static run_range next_share(const transfer *t, const holding *part, size_t target, uint64_t from)
+static run_range next_share(const mover *t, const live_segment *part, size_t target, uint64_t from)
 {
-    const holding *first = part;
-    const holding *last = part;
+    const live_segment *first = part;
+    const live_segment *last = part;
     while (first > t->held.items && is_same_batch(first - 1, part)) {
         first--;
     }
@@ -133,7 +134,7 @@ static run_range next_share(const transfer *t, const holding *part, size_t targe
     return history_gap(&t->known, in->batch.deal, low, high);
 }
 
-static opaf_status copy_tiles(transfer *t, const segment *in, run_range runs, writer *w,
+static opaf_status copy_tiles(mover *t, const segment *in, run_range runs, writer *w,
                               opaf_error *error)
 {
     store *source = t->request->source;
@@ -149,10 +150,10 @@ static opaf_status copy_tiles(transfer *t, const segment *in, run_range runs, wr
 
 /* Counts each target's new runs, and copies them if `copies`. They get keys of their own there, so
  * that no replica can derive those of another. */
-static opaf_status distribute(transfer *t, bool copies, uint64_t *added, opaf_error *error)
+static opaf_status distribute(mover *t, bool copies, uint64_t *added, opaf_error *error)
 {
     memset(added, 0, t->request->target_count * sizeof *added);
-    for (const holding *part = t->held.items; part < t->held.items + t->held.count; part++) {
+    for (const live_segment *part = t->held.items; part < t->held.items + t->held.count; part++) {
         cipher_seek(&t->cipher, &part->value);
         for (size_t i = 0; i < t->request->target_count; i++) {
             for (run_range runs = next_share(t, part, i, part->value.next); runs.first < runs.end;
@@ -172,14 +173,13 @@ static opaf_status distribute(transfer *t, bool copies, uint64_t *added, opaf_er
     return OPAF_OK;
 }
 
-static opaf_status check_room(const transfer_request *request, const uint64_t *added,
-                              opaf_error *error)
+static opaf_status check_room(const move_request *request, const uint64_t *added, opaf_error *error)
 {
-    store_room rooms[TRANSFER_MAX_TARGETS];
-    uint64_t needs[TRANSFER_MAX_TARGETS];
+    store_room rooms[MOVE_MAX_TARGETS];
+    uint64_t needs[MOVE_MAX_TARGETS];
     for (size_t i = 0; i < request->target_count; i++) {
         store *target = request->targets[i];
-        TRY(upkeep_room(target, &rooms[i], error));
+        TRY(admin_room(target, &rooms[i], error));
         needs[i] = store_room_needed(
             &rooms[i], added[i] * store_run_bytes(&target->plan, target->identity.party));
         uint64_t total = 0;
@@ -197,25 +197,25 @@ static opaf_status check_room(const transfer_request *request, const uint64_t *a
 }
 
 /* Either store may be serving, so each is read again as it is written. */
-static opaf_status mark(transfer *t, store *s, opaf_error *error)
+static opaf_status mark(mover *t, store *s, opaf_error *error)
 {
     bool is_source = s == t->request->source;
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     opaf_status status = is_source ? read_source(t, error) : gather_weights(t, s, error);
     if (status == OPAF_OK) {
         store_header *header = ledger_edit_header(&s->ledger);
         memcpy(header->weights, t->weights, DIGEST_BYTES);
         if (is_source) {
-            memcpy(header->heirs, t->heirs, DIGEST_BYTES);
+            memcpy(header->destination, t->destination, DIGEST_BYTES);
         }
     }
     return store_commit(s, status, error);
 }
 
 /* A target refuses from now on whatever the source did: its spent runs, and the other targets'. */
-static opaf_status bequeath(transfer *t, store *target, opaf_error *error)
+static opaf_status pass_on_history(mover *t, store *target, opaf_error *error)
 {
-    TRY(store_recall_now(target, &t->scratch, error));
+    TRY(store_load_known_runs(target, &t->scratch, error));
     uint64_t before = history_runs(&t->scratch);
     TRY(history_merge(&t->scratch, &t->inherited, error));
     uint64_t elsewhere = history_runs(&t->scratch) - before;
@@ -230,9 +230,9 @@ static opaf_status bequeath(transfer *t, store *target, opaf_error *error)
     return history_save(&target->home, &t->scratch, error);
 }
 
-static opaf_status move(transfer *t, uint64_t *added, bool *has_begun, opaf_error *error)
+static opaf_status move(mover *t, uint64_t *added, bool *has_begun, opaf_error *error)
 {
-    const transfer_request *request = t->request;
+    const move_request *request = t->request;
     store *source = request->source;
     TRY(read_stores(t, error));
     TRY(distribute(t, false, added, error));
@@ -249,26 +249,26 @@ static opaf_status move(transfer *t, uint64_t *added, bool *has_begun, opaf_erro
         }
         TRY(distribute(t, true, added, error));
     }
-    TRY(store_recall_now(source, &t->inherited, error));
+    TRY(store_load_known_runs(source, &t->inherited, error));
     for (size_t i = 0; i < request->target_count; i++) {
-        TRY(bequeath(t, request->targets[i], error));
+        TRY(pass_on_history(t, request->targets[i], error));
     }
     uint64_t erased;
-    return has_work ? upkeep_discard(source, NULL, &erased, error) : OPAF_OK;
+    return has_work ? admin_discard(source, NULL, &erased, error) : OPAF_OK;
 }
 
-opaf_status store_transfer(const transfer_request *request, uint64_t *added, bool *has_begun,
-                           opaf_error *error)
+opaf_status store_move_runs(const move_request *request, uint64_t *added, bool *has_begun,
+                            opaf_error *error)
 {
     store *source = request->source;
     *has_begun = false;
-    if (request->target_count == 0 || request->target_count > TRANSFER_MAX_TARGETS) {
+    if (request->target_count == 0 || request->target_count > MOVE_MAX_TARGETS) {
         return FAIL(error, OPAF_ERROR_USAGE, "runs can move to between 1 and %d stores",
-                    TRANSFER_MAX_TARGETS);
+                    MOVE_MAX_TARGETS);
     }
-    TRY(upkeep_begin(source, request->timeout, error));
+    TRY(admin_begin(source, request->timeout, error));
     size_t material_bytes = store_step_tiles(source) * store_tile_bytes(source);
-    transfer t = {.request = request, .material = malloc(material_bytes)};
+    mover t = {.request = request, .material = malloc(material_bytes)};
     if (request->weights_digest) {
         memcpy(t.weights, request->weights_digest, DIGEST_BYTES);
     }
@@ -278,10 +278,10 @@ opaf_status store_transfer(const transfer_request *request, uint64_t *added, boo
     if (status == OPAF_OK) {
         status = move(&t, added, has_begun, error);
     }
-    upkeep_end(source);
+    admin_end(source);
     secret_free(t.material, material_bytes);
     cipher_free(&t.cipher);
-    holdings_free(&t.held);
+    live_segments_free(&t.held);
     history_free(&t.inherited);
     history_free(&t.scratch);
     history_free(&t.known);

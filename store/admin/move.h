@@ -1,7 +1,7 @@
 /* Moving unspent runs from one store into others: an import, or with several targets a split.
  *
  * The source is first marked as moving to exactly these targets, after which it serves nobody and
- * moves nowhere else. Its keys are destroyed once the targets have everything. So a transfer that
+ * moves nowhere else. Its keys are destroyed once the targets have everything. So a move that
  * is cut short loses nothing, and the same call finishes it. */
 #ifndef OPAF_STORE_ADMIN_MOVE_H
 #define OPAF_STORE_ADMIN_MOVE_H
@@ -9,24 +9,25 @@
 #include "store/store.h"
 
 enum {
-    TRANSFER_MAX_TARGETS = 256
+    MOVE_MAX_TARGETS = 256
 };
 
 typedef struct {
     store *source;
-    store *const *targets; /* Each within upkeep. Their order decides which gets which runs. */
+    store *const
+        *targets; /* Each under the admin lock. Their order decides which gets which runs. */
     size_t target_count;
     /* The weights that every target will serve, or NULL. Parts of a batch share its mask, so party
      * 1 of a model needs this to split, unless one of the stores is bound already. */
     const uint8_t *weights_digest;
-    double timeout; /* For other upkeep of the source to end. */
-} transfer_request;
+    double timeout; /* For the source's admin lock. */
+} move_request;
 
 /* Divides each batch evenly, in a way that the other party repeats. Passes over runs that any
  * target has ever held or been told of, and if that is all of them, leaves the source as it is.
  * Sets `added` for each target. Even on failure, `*has_begun` says whether the source may have been
  * marked. */
-STATUS store_transfer(const transfer_request *request, uint64_t *added, bool *has_begun,
-                      opaf_error *error);
+STATUS store_move_runs(const move_request *request, uint64_t *added, bool *has_begun,
+                       opaf_error *error);
 
 #endif

@@ -1,4 +1,4 @@
-/* Repair has the store to itself, so it uses the ledger without the gates. */
+/* Repair has the store to itself, so it uses the ledger without the locks. */
 #include "store/admin/inspect.h"
 
 #include "store/admin/admin.h"
@@ -8,7 +8,7 @@ typedef struct {
     store *store;
     store_verdict *verdict;
     history seen;
-    holdings held;
+    live_segments held;
     history damaged;
     cipher cipher;
 } repair;
@@ -35,7 +35,7 @@ static opaf_status mend_ledger(repair *r, opaf_error *error)
     return ledger_commit(&s->ledger, error);
 }
 
-static opaf_status survey_records(repair *r, bool *is_sound, opaf_error *error)
+static opaf_status check_records(repair *r, bool *is_sound, opaf_error *error)
 {
     store *s = r->store;
     uint64_t free_bytes;
@@ -44,54 +44,54 @@ static opaf_status survey_records(repair *r, bool *is_sound, opaf_error *error)
     history_free(&r->damaged);
     TRY(records_open(&s->records, &s->home, error));
     TRY(records_check(&s->records, true, &free_bytes, error));
-    return store_survey(s, &r->held, r->verdict, &r->damaged, is_sound, error);
+    return store_authenticate(s, &r->held, r->verdict, &r->damaged, is_sound, error);
 }
 
 static opaf_status mend_records(repair *r, opaf_error *error)
 {
     bool is_sound;
-    TRY(verdict_note(r->verdict, survey_records(r, &is_sound, error), error));
+    TRY(verdict_note(r->verdict, check_records(r, &is_sound, error), error));
     /* A bad key in the tree passes for a missing record, so damaged runs call for the scan too. */
     if (is_sound && r->verdict->runs_damaged == 0) {
         return OPAF_OK;
     }
     records_close(&r->store->records);
     TRY(store_salvage(r->store, &r->held, error));
-    return survey_records(r, &is_sound, error);
+    return check_records(r, &is_sound, error);
 }
 
 /* Leaves the first stretch of whole runs in the segment's entry, and gives each later one its own.
  * The entry shrinks first: a crash may lose runs, but never has them twice. */
 static opaf_status cut_segment(repair *r, size_t index, segment *rest, opaf_error *error)
 {
-    ledger *book = &r->store->ledger;
+    ledger *entries = &r->store->ledger;
     run_range whole = history_gap(&r->damaged, rest->batch.id, rest->next, rest->end);
     if (whole.first == rest->next && whole.end == rest->end) {
         return OPAF_OK;
     }
     TRY(history_add(&r->seen, rest->batch.deal, rest->base, rest->end, error));
     TRY(history_save(&r->store->home, &r->seen, error));
-    segment_forfeit(ledger_edit_segment(book, index));
+    segment_forfeit(ledger_edit_segment(entries, index));
     for (bool is_first = true; whole.first < whole.end; is_first = false) {
         if (!is_first) {
-            TRY(ledger_commit(book, error));
-            TRY(ledger_vacancy(book, &index, error));
+            TRY(ledger_commit(entries, error));
+            TRY(ledger_vacancy(entries, &index, error));
         }
         TRY(cipher_advance(&r->cipher, rest, whole.first, error));
-        segment *piece = ledger_edit_segment(book, index);
-        *piece = *rest;
-        piece->base = whole.first;
-        piece->end = whole.end;
+        segment *part = ledger_edit_segment(entries, index);
+        *part = *rest;
+        part->base = whole.first;
+        part->end = whole.end;
         whole = history_gap(&r->damaged, rest->batch.id, whole.end, rest->end);
     }
-    return ledger_commit(book, error);
+    return ledger_commit(entries, error);
 }
 
 static opaf_status mend(repair *r, opaf_error *error)
 {
     store *s = r->store;
     TRY(mend_ledger(r, error));
-    TRY(holdings_list(s, &r->held, error));
+    TRY(live_segments_list(s, &r->held, error));
     TRY(mend_records(r, error));
     TRY(cipher_init(&r->cipher, &s->plan, s->identity.party, false, error));
     for (size_t i = 0; i < r->held.count; i++) {
@@ -111,7 +111,7 @@ opaf_status store_repair(const char *path, store_verdict *out, opaf_error *error
     cipher_free(&r.cipher);
     history_free(&r.damaged);
     history_free(&r.seen);
-    holdings_free(&r.held);
+    live_segments_free(&r.held);
     store_close(r.store);
     return status;
 }

@@ -14,7 +14,7 @@
 
 typedef struct {
     store *store;
-    const holdings *held;
+    const live_segments *held;
     int old; /* -1 if the file is gone. */
     directory home;
     records rebuilt;
@@ -100,7 +100,7 @@ static opaf_status rebuild(salvage *v, const char *path, opaf_error *error)
     return directory_sync(home, error);
 }
 
-opaf_status store_salvage(store *s, const holdings *held, opaf_error *error)
+opaf_status store_salvage(store *s, const live_segments *held, opaf_error *error)
 {
     char path[PATH_MAX];
     TRY(path_join(path, s->home.path, REBUILD_DIRECTORY, error));

@@ -17,11 +17,11 @@ static uint64_t file_bytes(const directory *home)
     return total;
 }
 
-static opaf_status count(store *s, history *seen, holdings *held, store_census *out,
+static opaf_status count(store *s, history *seen, live_segments *held, store_status *out,
                          opaf_error *error)
 {
-    TRY(store_recall(s, seen, error));
-    TRY(holdings_list(s, held, error));
+    TRY(store_known_runs(s, seen, error));
+    TRY(live_segments_list(s, held, error));
     out->batches = calloc(held->count + 1, sizeof *out->batches);
     if (!out->batches) {
         return FAIL_MEMORY(error);
@@ -30,7 +30,7 @@ static opaf_status count(store *s, history *seen, holdings *held, store_census *
         const segment *part = &held->items[i].value;
         if (i == 0 ||
             memcmp(part->batch.id, held->items[i - 1].value.batch.id, STORE_ID_BYTES) != 0) {
-            batch_census *batch = &out->batches[out->batch_count++];
+            batch_status *batch = &out->batches[out->batch_count++];
             memcpy(batch->id, part->batch.id, STORE_ID_BYTES);
             batch->dealt_at = part->batch.dealt_at;
             batch->first = segment_label(s, part, part->next);
@@ -42,19 +42,19 @@ static opaf_status count(store *s, history *seen, holdings *held, store_census *
     out->runs_spent = ever_held > out->runs_left ? ever_held - out->runs_left : 0;
     out->file_bytes = file_bytes(&s->home);
     out->is_bound = digest_is_set(ledger_header(&s->ledger)->weights);
-    out->is_moving = digest_is_set(ledger_header(&s->ledger)->heirs);
+    out->is_moving = digest_is_set(ledger_header(&s->ledger)->destination);
     return OPAF_OK;
 }
 
-opaf_status store_take_census(store *s, store_census *out, opaf_error *error)
+opaf_status store_get_status(store *s, store_status *out, opaf_error *error)
 {
-    *out = (store_census){0};
+    *out = (store_status){0};
     history seen = {0};
-    holdings held = {0};
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    live_segments held = {0};
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     opaf_status status = count(s, &seen, &held, out, error);
-    store_leave(s);
+    store_unlock_ledger(s);
     history_free(&seen);
-    holdings_free(&held);
+    live_segments_free(&held);
     return status;
 }

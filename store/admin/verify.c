@@ -11,7 +11,7 @@ typedef struct {
     uint8_t *material;
     size_t step; /* The tiles that `material` holds. */
     bool *is_labelled;
-} survey;
+} authentication;
 
 opaf_status verdict_note(store_verdict *verdict, opaf_status status, const opaf_error *error)
 {
@@ -21,7 +21,7 @@ opaf_status verdict_note(store_verdict *verdict, opaf_status status, const opaf_
     return status == OPAF_ERROR_DATA ? OPAF_OK : status;
 }
 
-static opaf_status check_run(survey *v, const segment *in, uint64_t run, opaf_error *error)
+static opaf_status check_run(authentication *v, const segment *in, uint64_t run, opaf_error *error)
 {
     uint64_t tiles = v->store->plan.tiles;
     for (uint64_t tile = 0; tile < tiles; tile += v->step) {
@@ -32,7 +32,7 @@ static opaf_status check_run(survey *v, const segment *in, uint64_t run, opaf_er
     return OPAF_OK;
 }
 
-static opaf_status check_segment(survey *v, const segment *in, store_verdict *verdict,
+static opaf_status check_segment(authentication *v, const segment *in, store_verdict *verdict,
                                  history *damaged, opaf_error *error)
 {
     cipher_seek(&v->cipher, in);
@@ -49,10 +49,10 @@ static opaf_status check_segment(survey *v, const segment *in, store_verdict *ve
     return OPAF_OK;
 }
 
-opaf_status store_survey(store *s, const holdings *held, store_verdict *verdict, history *damaged,
-                         bool *is_labelled, opaf_error *error)
+opaf_status store_authenticate(store *s, const live_segments *held, store_verdict *verdict,
+                               history *damaged, bool *is_labelled, opaf_error *error)
 {
-    survey v = {.store = s, .step = store_step_tiles(s), .is_labelled = is_labelled};
+    authentication v = {.store = s, .step = store_step_tiles(s), .is_labelled = is_labelled};
     v.step = v.step < s->plan.tiles ? v.step : s->plan.tiles;
     v.material = malloc(v.step * store_tile_bytes(s));
     *is_labelled = true;
@@ -70,7 +70,7 @@ opaf_status store_survey(store *s, const holdings *held, store_verdict *verdict,
     return verdict_note(verdict, status, error);
 }
 
-static opaf_status check_ledger(store *s, holdings *held, int *pins, store_verdict *verdict,
+static opaf_status check_ledger(store *s, live_segments *held, int *pins, store_verdict *verdict,
                                 opaf_error *error)
 {
     TRY(verdict_note(verdict, ledger_require(&s->ledger, 2, error), error));
@@ -78,7 +78,7 @@ static opaf_status check_ledger(store *s, holdings *held, int *pins, store_verdi
     opaf_status status = history_load(&s->home, &seen, error);
     history_free(&seen);
     TRY(verdict_note(verdict, status, error));
-    TRY(holdings_list(s, held, error));
+    TRY(live_segments_list(s, held, error));
     for (size_t i = 0; i < held->count; i++) {
         TRY(store_pin(s, pins, held->items[i].index, held->items[i].value.next, error));
     }
@@ -88,16 +88,16 @@ static opaf_status check_ledger(store *s, holdings *held, int *pins, store_verdi
 opaf_status store_verify(store *s, store_verdict *out, opaf_error *error)
 {
     *out = (store_verdict){0};
-    holdings held = {0};
+    live_segments held = {0};
     history damaged = {0};
     int pins = -1;
     uint64_t free_bytes;
     bool is_labelled;
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     opaf_status status = check_ledger(s, &held, &pins, out, error);
-    store_leave(s);
+    store_unlock_ledger(s);
     if (status == OPAF_OK) {
-        status = store_survey(s, &held, out, &damaged, &is_labelled, error);
+        status = store_authenticate(s, &held, out, &damaged, &is_labelled, error);
     }
     if (status == OPAF_OK) {
         status = verdict_note(out, records_check(&s->records, true, &free_bytes, error), error);
@@ -106,6 +106,6 @@ opaf_status store_verify(store *s, store_verdict *out, opaf_error *error)
         (void)close(pins);
     }
     history_free(&damaged);
-    holdings_free(&held);
+    live_segments_free(&held);
     return status;
 }

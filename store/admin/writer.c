@@ -96,10 +96,10 @@ opaf_status writer_publish(writer *w, double run_seconds, bool is_last, opaf_err
     uint64_t runs = is_last
                         ? w->tiles / s->plan.tiles
                         : w->chunks * CHUNK_BYTES / store_run_bytes(&s->plan, s->identity.party);
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
     if (w->index >= s->ledger.count ||
         ledger_segment(&s->ledger, w->index)->stream != w->start.stream) {
-        store_leave(s);
+        store_unlock_ledger(s);
         return FAIL(error, OPAF_ERROR_DATA, "%s was replaced while runs were being added to it",
                     s->home.path);
     }
@@ -110,11 +110,11 @@ opaf_status writer_publish(writer *w, double run_seconds, bool is_last, opaf_err
     return store_commit(s, was_used_up ? restore_secrets(w, held, error) : OPAF_OK, error);
 }
 
-/* The entry comes before any record, so that upkeep finds whatever a crash leaves. */
-static opaf_status enrol(writer *w, opaf_error *error)
+/* The entry comes before any record, so that admin_begin finds whatever a crash leaves. */
+static opaf_status add_entry(writer *w, opaf_error *error)
 {
     store *s = w->store;
-    TRY(store_require_settled(s, error));
+    TRY(store_require_not_moving(s, error));
     TRY(ledger_vacancy(&s->ledger, &w->index, error));
     segment *held = ledger_edit_segment(&s->ledger, w->index);
     *held = w->start;
@@ -130,8 +130,8 @@ static opaf_status start(writer *w, opaf_error *error)
     w->start.stream |= 1;
     TRY(cipher_init(&w->cipher, &s->plan, s->identity.party, true, error));
     cipher_seek(&w->cipher, &w->start);
-    TRY(store_enter(s, LEDGER_PATIENCE_SECONDS, error));
-    return store_commit(s, enrol(w, error), error);
+    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    return store_commit(s, add_entry(w, error), error);
 }
 
 opaf_status writer_open(store *s, const batch_info *batch, uint64_t first, writer **out,

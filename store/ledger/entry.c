@@ -41,7 +41,7 @@ static void pack_header(buffer *out, const store_header *h)
     put_bytes(out, "id", h->id, STORE_ID_BYTES);
     put_bytes(out, "plan", h->plan, DIGEST_BYTES);
     put_bytes(out, "weights", h->weights, DIGEST_BYTES);
-    put_bytes(out, "heirs", h->heirs, DIGEST_BYTES);
+    put_bytes(out, "heirs", h->destination, DIGEST_BYTES);
     put_uint(out, "entries", h->entries);
 }
 
@@ -54,7 +54,7 @@ static bool unpack_header(document *d, store_header *h)
     unpack_fixed(d, d->root, "id", h->id, STORE_ID_BYTES);
     unpack_fixed(d, d->root, "plan", h->plan, DIGEST_BYTES);
     unpack_fixed(d, d->root, "weights", h->weights, DIGEST_BYTES);
-    unpack_fixed(d, d->root, "heirs", h->heirs, DIGEST_BYTES);
+    unpack_fixed(d, d->root, "heirs", h->destination, DIGEST_BYTES);
     h->entries = unpack_uint(d, d->root, "entries", LEDGER_MAX_ENTRIES);
     return h->identity.party != 0 && h->entries > 0 && h->entries % BLOCK_ENTRIES == 0;
 }

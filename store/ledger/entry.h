@@ -20,9 +20,9 @@ typedef struct {
     store_identity identity;
     uint8_t id[STORE_ID_BYTES]; /* This directory's own. Replicas differ in it. */
     uint8_t plan[DIGEST_BYTES];
-    uint8_t weights[DIGEST_BYTES]; /* Secret. Zeros until the store is bound. */
-    uint8_t heirs[DIGEST_BYTES];   /* Names the stores that its runs are moving to, or zeros. */
-    uint64_t entries;              /* In the ledger, with this one. */
+    uint8_t weights[DIGEST_BYTES];     /* Secret. Zeros until the store is bound. */
+    uint8_t destination[DIGEST_BYTES]; /* Names the stores that its runs are moving to, or zeros. */
+    uint64_t entries;                  /* In the ledger, with this one. */
 } store_header;
 
 /* What a batch keeps wherever its runs go. */

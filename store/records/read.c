@@ -66,14 +66,14 @@ opaf_status store_read(store *s, cipher *c, const segment *in, uint64_t run, uin
     for (size_t left = tiles * sealed_bytes; status == OPAF_OK && left > 0;) {
         size_t size = smaller(left, CHUNK_BYTES - at % CHUNK_BYTES);
         chunk_name name = {in->stream, at / CHUNK_BYTES};
-        loan part;
-        status = records_borrow(&s->records, name, at % CHUNK_BYTES, size, &part, error);
+        record_view part;
+        status = records_get(&s->records, name, at % CHUNK_BYTES, size, &part, error);
         if (status == OPAF_OK) {
             status = consume(&r, part.bytes, size, error);
             if (is_labelled && !part.is_labelled) {
                 *is_labelled = false;
             }
-            records_return(&s->records, &part);
+            records_release(&s->records, &part);
         }
         at += size;
         left -= size;

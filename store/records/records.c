@@ -116,11 +116,11 @@ opaf_status records_start(records *r, unsigned flags, MDB_txn **out, opaf_error 
     return code == 0 ? OPAF_OK : records_fail(r, code, "use", error);
 }
 
-void records_return(records *r, loan *l)
+void records_release(records *r, record_view *l)
 {
     mdb_txn_abort(l->transaction);
     (void)pthread_rwlock_unlock(&r->map_lock);
-    *l = (loan){0};
+    *l = (record_view){0};
 }
 
 void records_tidy(records *r)
@@ -139,7 +139,7 @@ static bool populate(const uint8_t *bytes, size_t size)
            madvise((void *)(bytes - lead), lead + size, MADV_POPULATE_READ) == 0 || errno != EFAULT;
 }
 
-static opaf_status find(records *r, chunk_name name, size_t offset, size_t size, loan *l,
+static opaf_status find(records *r, chunk_name name, size_t offset, size_t size, record_view *l,
                         opaf_error *error)
 {
     uint8_t label[RECORD_LABEL_BYTES];
@@ -163,13 +163,13 @@ static opaf_status find(records *r, chunk_name name, size_t offset, size_t size,
     return OPAF_OK;
 }
 
-opaf_status records_borrow(records *r, chunk_name name, size_t offset, size_t size, loan *out,
-                           opaf_error *error)
+opaf_status records_get(records *r, chunk_name name, size_t offset, size_t size, record_view *out,
+                        opaf_error *error)
 {
     TRY(records_start(r, MDB_RDONLY, &out->transaction, error));
     opaf_status status = find(r, name, offset, size, out, error);
     if (status != OPAF_OK) {
-        records_return(r, out);
+        records_release(r, out);
     }
     return status;
 }
@@ -195,10 +195,10 @@ static opaf_status check(records *r, MDB_txn *t, bool is_thorough, uint64_t *fre
 
 opaf_status records_check(records *r, bool is_thorough, uint64_t *free_bytes, opaf_error *error)
 {
-    loan pin = {0};
+    record_view pin = {0};
     TRY(records_start(r, MDB_RDONLY, &pin.transaction, error));
     opaf_status status = check(r, pin.transaction, is_thorough, free_bytes, error);
-    records_return(r, &pin);
+    records_release(r, &pin);
     return explain(r, status, error);
 }
 
@@ -237,10 +237,10 @@ static opaf_status attach(records *r, uint64_t file_bytes, opaf_error *error)
     if (code != 0) {
         return records_fail(r, code, "open", error);
     }
-    loan first = {0};
+    record_view first = {0};
     TRY(records_start(r, MDB_RDONLY, &first.transaction, error));
     code = mdb_dbi_open(first.transaction, NULL, 0, &r->table);
-    records_return(r, &first);
+    records_release(r, &first);
     return code == 0 ? OPAF_OK : records_fail(r, code, "open", error);
 }
 

@@ -49,15 +49,15 @@ typedef struct {
     const uint8_t *bytes;
     bool is_labelled; /* Whether the chunk's label is whole. Set only for offset 0. */
     MDB_txn *transaction;
-} loan;
-/* Return a loan soon, and before borrowing again. Fails with OPAF_ERROR_DATA if it is missing. */
-STATUS records_borrow(records *r, chunk_name name, size_t offset, size_t size, loan *out,
-                      opaf_error *error);
-void records_return(records *r, loan *l);
-/* Lets go of the map's pages if many have been read. Borrowing does too, but later. */
+} record_view;
+/* Release a view soon, and before getting another. Fails with OPAF_ERROR_DATA if it is missing. */
+STATUS records_get(records *r, chunk_name name, size_t offset, size_t size, record_view *out,
+                   opaf_error *error);
+void records_release(records *r, record_view *l);
+/* Lets go of the map's pages if many have been read. records_get does too, but later. */
 void records_tidy(records *r);
 
-/* Writing needs GATE_UPKEEP. A transaction belongs to one thread and ends with records_end, which
+/* Writing needs LOCK_ADMIN. A transaction belongs to one thread and ends with records_end, which
  * commits it if `status` is OPAF_OK, and otherwise aborts it and returns `status`. */
 STATUS records_begin(records *r, MDB_txn **out, opaf_error *error);
 /* At most TRANSACTION_CHUNKS in a transaction. An existing chunk is kept unless `replaces`. */

@@ -37,7 +37,7 @@ static bool spend_run(store *s, uint64_t *run, uint8_t material[MATERIAL_BYTES])
 {
     opaf_error error;
     run_list offer = {0};
-    lease *l = NULL;
+    reservation *l = NULL;
     if (store_lock(s, 1, &error) != OPAF_OK) {
         return false;
     }
@@ -49,8 +49,8 @@ static bool spend_run(store *s, uint64_t *run, uint8_t material[MATERIAL_BYTES])
         done = store_reserve(s, &(run_list){&first, 1}, NULL, &l, &error) == OPAF_OK;
     }
     store_unlock(s);
-    done = done && lease_read(l, 0, 0, 1, material, &error) == OPAF_OK;
-    lease_release(l);
+    done = done && reservation_read(l, 0, 0, 1, material, &error) == OPAF_OK;
+    reservation_release(l);
     run_list_free(&offer);
     return done;
 }

@@ -23,8 +23,8 @@ void test_store_create(test_store *t, uint64_t count)
         .kind = FUNCTION_RELU, .suite = "fast", .in = {8, 4}, .out = {8, 4}, .count = count};
     assert_ok(function_plan(&request, &t->plan, &error), error);
     store_identity identity = {.party = PARTY_1, .deal = {1}, .key = {2}};
-    assert_ok(store_draft(t->path, &t->plan, &identity, &error), error);
-    assert_ok(store_unveil(t->path, &error), error);
+    assert_ok(store_create_draft(t->path, &t->plan, &identity, &error), error);
+    assert_ok(store_finish_draft(t->path, &error), error);
     assert_ok(store_open(t->path, &t->store, &error), error);
 }
 
@@ -62,18 +62,18 @@ static opaf_status write_batch(test_store *t, uint64_t runs, uint8_t *material, 
 
 opaf_status test_store_add(test_store *t, uint64_t runs, opaf_error *error)
 {
-    TRY(upkeep_begin(t->store, 10, error));
+    TRY(admin_begin(t->store, 10, error));
     writer *w = NULL;
     uint8_t *material = malloc(runs * store_run_bytes(&t->plan, PARTY_1));
     opaf_status status = material ? write_batch(t, runs, material, &w, error) : FAIL_MEMORY(error);
     free(material);
     writer_close(w);
-    upkeep_end(t->store);
+    admin_end(t->store);
     return status;
 }
 
-static opaf_status reserve(store *s, uint64_t runs, run_list *offer, run_list *taken, lease **out,
-                           opaf_error *error)
+static opaf_status reserve(store *s, uint64_t runs, run_list *offer, run_list *taken,
+                           reservation **out, opaf_error *error)
 {
     uint64_t found;
     TRY(store_offer(s, offer, error));
@@ -82,7 +82,7 @@ static opaf_status reserve(store *s, uint64_t runs, run_list *offer, run_list *t
                          : FAIL(error, OPAF_ERROR_EXHAUSTED, "too few runs");
 }
 
-opaf_status test_store_reserve(test_store *t, uint64_t runs, run_list *taken, lease **out,
+opaf_status test_store_reserve(test_store *t, uint64_t runs, run_list *taken, reservation **out,
                                opaf_error *error)
 {
     run_list offer = {0};
@@ -95,7 +95,7 @@ opaf_status test_store_reserve(test_store *t, uint64_t runs, run_list *taken, le
     return status;
 }
 
-static opaf_status compare(const plan *p, const run_list *taken, lease *l, size_t step,
+static opaf_status compare(const plan *p, const run_list *taken, reservation *l, size_t step,
                            uint8_t *scratch, opaf_error *error)
 {
     uint8_t *expected = scratch + step * p->cost.material_bytes[0];
@@ -103,7 +103,7 @@ static opaf_status compare(const plan *p, const run_list *taken, lease *l, size_
         uint64_t total = taken->spans[span].count * p->tiles;
         for (uint64_t tile = 0; tile < total; tile += step) {
             size_t tiles = total - tile < step ? total - tile : step;
-            TRY(lease_read(l, span, tile, tiles, scratch, error));
+            TRY(reservation_read(l, span, tile, tiles, scratch, error));
             make_tiles(p, taken->spans[span].first * p->tiles + tile, tiles, expected);
             if (memcmp(scratch, expected, tiles * p->cost.material_bytes[0]) != 0) {
                 return FAIL(error, OPAF_ERROR_INTERNAL, "the store gave wrong material");
@@ -113,7 +113,7 @@ static opaf_status compare(const plan *p, const run_list *taken, lease *l, size_
     return OPAF_OK;
 }
 
-opaf_status test_store_read(test_store *t, const run_list *taken, lease *l, size_t step,
+opaf_status test_store_read(test_store *t, const run_list *taken, reservation *l, size_t step,
                             opaf_error *error)
 {
     uint8_t *scratch = malloc(2 * step * t->plan.cost.material_bytes[0]);
@@ -126,12 +126,12 @@ opaf_status test_store_read(test_store *t, const run_list *taken, lease *l, size
 opaf_status test_store_spend(test_store *t, uint64_t runs, opaf_error *error)
 {
     run_list taken;
-    lease *l;
+    reservation *l;
     opaf_status status = test_store_reserve(t, runs, &taken, &l, error);
     if (status == OPAF_OK) {
         status = test_store_read(t, &taken, l, 3, error);
     }
-    lease_release(l);
+    reservation_release(l);
     run_list_free(&taken);
     return status;
 }

@@ -24,11 +24,11 @@ enum {
     TEST_BATCH_SEED_BYTE = 0xA7
 };
 /* Reserves the next `runs` runs. The caller frees `taken`. */
-STATUS test_store_reserve(test_store *t, uint64_t runs, run_list *taken, lease **out,
+STATUS test_store_reserve(test_store *t, uint64_t runs, run_list *taken, reservation **out,
                           opaf_error *error);
-/* Reads a whole lease, `step` tiles at a time. Material that is not what was added is
+/* Reads a whole reservation, `step` tiles at a time. Material that is not what was added is
  * OPAF_ERROR_INTERNAL. */
-STATUS test_store_read(test_store *t, const run_list *taken, lease *l, size_t step,
+STATUS test_store_read(test_store *t, const run_list *taken, reservation *l, size_t step,
                        opaf_error *error);
 /* Reserves, reads and releases. */
 STATUS test_store_spend(test_store *t, uint64_t runs, opaf_error *error);

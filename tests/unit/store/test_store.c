@@ -43,17 +43,17 @@ static void reads_back_across_chunks_tiles_and_batches(void **state)
         for (uint64_t left = 3 * batch, runs; left > 0; left -= runs) {
             runs = test_random_between(&random, 1, (unsigned)left);
             run_list taken;
-            lease *l;
+            reservation *l;
             assert_ok(test_store_reserve(&t, runs, &taken, &l, &error), error);
             size_t step = test_random_between(&random, 1, 9);
             assert_ok(test_store_read(&t, &taken, l, step, &error), error);
-            lease_summary summary = lease_summarise(l);
+            reservation_summary summary = reservation_summarise(l);
             assert_int_equal(summary.first, 3 * batch - left);
             assert_int_equal(summary.count, runs);
             assert_true(summary.dealer_seconds == 0.5 * (double)runs);
-            assert_int_equal(lease_batch_seed(l, taken.count - 1)[0], TEST_BATCH_SEED_BYTE);
+            assert_int_equal(reservation_batch_seed(l, taken.count - 1)[0], TEST_BATCH_SEED_BYTE);
             assert_int_equal(runs_left(&t), left - runs);
-            lease_release(l);
+            reservation_release(l);
             run_list_free(&taken);
         }
         test_store_destroy(&t);
@@ -122,11 +122,11 @@ static void a_record_opens_only_in_its_own_place(void **state)
 static opaf_status reserve_spans(test_store *t, run_span *spans, size_t count,
                                  const uint8_t *weights, opaf_error *error)
 {
-    lease *l;
+    reservation *l;
     TRY(store_lock(t->store, 1, error));
     opaf_status status = store_reserve(t->store, &(run_list){spans, count}, weights, &l, error);
     store_unlock(t->store);
-    lease_release(l);
+    reservation_release(l);
     return status;
 }
 
@@ -158,7 +158,7 @@ static void reserving_is_all_or_nothing_and_skips_earlier_runs(void **state)
     test_store_destroy(&t);
 }
 
-static void a_live_lease_outlasts_refills(void **state)
+static void a_live_reservation_outlasts_refills(void **state)
 {
     (void)state;
     test_store t;
@@ -167,14 +167,14 @@ static void a_live_lease_outlasts_refills(void **state)
     uint64_t batch = runs_in(&t, 4 * CHUNK_BYTES);
     assert_ok(test_store_add(&t, batch, &error), error);
     run_list taken;
-    lease *l;
+    reservation *l;
     assert_ok(test_store_reserve(&t, batch - 1, &taken, &l, &error), error);
     for (size_t refill = 0; refill < 5; refill++) {
         assert_ok(test_store_spend(&t, runs_left(&t), &error), error);
         assert_ok(test_store_add(&t, batch, &error), error);
     }
     assert_ok(test_store_read(&t, &taken, l, 1, &error), error);
-    lease_release(l);
+    reservation_release(l);
     run_list_free(&taken);
     test_store_destroy(&t);
 }
@@ -223,16 +223,16 @@ static void *spend_many(void *argument)
     spender *s = argument;
     for (size_t i = 0; s->status == OPAF_OK && i < SPENDS;) {
         run_list taken;
-        lease *l;
+        reservation *l;
         s->status = test_store_reserve(s->t, 1, &taken, &l, &s->error);
         if (s->status == OPAF_OK) {
-            s->runs[i++] = lease_summarise(l).first;
+            s->runs[i++] = reservation_summarise(l).first;
             s->status = test_store_read(s->t, &taken, l, 4, &s->error);
         } else if (s->status == OPAF_ERROR_EXHAUSTED) {
             s->status = OPAF_OK;
             (void)sched_yield();
         }
-        lease_release(l);
+        reservation_release(l);
         run_list_free(&taken);
     }
     return NULL;
@@ -303,7 +303,7 @@ int main(void)
         cmocka_unit_test(spending_destroys_the_key_and_at_last_the_seed),
         cmocka_unit_test(a_record_opens_only_in_its_own_place),
         cmocka_unit_test(reserving_is_all_or_nothing_and_skips_earlier_runs),
-        cmocka_unit_test(a_live_lease_outlasts_refills),
+        cmocka_unit_test(a_live_reservation_outlasts_refills),
         cmocka_unit_test(space_stays_flat_through_refills),
         cmocka_unit_test(threads_never_share_a_run_while_another_refills),
         cmocka_unit_test(a_second_open_and_a_long_wait_are_refused),
