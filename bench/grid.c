@@ -28,8 +28,7 @@ static STATUS sweep_point(leader *l, workload *w, const network *net, json_t *ro
     return seconds < SWEEP_MAX_SECONDS ? measure(l, w, &t, rows, NULL, error) : OPAF_OK;
 }
 
-static STATUS sweep_networks(leader *l, const survey *s, workload *w, json_t *rows,
-                             opaf_error *error)
+static STATUS sweep_networks(leader *l, const grid *s, workload *w, json_t *rows, opaf_error *error)
 {
     const network networks[] = {NETWORK_LOOPBACK,   {"2ms", 2e-3, 0},   {"5ms", 5e-3, 0},
                                 {"10ms", 10e-3, 0}, {"20ms", 20e-3, 0}, NETWORK_WAN};
@@ -41,7 +40,7 @@ static STATUS sweep_networks(leader *l, const survey *s, workload *w, json_t *ro
     return OPAF_OK;
 }
 
-static STATUS sweep_counts(leader *l, const survey *s, const workload *anchor, json_t *rows,
+static STATUS sweep_counts(leader *l, const grid *s, const workload *anchor, json_t *rows,
                            opaf_error *error)
 {
     bool is_model = anchor->kind == WORKLOAD_MODEL;
@@ -62,7 +61,7 @@ static STATUS sweep_counts(leader *l, const survey *s, const workload *anchor, j
     return OPAF_OK;
 }
 
-static STATUS measure_networks(leader *l, const survey *s, workload *w, json_t *findings,
+static STATUS measure_networks(leader *l, const grid *s, workload *w, json_t *findings,
                                opaf_error *error)
 {
     for (size_t i = 0; i < s->network_count; i++) {
@@ -86,7 +85,7 @@ static STATUS measure_networks(leader *l, const survey *s, workload *w, json_t *
 }
 
 /* Sets `*refused` if the failure is that the suite cannot do this. */
-static STATUS measure_counts(leader *l, const survey *s, workload_request request, json_t *findings,
+static STATUS measure_counts(leader *l, const grid *s, workload_request request, json_t *findings,
                              bool *refused, opaf_error *error)
 {
     for (size_t i = 0; i == 0 || i < s->count_count; i++) {
@@ -105,7 +104,7 @@ static STATUS measure_counts(leader *l, const survey *s, workload_request reques
     return OPAF_OK;
 }
 
-static STATUS measure_suites(leader *l, const survey *s, const char *name, json_t *findings,
+static STATUS measure_suites(leader *l, const grid *s, const char *name, json_t *findings,
                              opaf_error *error)
 {
     workload_kind kind = WORKLOAD_FUNCTION;
@@ -132,7 +131,7 @@ static STATUS measure_suites(leader *l, const survey *s, const char *name, json_
     return OPAF_OK;
 }
 
-opaf_status survey_run(leader *l, const survey *s, json_t *findings, opaf_error *error)
+opaf_status grid_run(leader *l, const grid *s, json_t *findings, opaf_error *error)
 {
     for (size_t i = 0; i < s->name_count; i++) {
         TRY(measure_suites(l, s, s->names[i], findings, error));

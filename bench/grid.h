@@ -5,31 +5,31 @@
 #include "bench/measure.h"
 
 enum {
-    SURVEY_MAX_ITEMS = 32, /* In each list. */
+    GRID_MAX_ITEMS = 32, /* In each list. */
     DEFAULT_COUNT = 16384
 };
 
 typedef struct {
-    const char *names[SURVEY_MAX_ITEMS];
+    const char *names[GRID_MAX_ITEMS];
     size_t name_count;
-    const char *suites[SURVEY_MAX_ITEMS];
+    const char *suites[GRID_MAX_ITEMS];
     size_t suite_count;
-    size_t counts[SURVEY_MAX_ITEMS]; /* With none: DEFAULT_COUNT values, or one query. */
+    size_t counts[GRID_MAX_ITEMS]; /* With none: DEFAULT_COUNT values, or one query. */
     size_t count_count;
-    network networks[SURVEY_MAX_ITEMS];
+    network networks[GRID_MAX_ITEMS];
     size_t network_count;
     /* What all the workloads share. With 0 input bits: the paper's. */
     workload_request request;
     unsigned modes;
     size_t repeats;
     bool sweep; /* Where a list has one item, also tries other counts or networks, for plots. */
-} survey;
+} grid;
 
 /* The paper's input format at `scale`: four more bits, or three for its tanh. */
 fixed_format paper_format(const char *name, const char *suite, unsigned scale);
 
 /* Adds to the arrays "results", "sweep" and "skipped" of `findings`. A function that a suite cannot
  * compute is skipped, unless nothing else is left. */
-STATUS survey_run(leader *l, const survey *s, json_t *findings, opaf_error *error);
+STATUS grid_run(leader *l, const grid *s, json_t *findings, opaf_error *error);
 
 #endif

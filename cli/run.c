@@ -8,7 +8,7 @@ typedef struct {
     array inputs[CIRCUIT_MAX_PORTS];
     array outputs[CIRCUIT_MAX_PORTS];
     output_file *files[CIRCUIT_MAX_PORTS];
-} rehearsal;
+} local_run;
 
 static STATUS check_file_count(const arguments *args, const char *option, size_t ports,
                                opaf_error *error)
@@ -21,7 +21,7 @@ static STATUS check_file_count(const arguments *args, const char *option, size_t
     return OPAF_OK;
 }
 
-static STATUS load_input(rehearsal *r, const arguments *args, size_t index, opaf_error *error)
+static STATUS load_input(local_run *r, const arguments *args, size_t index, opaf_error *error)
 {
     const char *path = option_text(args, "input", index);
     const plan_port *port = &r->model.plan.inputs[index];
@@ -36,7 +36,7 @@ static STATUS load_input(rehearsal *r, const arguments *args, size_t index, opaf
     return OPAF_OK;
 }
 
-static STATUS rehearse(rehearsal *r, const arguments *args, opaf_error *error)
+static STATUS run_queries(local_run *r, const arguments *args, opaf_error *error)
 {
     TRY(option_require(args, "output", error));
     TRY(model_load(operand(args, 0), &r->model, error));
@@ -57,7 +57,7 @@ static STATUS rehearse(rehearsal *r, const arguments *args, opaf_error *error)
         outputs[i] = r->outputs[i].reals;
     }
     TRY(output_check_distinct(r->files, p->circuit.output_count, error));
-    TRY(model_rehearse(&r->model, inputs, outputs, r->queries, error));
+    TRY(simulate_model(&r->model, inputs, outputs, r->queries, error));
     for (size_t i = 0; i < p->circuit.output_count; i++) {
         TRY(array_save(&r->outputs[i], r->files[i], error));
     }
@@ -66,8 +66,8 @@ static STATUS rehearse(rehearsal *r, const arguments *args, opaf_error *error)
 
 static opaf_status run(const arguments *args, opaf_error *error)
 {
-    rehearsal r = {.queries = 1};
-    opaf_status status = rehearse(&r, args, error);
+    local_run r = {.queries = 1};
+    opaf_status status = run_queries(&r, args, error);
     for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
         array_free(&r.inputs[i]);
         array_free(&r.outputs[i]);

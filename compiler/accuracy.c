@@ -135,7 +135,7 @@ static STATUS measure(trial *t, const model *m, accuracy *out, opaf_error *error
     locate(t->inputs, t->graph->input_count, 0, inputs);
     locate(t->computed, t->graph->output_count, 0, outputs);
     uint64_t state = 2;
-    TRY(model_rehearse_seeded(m, (const double *const *)inputs, outputs, t->points, fill_public,
+    TRY(simulate_model_seeded(m, (const double *const *)inputs, outputs, t->points, fill_public,
                               &state, error));
     *out = (accuracy){.points = t->points};
     for (size_t i = 0; i < t->graph->output_count; i++) {

@@ -14,8 +14,8 @@ static STATUS make_room(const plan_port *port, size_t queries, array *out, opaf_
     return array_create(ARRAY_WORDS, &(shape){2, {queries, shape_count(&port->shape)}}, out, error);
 }
 
-static STATUS rehearse(const model *m, const double *const *inputs, double *const *outputs,
-                       simulation s, port_words *words, opaf_error *error)
+static STATUS run_queries(const model *m, const double *const *inputs, double *const *outputs,
+                          simulation s, port_words *words, opaf_error *error)
 {
     const plan *p = &m->plan;
     for (size_t i = 0; i < p->circuit.input_count; i++) {
@@ -40,14 +40,14 @@ static STATUS rehearse(const model *m, const double *const *inputs, double *cons
     return OPAF_OK;
 }
 
-opaf_status model_rehearse_seeded(const model *m, const double *const *inputs,
+opaf_status simulate_model_seeded(const model *m, const double *const *inputs,
                                   double *const *outputs, size_t queries,
                                   void (*random)(void *context, void *out, size_t size),
                                   void *context, opaf_error *error)
 {
     port_words words = {0};
     simulation s = {.tiles = queries, .weights = m->weights, .random = random, .context = context};
-    opaf_status status = rehearse(m, inputs, outputs, s, &words, error);
+    opaf_status status = run_queries(m, inputs, outputs, s, &words, error);
     for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
         array_free(&words.inputs[i]);
         array_free(&words.outputs[i]);
@@ -55,8 +55,8 @@ opaf_status model_rehearse_seeded(const model *m, const double *const *inputs,
     return status;
 }
 
-opaf_status model_rehearse(const model *m, const double *const *inputs, double *const *outputs,
+opaf_status simulate_model(const model *m, const double *const *inputs, double *const *outputs,
                            size_t queries, opaf_error *error)
 {
-    return model_rehearse_seeded(m, inputs, outputs, queries, NULL, NULL, error);
+    return simulate_model_seeded(m, inputs, outputs, queries, NULL, NULL, error);
 }

@@ -6,10 +6,10 @@
 
 /* `inputs` and `outputs` have an array for each port, which holds that port for all `queries`.
  * Refuses the inputs that a query would. Roundings are random, as they are in a query. */
-STATUS model_rehearse(const model *m, const double *const *inputs, double *const *outputs,
+STATUS simulate_model(const model *m, const double *const *inputs, double *const *outputs,
                       size_t queries, opaf_error *error);
 /* The same with the dealer's seeds from `random`, as in a simulation. */
-STATUS model_rehearse_seeded(const model *m, const double *const *inputs, double *const *outputs,
+STATUS simulate_model_seeded(const model *m, const double *const *inputs, double *const *outputs,
                              size_t queries, void (*random)(void *context, void *out, size_t size),
                              void *context, opaf_error *error);
 

@@ -17,8 +17,8 @@ enum {
     MAX_SHARES = 64
 };
 
-static opaf_status meet(opaf_store *store, const char *address, opaf_session **session,
-                        opaf_error *error)
+static opaf_status open_session(opaf_store *store, const char *address, opaf_session **session,
+                                opaf_error *error)
 {
     if (opaf_store_describe(store)->party == 2) {
         return opaf_connect(address, store, NULL, session, error);
@@ -51,7 +51,7 @@ int main(int argc, char **argv)
     opaf_session *session = NULL;
     opaf_error error;
     int failed = opaf_store_open(argv[1], &store, &error) != OPAF_OK ||
-                 meet(store, argv[2], &session, &error) != OPAF_OK ||
+                 open_session(store, argv[2], &session, &error) != OPAF_OK ||
                  opaf_evaluate(session, inputs, outputs, count, &error) != OPAF_OK;
     if (failed) {
         fprintf(stderr, "embed: %s\n", error.message);

@@ -20,9 +20,9 @@ static const double GRACE_SECONDS = 1;
 
 /* A deadline of 0 is set at the next wait, so that an exchange without one reads no clock. */
 typedef struct {
-    patience patience;
+    wait_limit wait_limit;
     double deadline;
-    bool hurried;
+    bool interrupted;
 } timer;
 
 opaf_status channel_open(channel *c, int fd, const tls_setup *setup, opaf_error *error)
@@ -45,25 +45,25 @@ static bool wait_for(channel *c, bool input, bool output, timer *t)
 {
     double now = clock_seconds();
     if (t->deadline == 0) {
-        t->deadline = now + t->patience.seconds;
+        t->deadline = now + t->wait_limit.seconds;
     }
     short events = (short)((input ? POLLIN : 0) | (output ? POLLOUT : 0));
-    int hurry = t->hurried ? NET_NO_SOCKET : t->patience.hurry;
+    int interrupt = t->interrupted ? NET_NO_SOCKET : t->wait_limit.interrupt;
     net_outcome outcome = now >= t->deadline
                               ? NET_TIMED_OUT
-                              : net_wait(&c->transport.socket, events, hurry, t->deadline);
+                              : net_wait(&c->transport.socket, events, interrupt, t->deadline);
     if (outcome == NET_INTERRUPTED) {
-        t->hurried = true;
+        t->interrupted = true;
         t->deadline = fmin(t->deadline, clock_seconds() + GRACE_SECONDS);
     } else if (outcome == NET_TIMED_OUT) {
-        c->state = t->hurried ? CHANNEL_HURRIED : CHANNEL_SILENT;
+        c->state = t->interrupted ? CHANNEL_INTERRUPTED : CHANNEL_SILENT;
     }
     return outcome != NET_TIMED_OUT;
 }
 
-opaf_status channel_handshake(channel *c, patience p, opaf_error *error)
+opaf_status channel_handshake(channel *c, wait_limit p, opaf_error *error)
 {
-    timer t = {.patience = p};
+    timer t = {.wait_limit = p};
     for (;;) {
         c->transport.starved = false;
         bool proved = tls_handshake(&c->tls);
@@ -177,10 +177,10 @@ static STATUS fail_unheard(channel *c, opaf_error *error)
     return fail_alone(c, error);
 }
 
-opaf_status channel_exchange(channel *c, const exchange *x, patience p, opaf_error *error)
+opaf_status channel_exchange(channel *c, const exchange *x, wait_limit p, opaf_error *error)
 {
     exchange rest = *x;
-    timer t = {.patience = p};
+    timer t = {.wait_limit = p};
     for (;;) {
         size_t before = rest.out_size + rest.in_size;
         TRY(seal_records(c, &rest, error));
@@ -189,7 +189,7 @@ opaf_status channel_exchange(channel *c, const exchange *x, patience p, opaf_err
             return fail_unheard(c, error);
         }
         TRY(open_records(c, &rest, error));
-        if (rest.out_size + rest.in_size < before && !t.hurried) {
+        if (rest.out_size + rest.in_size < before && !t.interrupted) {
             t.deadline = 0;
         }
         if (flushed && rest.out_size + rest.in_size == 0) {
@@ -204,7 +204,7 @@ opaf_status channel_exchange(channel *c, const exchange *x, patience p, opaf_err
     }
 }
 
-opaf_status channel_send(channel *c, const message *m, patience p, opaf_error *error)
+opaf_status channel_send(channel *c, const message *m, wait_limit p, opaf_error *error)
 {
     buffer frame = {0};
     message_encode(m, &frame);
@@ -214,7 +214,7 @@ opaf_status channel_send(channel *c, const message *m, patience p, opaf_error *e
     return status;
 }
 
-static STATUS receive_body(channel *c, buffer *body, patience p, opaf_error *error)
+static STATUS receive_body(channel *c, buffer *body, wait_limit p, opaf_error *error)
 {
     uint8_t length[MESSAGE_LENGTH_BYTES];
     exchange x = {.in = length, .in_size = sizeof length};
@@ -224,7 +224,7 @@ static STATUS receive_body(channel *c, buffer *body, patience p, opaf_error *err
     return x.in ? channel_exchange(c, &x, p, error) : FAIL_MEMORY(error);
 }
 
-opaf_status channel_receive(channel *c, message_type expected, message *out, patience p,
+opaf_status channel_receive(channel *c, message_type expected, message *out, wait_limit p,
                             opaf_error *error)
 {
     *out = (message){0};

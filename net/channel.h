@@ -11,15 +11,16 @@
 
 typedef struct {
     double seconds; /* For a whole handshake, or for each record of an exchange. */
-    int hurry; /* Once this descriptor can be read, one more second at most; or NET_NO_SOCKET. */
-} patience;
+    int interrupt;  /* Once this descriptor can be read, one more second at most; or NET_NO_SOCKET.
+                     */
+} wait_limit;
 
 typedef enum {
     CHANNEL_OPEN,
-    CHANNEL_LEFT,    /* The peer hung up without a word. */
-    CHANNEL_SILENT,  /* A wait timed out. */
-    CHANNEL_HURRIED, /* A wait was cut short. */
-    CHANNEL_BROKEN   /* Anything else. */
+    CHANNEL_LEFT,        /* The peer hung up without a word. */
+    CHANNEL_SILENT,      /* A wait timed out. */
+    CHANNEL_INTERRUPTED, /* A wait was cut short. */
+    CHANNEL_BROKEN       /* Anything else. */
 } channel_state;
 
 /* Must not move once it is open. */
@@ -36,11 +37,11 @@ STATUS channel_open(channel *c, int fd, const tls_setup *setup, opaf_error *erro
 void channel_close(channel *c);
 
 /* After a failure of any of these, only channel_end and channel_close are allowed. */
-STATUS channel_handshake(channel *c, patience p, opaf_error *error);
-STATUS channel_exchange(channel *c, const exchange *x, patience p, opaf_error *error);
-STATUS channel_send(channel *c, const message *m, patience p, opaf_error *error);
+STATUS channel_handshake(channel *c, wait_limit p, opaf_error *error);
+STATUS channel_exchange(channel *c, const exchange *x, wait_limit p, opaf_error *error);
+STATUS channel_send(channel *c, const message *m, wait_limit p, opaf_error *error);
 /* Refuses any type but `expected`. On failure `out` is zeroed. */
-STATUS channel_receive(channel *c, message_type expected, message *out, patience p,
+STATUS channel_receive(channel *c, message_type expected, message *out, wait_limit p,
                        opaf_error *error);
 
 /* Tells the peer `reason`, if it can still be told, and hangs up within a second. Only the first

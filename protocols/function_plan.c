@@ -75,13 +75,13 @@ static long double result_bits(const function_spec *spec, long double error_ulp)
 {
     const long double ends[2] = {ldexpl(spec->low, -(int)spec->in.scale),
                                  ldexpl(spec->high, -(int)spec->in.scale)};
-    long double reach = 0;
+    long double largest = 0;
     for (size_t i = 0; i < 4; i++) {
         long double y = function_exact(spec->kind, ends[i / 2], ends[i % 2]);
         y = ldexpl(y, (int)spec->out.scale);
-        reach = fmaxl(reach, fmaxl(ceill(y) + error_ulp, -floorl(y) + error_ulp - 1));
+        largest = fmaxl(largest, fmaxl(ceill(y) + error_ulp, -floorl(y) + error_ulp - 1));
     }
-    return reach < 1 ? 1 : isinf(reach) ? reach : logbl(reach) + 2;
+    return largest < 1 ? 1 : isinf(largest) ? largest : logbl(largest) + 2;
 }
 
 static opaf_status build_circuit(suite_builder *build, const function_spec *spec, size_t width,

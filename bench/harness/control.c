@@ -11,22 +11,22 @@
 enum {
     MESSAGE_MAX_BYTES = 1 << 26,
     /* One side is silent for as long as the other deals. A process that ends is noticed at once. */
-    PATIENCE_SECONDS = 6 * 3600
+    TIMEOUT_SECONDS = 6 * 3600
 };
 
-opaf_status message_send_bytes(int socket, const void *bytes, size_t size, opaf_error *error)
+opaf_status control_send_bytes(int socket, const void *bytes, size_t size, opaf_error *error)
 {
     net_socket s = {.fd = socket};
-    return net_exchange(&s, &(exchange){.out = bytes, .out_size = size}, PATIENCE_SECONDS, error);
+    return net_exchange(&s, &(exchange){.out = bytes, .out_size = size}, TIMEOUT_SECONDS, error);
 }
 
-opaf_status message_receive_bytes(int socket, void *bytes, size_t size, opaf_error *error)
+opaf_status control_receive_bytes(int socket, void *bytes, size_t size, opaf_error *error)
 {
     net_socket s = {.fd = socket};
-    return net_exchange(&s, &(exchange){.in = bytes, .in_size = size}, PATIENCE_SECONDS, error);
+    return net_exchange(&s, &(exchange){.in = bytes, .in_size = size}, TIMEOUT_SECONDS, error);
 }
 
-opaf_status message_send(int socket, json_t *message, opaf_error *error)
+opaf_status control_send(int socket, json_t *message, opaf_error *error)
 {
     char *text = message ? json_dumps(message, JSON_COMPACT) : NULL;
     json_decref(message);
@@ -34,20 +34,20 @@ opaf_status message_send(int socket, json_t *message, opaf_error *error)
         return FAIL_MEMORY(error);
     }
     uint64_t size = strlen(text);
-    opaf_status status = message_send_bytes(socket, &size, sizeof size, error);
+    opaf_status status = control_send_bytes(socket, &size, sizeof size, error);
     if (status == OPAF_OK) {
-        status = message_send_bytes(socket, text, size, error);
+        status = control_send_bytes(socket, text, size, error);
     }
     free(text);
     return status;
 }
 
-void message_send_failure(int socket, const opaf_error *failure)
+void control_send_failure(int socket, const opaf_error *failure)
 {
     json_t *message =
         json_pack("{si so}", "failure", (int)failure->status, "why", json_text(failure->message));
     /* If this fails too, the other end learns of it from the closed socket. */
-    opaf_status ignored = message_send(socket, message, NULL);
+    opaf_status ignored = control_send(socket, message, NULL);
     (void)ignored;
 }
 
@@ -75,7 +75,7 @@ static STATUS interpret(const json_t *message, opaf_error *error)
     return OPAF_OK;
 }
 
-opaf_status message_await(int socket, double timeout, opaf_error *error)
+opaf_status control_await(int socket, double timeout, opaf_error *error)
 {
     net_socket s = {.fd = socket};
     if (net_wait(&s, POLLIN, NET_NO_SOCKET, clock_seconds() + timeout) != NET_READY) {
@@ -85,10 +85,10 @@ opaf_status message_await(int socket, double timeout, opaf_error *error)
     return OPAF_OK;
 }
 
-opaf_status message_receive(int socket, json_t **out, opaf_error *error)
+opaf_status control_receive(int socket, json_t **out, opaf_error *error)
 {
     uint64_t size = 0;
-    TRY(message_receive_bytes(socket, &size, sizeof size, error));
+    TRY(control_receive_bytes(socket, &size, sizeof size, error));
     if (size == 0 || size > MESSAGE_MAX_BYTES) {
         return interpret(NULL, error);
     }
@@ -97,7 +97,7 @@ opaf_status message_receive(int socket, json_t **out, opaf_error *error)
         return FAIL_MEMORY(error);
     }
     json_t *message = NULL;
-    opaf_status status = message_receive_bytes(socket, text, size, error);
+    opaf_status status = control_receive_bytes(socket, text, size, error);
     if (status == OPAF_OK) {
         message = json_loadb(text, size, 0, NULL);
         status = interpret(message, error);

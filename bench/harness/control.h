@@ -8,16 +8,16 @@
 #include "base/status.h"
 
 /* Takes over the reference to `message`, and reports NULL as a failed allocation. */
-STATUS message_send(int socket, json_t *message, opaf_error *error);
-/* Makes the other end's message_receive fail in the same way. */
-void message_send_failure(int socket, const opaf_error *failure);
+STATUS control_send(int socket, json_t *message, opaf_error *error);
+/* Makes the other end's control_receive fail in the same way. */
+void control_send_failure(int socket, const opaf_error *failure);
 /* Fails unless the other end says something within `timeout` seconds. */
-STATUS message_await(int socket, double timeout, opaf_error *error);
+STATUS control_await(int socket, double timeout, opaf_error *error);
 /* With a NULL `out` the message is only awaited. */
-STATUS message_receive(int socket, json_t **out, opaf_error *error);
+STATUS control_receive(int socket, json_t **out, opaf_error *error);
 
-STATUS message_send_bytes(int socket, const void *bytes, size_t size, opaf_error *error);
-STATUS message_receive_bytes(int socket, void *bytes, size_t size, opaf_error *error);
+STATUS control_send_bytes(int socket, const void *bytes, size_t size, opaf_error *error);
+STATUS control_receive_bytes(int socket, void *bytes, size_t size, opaf_error *error);
 
 /* Replaces what could steer a terminal or spoil an XML file. */
 void text_make_printable(char *text);

@@ -161,15 +161,15 @@ opaf_status folder_evict(const char *path, bool *evicted, opaf_error *error)
 static opaf_status send_file(const mapped_file *file, void *context, opaf_error *error)
 {
     int socket = *(const int *)context;
-    TRY(message_send(
+    TRY(control_send(
         socket, json_pack("{ss sI}", "file", file->name, "size", (json_int_t)file->size), error));
-    return message_send_bytes(socket, file->bytes, file->size, error);
+    return control_send_bytes(socket, file->bytes, file->size, error);
 }
 
 opaf_status folder_send(int socket, const char *path, opaf_error *error)
 {
     TRY(visit_files(path, send_file, &socket, error));
-    return message_send(socket, json_object(), error);
+    return control_send(socket, json_object(), error);
 }
 
 static STATUS receive_file(int socket, const char *folder, const json_t *header, opaf_error *error)
@@ -184,7 +184,7 @@ static STATUS receive_file(int socket, const char *folder, const json_t *header,
     for (; status == OPAF_OK && left > 0; left -= PIECE_BYTES) {
         uint8_t piece[PIECE_BYTES];
         size_t size = left < PIECE_BYTES ? (size_t)left : PIECE_BYTES;
-        status = message_receive_bytes(socket, piece, size, error);
+        status = control_receive_bytes(socket, piece, size, error);
         if (status == OPAF_OK) {
             status = output_write(file, piece, size, error);
         }
@@ -203,7 +203,7 @@ opaf_status folder_receive(int socket, const char *path, opaf_error *error)
     }
     for (bool more = true; more;) {
         json_t *header = NULL;
-        TRY(message_receive(socket, &header, error));
+        TRY(control_receive(socket, &header, error));
         more = json_object_size(header) > 0;
         opaf_status status = more ? receive_file(socket, path, header, error) : OPAF_OK;
         json_decref(header);

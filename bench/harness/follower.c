@@ -39,7 +39,7 @@ static STATUS open_party(follower *f, const json_t *order, opaf_error *error)
         folder_remove(s->store_path);
         TRY(folder_receive(f->control, s->store_path, error));
     }
-    TRY(message_send(f->control, json_object(), error));
+    TRY(control_send(f->control, json_object(), error));
     TRY(net_connect(s->address, s->timeout, &settings.secure_socket, error));
     opaf_status status = net_connect(s->address, s->timeout, &settings.bare_socket, error);
     if (status != OPAF_OK) {
@@ -60,10 +60,10 @@ static STATUS prepare(follower *f, const json_t *order, opaf_error *error)
     f->mode = (run_mode)mode;
     const port_arrays *in = &f->party.inputs;
     for (size_t i = 0; i < in->count && f->mode != MODE_SOCKET; i++) {
-        TRY(message_receive_bytes(f->control, in->data[i], in->size[i] * sizeof(uint64_t), error));
+        TRY(control_receive_bytes(f->control, in->data[i], in->size[i] * sizeof(uint64_t), error));
     }
     TRY(party_prepare(&f->party, f->mode, error));
-    return message_send(f->control, json_object(), error);
+    return control_send(f->control, json_object(), error);
 }
 
 static STATUS run(follower *f, const json_t *order, opaf_error *error)
@@ -74,10 +74,10 @@ static STATUS run(follower *f, const json_t *order, opaf_error *error)
     }
     json_t *sample = NULL;
     TRY(party_run(&f->party, f->mode, start, &sample, error));
-    TRY(message_send(f->control, sample, error));
+    TRY(control_send(f->control, sample, error));
     const port_arrays *out = &f->party.outputs;
     for (size_t i = 0; i < out->count && f->mode != MODE_SOCKET; i++) {
-        TRY(message_send_bytes(f->control, out->data[i], out->size[i] * sizeof(uint64_t), error));
+        TRY(control_send_bytes(f->control, out->data[i], out->size[i] * sizeof(uint64_t), error));
     }
     return OPAF_OK;
 }
@@ -94,7 +94,7 @@ static STATUS obey(follower *f, const json_t *order, opaf_error *error)
 {
     const char *verb = member_text(order, "do");
     if (strcmp(verb, "clock") == 0) {
-        return message_send(f->control, json_pack("{sf}", "clock", clock_seconds()), error);
+        return control_send(f->control, json_pack("{sf}", "clock", clock_seconds()), error);
     }
     if (strcmp(verb, "open") == 0 && !f->is_open) {
         return open_party(f, order, error);
@@ -107,7 +107,7 @@ static STATUS obey(follower *f, const json_t *order, opaf_error *error)
     }
     if (strcmp(verb, "close") == 0) {
         close_party(f);
-        return message_send(f->control, json_object(), error);
+        return control_send(f->control, json_object(), error);
     }
     f->stopped = strcmp(verb, "stop") == 0;
     return f->stopped ? OPAF_OK : refuse_order(error);
@@ -119,17 +119,17 @@ opaf_status follow(const follower_settings *settings, opaf_error *error)
     TRY(net_connect(settings->address, settings->timeout, &f.control, error));
     json_t *greeting =
         json_pack("{ss so}", "bench", FOLLOWER_VERSION, "machine", machine_describe());
-    opaf_status status = message_send(f.control, greeting, error);
+    opaf_status status = control_send(f.control, greeting, error);
     while (status == OPAF_OK && !f.stopped) {
         json_t *order = NULL;
-        status = message_receive(f.control, &order, error);
+        status = control_receive(f.control, &order, error);
         if (status == OPAF_OK) {
             status = obey(&f, order, error);
         }
         json_decref(order);
     }
     if (status != OPAF_OK) {
-        message_send_failure(f.control, error);
+        control_send_failure(f.control, error);
     }
     close_party(&f);
     (void)close(f.control);

@@ -23,8 +23,8 @@ static const double NOTICE_SECONDS = 400e-6;
 
 static STATUS ask(const leader *l, json_t *order, json_t **answer, opaf_error *error)
 {
-    TRY(message_send(l->control, order, error));
-    return message_receive(l->control, answer, error);
+    TRY(control_send(l->control, order, error));
+    return control_receive(l->control, answer, error);
 }
 
 static STATUS accept_follower(const leader *l, int *socket, opaf_error *error)
@@ -73,8 +73,8 @@ opaf_status leader_start(leader *l, const leader_settings *settings, const char 
         TRY(child_start(follow_here, l, &l->follower, error));
     }
     TRY(accept_follower(l, &l->control, error));
-    TRY(message_await(l->control, settings->timeout, error));
-    TRY(message_receive(l->control, &l->greeting, error));
+    TRY(control_await(l->control, settings->timeout, error));
+    TRY(control_receive(l->control, &l->greeting, error));
     if (strcmp(member_text(l->greeting, "bench"), FOLLOWER_VERSION) != 0) {
         return FAIL(error, OPAF_ERROR_PEER,
                     "the two machines run different releases of opaf. Install the same on both");
@@ -97,9 +97,9 @@ void leader_stop(leader *l, const opaf_error *failure)
 {
     if (l->control != NET_NO_SOCKET) {
         if (failure) {
-            message_send_failure(l->control, failure);
+            control_send_failure(l->control, failure);
         } else {
-            opaf_status harmless = message_send(l->control, json_pack("{ss}", "do", "stop"), NULL);
+            opaf_status harmless = control_send(l->control, json_pack("{ss}", "do", "stop"), NULL);
             (void)harmless;
         }
         (void)close(l->control);
@@ -179,14 +179,14 @@ opaf_status leader_open(leader *l, const workload *w, const network *net, size_t
         TRY(save_model(&w->program, model_path.text, error));
     }
 
-    TRY(message_send(l->control,
+    TRY(control_send(l->control,
                      json_pack("{ss sI si}", "do", "open", "count", (json_int_t)count, "threads",
                                (int)l->settings.threads),
                      error));
     if (l->settings.listen) {
         TRY(folder_send(l->control, path_in(l->deal.text, "party2").text, error));
     }
-    TRY(message_receive(l->control, NULL, error));
+    TRY(control_receive(l->control, NULL, error));
     int sockets[2] = {NET_NO_SOCKET, NET_NO_SOCKET};
     opaf_status status = link_parties(l, net, sockets, error);
     if (status != OPAF_OK) {
@@ -216,16 +216,16 @@ opaf_status leader_close(leader *l, opaf_error *error)
 static STATUS prepare_parties(leader *l, const workload *w, run_mode mode, opaf_error *error)
 {
     const port_arrays *in = &l->party.inputs;
-    TRY(message_send(l->control, json_pack("{ss si}", "do", "prepare", "mode", (int)mode), error));
+    TRY(control_send(l->control, json_pack("{ss si}", "do", "prepare", "mode", (int)mode), error));
     if (mode != MODE_SOCKET) {
         w->fill(w, PARTY_2, l->runs, in->data);
         for (size_t i = 0; i < in->count; i++) {
-            TRY(message_send_bytes(l->control, in->data[i], in->size[i] * sizeof(uint64_t), error));
+            TRY(control_send_bytes(l->control, in->data[i], in->size[i] * sizeof(uint64_t), error));
         }
         w->fill(w, PARTY_1, l->runs, in->data);
     }
     TRY(party_prepare(&l->party, mode, error));
-    TRY(message_receive(l->control, NULL, error));
+    TRY(control_receive(l->control, NULL, error));
     return compare_clocks(l, error);
 }
 
@@ -239,7 +239,7 @@ static STATUS gather_outputs(const leader *l, opaf_error *error)
             uint64_t piece[PIECE_WORDS];
             size_t left = out->size[port] - done;
             size_t words = left < PIECE_WORDS ? left : PIECE_WORDS;
-            TRY(message_receive_bytes(l->control, piece, words * sizeof *piece, error));
+            TRY(control_receive_bytes(l->control, piece, words * sizeof *piece, error));
             for (size_t i = 0; i < words; i++) {
                 sums[done + i] += piece[i];
             }
@@ -265,10 +265,10 @@ static STATUS run_parties(leader *l, workload *w, run_mode mode, json_t *samples
 {
     TRY(prepare_parties(l, w, mode, error));
     double start = clock_seconds() + l->round_trip + NOTICE_SECONDS;
-    TRY(message_send(l->control,
+    TRY(control_send(l->control,
                      json_pack("{ss sf}", "do", "run", "start", start + l->clock_offset), error));
     TRY(party_run(&l->party, mode, start, &samples[0], error));
-    TRY(message_receive(l->control, &samples[1], error));
+    TRY(control_receive(l->control, &samples[1], error));
     if (mode == MODE_SOCKET) {
         return OPAF_OK;
     }

@@ -54,8 +54,8 @@ static void run_task(const void *context)
     json_t *result = NULL;
     opaf_error error;
     if (s->task(s->context, s->folder.text, &result, &error) != OPAF_OK ||
-        message_send(s->ends[1], result, &error) != OPAF_OK) {
-        message_send_failure(s->ends[1], &error);
+        control_send(s->ends[1], result, &error) != OPAF_OK) {
+        control_send_failure(s->ends[1], &error);
     }
 }
 
@@ -75,7 +75,7 @@ static STATUS await_result(int socket, int signals, json_t **result, opaf_error 
         return FAIL(error, OPAF_ERROR_INTERNAL,
                     "the measuring process was killed. If memory ran out, lower --count");
     }
-    return message_receive(socket, result, error);
+    return control_receive(socket, result, error);
 }
 
 static STATUS watch_task(supervision *s, int signals, json_t **result, opaf_error *error)

@@ -38,7 +38,7 @@ static void introduce(json_t *report)
         "s + 13 for exp.");
 }
 
-opaf_status paper_run(leader *l, const survey *s, json_t *findings, opaf_error *error)
+opaf_status paper_run(leader *l, const grid *s, json_t *findings, opaf_error *error)
 {
     const paper_context c = {l, s->count_count ? s->counts[0] : 0, s->repeats,
                              member(findings, "results"), json_array()};

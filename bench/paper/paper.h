@@ -14,9 +14,9 @@ enum {
 
 /* A usage error that lists the parts, if `name` is not one. */
 STATUS paper_check_part(const char *name, opaf_error *error);
-/* Runs the parts that the survey names, or all. Of its other settings, only the first count and the
+/* Runs the parts that the grid names, or all. Of its other settings, only the first count and the
  * repeats apply. Adds rows to "results" in `findings`, and sets "paper" to a report. */
-STATUS paper_run(leader *l, const survey *s, json_t *findings, opaf_error *error);
+STATUS paper_run(leader *l, const grid *s, json_t *findings, opaf_error *error);
 
 /* For the parts. */
 

@@ -9,7 +9,7 @@
 #include "formats/arrays/queries.h"
 
 enum {
-    SURVEY_QUERIES = 8 /* That show how large the outputs get, before any is checked. */
+    SCALE_QUERIES = 8 /* That show how large the outputs get, before any is checked. */
 };
 
 static void write_query(const workload *w, size_t port, uint64_t query, double *out)
@@ -175,7 +175,7 @@ opaf_status workload_of_model(workload *w, opaf_error *error)
     TRY(load_samples(w, error));
     lower_options options = {.suite = r->suite, .precision = r->precision};
     TRY((r->ranges ? lower_as_declared : lower_undeclared)(w, options, error));
-    for (uint64_t query = 0; query < SURVEY_QUERIES; query++) {
+    for (uint64_t query = 0; query < SCALE_QUERIES; query++) {
         TRY(compare_query(w, query, NULL, 0, NULL, error));
     }
     w->activations = r->count * count_activations(&w->reference);

@@ -27,7 +27,7 @@ static opaf_status lead(const void *context, const char *folder, json_t **findin
         if (o->leader.listen) {
             json_object_set(*findings, "peer_machine", member(l.greeting, "machine"));
         }
-        status = (o->paper ? paper_run : survey_run)(&l, &o->survey, *findings, error);
+        status = (o->paper ? paper_run : grid_run)(&l, &o->grid, *findings, error);
     }
     leader_stop(&l, status == OPAF_OK ? NULL : error);
     return status;
@@ -207,6 +207,6 @@ const command bench_command = {
         "  opaf bench model.onnx --input-range=-16,16\n"
         "  opaf bench --paper rounds traffic",
     .options = options,
-    .max_operands = SURVEY_MAX_ITEMS,
+    .max_operands = GRID_MAX_ITEMS,
     .run = run,
 };

@@ -12,7 +12,7 @@ enum {
 };
 
 typedef struct {
-    char *items[SURVEY_MAX_ITEMS];
+    char *items[GRID_MAX_ITEMS];
     size_t count;
 } word_list;
 
@@ -30,9 +30,9 @@ static STATUS read_list(const arguments *args, const char *name, bench_options *
         char *rest = memcpy(o->words + o->words_used, text, size);
         o->words_used += size;
         while (rest) {
-            if (out->count == SURVEY_MAX_ITEMS) {
+            if (out->count == GRID_MAX_ITEMS) {
                 return FAIL(error, OPAF_ERROR_USAGE, "--%s takes at most %d items", name,
-                            SURVEY_MAX_ITEMS);
+                            GRID_MAX_ITEMS);
             }
             out->items[out->count++] = strsep(&rest, ",");
         }
@@ -72,7 +72,7 @@ static STATUS read_modes(const word_list *words, unsigned *modes, opaf_error *er
 
 static STATUS read_lists(const arguments *args, bench_options *o, opaf_error *error)
 {
-    survey *s = &o->survey;
+    grid *s = &o->grid;
     word_list words;
     TRY(read_list(args, "suite", o, &words, error));
     for (; s->suite_count < words.count; s->suite_count++) {
@@ -118,7 +118,7 @@ static STATUS read_formats(const arguments *args, workload_request *r, opaf_erro
 
 static STATUS read_model_options(const arguments *args, bench_options *o, opaf_error *error)
 {
-    workload_request *r = &o->survey.request;
+    workload_request *r = &o->grid.request;
     r->input_path_count = option_count(args, "input");
     if (r->input_path_count > CIRCUIT_MAX_PORTS) {
         return FAIL(error, OPAF_ERROR_USAGE, "a model has at most %d inputs", CIRCUIT_MAX_PORTS);
@@ -140,7 +140,7 @@ static STATUS read_model_options(const arguments *args, bench_options *o, opaf_e
 
 static STATUS read_names(const arguments *args, bench_options *o, opaf_error *error)
 {
-    survey *s = &o->survey;
+    grid *s = &o->grid;
     bool has_model = false;
     for (; s->name_count < operand_count(args); s->name_count++) {
         const char *name = s->names[s->name_count] = operand(args, s->name_count);
@@ -196,7 +196,7 @@ static STATUS check_combination(const arguments *args, opaf_error *error)
 
 static void apply_defaults(bench_options *o)
 {
-    survey *s = &o->survey;
+    grid *s = &o->grid;
     if (s->suite_count == 0) {
         s->suites[s->suite_count++] = "fast";
         if (s->name_count == 0) {
@@ -221,15 +221,15 @@ opaf_status bench_options_read(const arguments *args, bench_options *out, opaf_e
         .connect = option_text(args, "connect", 0)};
     TRY(check_combination(args, error));
     TRY(read_lists(args, out, error));
-    TRY(read_formats(args, &out->survey.request, error));
+    TRY(read_formats(args, &out->grid.request, error));
     TRY(read_model_options(args, out, error));
     TRY(read_names(args, out, error));
     unsigned repeats = 0;
     TRY(read_unsigned(args, "repeats", 1, MAX_REPEATS, &repeats, error));
     TRY(read_unsigned(args, "threads", 1, MAX_THREADS, &out->leader.threads, error));
     TRY(option_real(args, "timeout", 0.001, 1e6, &out->leader.timeout, error));
-    out->survey.repeats = repeats;
-    out->survey.sweep = option_count(args, "html") > 0 || option_count(args, "plots") > 0;
+    out->grid.repeats = repeats;
+    out->grid.sweep = option_count(args, "html") > 0 || option_count(args, "plots") > 0;
     apply_defaults(out);
     return OPAF_OK;
 }

@@ -6,15 +6,15 @@
 #include "bench/grid.h"
 
 typedef struct {
-    survey survey;
+    grid grid;
     leader_settings leader;
     bool paper;
     const char *connect;
 
-    /* The items of the lists, which the survey points to. */
+    /* The items of the lists, which the grid points to. */
     char words[4096];
     size_t words_used;
-    import_axis axes[SURVEY_MAX_ITEMS];
+    import_axis axes[GRID_MAX_ITEMS];
     range_declaration ranges;
 } bench_options;
 

@@ -95,41 +95,43 @@ static wire by_suite(lowering *l, const function_spec *spec, wire x)
     return result.shares;
 }
 
-value activation_smooth(lowering *l, function_kind kind, value *x, int input_whole, int scale)
+value activation_smooth(lowering *l, function_kind kind, value *x, int input_integer_bits,
+                        int scale)
 {
     bool is_spline = l->settings->suite->build == NULL;
     int in_scale = is_spline ? smaller_int(x->scale, scale + INPUT_GUARD_BITS) : scale;
-    input_whole = larger_int(input_whole, is_spline ? 1 - in_scale : 1);
-    in_scale = smaller_int(in_scale, VALUE_MAX_BITS - input_whole);
-    int whole = kind == FUNCTION_EXP ? (int)ceil(ldexp(M_LOG2E, input_whole)) : 1;
-    int64_t limit = INT64_C(1) << (input_whole + in_scale);
+    input_integer_bits = larger_int(input_integer_bits, is_spline ? 1 - in_scale : 1);
+    in_scale = smaller_int(in_scale, VALUE_MAX_BITS - input_integer_bits);
+    int integer_bits = kind == FUNCTION_EXP ? (int)ceil(ldexp(M_LOG2E, input_integer_bits)) : 1;
+    int64_t limit = INT64_C(1) << (input_integer_bits + in_scale);
     function_spec spec = {
         .kind = kind,
-        .in = {(unsigned)(input_whole + in_scale + SPARE_BITS), (unsigned)in_scale},
-        .out = {(unsigned)(whole + scale + SPARE_BITS), (unsigned)scale},
+        .in = {(unsigned)(input_integer_bits + in_scale + SPARE_BITS), (unsigned)in_scale},
+        .out = {(unsigned)(integer_bits + scale + SPARE_BITS), (unsigned)scale},
         .low = -limit,
         .high = kind == FUNCTION_EXPN ? 0 : limit,
     };
-    wire shares = value_shares(l, x, in_scale, input_whole + SPARE_BITS);
+    wire shares = value_shares(l, x, in_scale, input_integer_bits + SPARE_BITS);
     if (builder_failed(l->b)) {
         return (value){0};
     }
     block_begin(l->b, function_name(kind), wire_count(l->b, shares));
     wire y = is_spline ? by_spline(l, &spec, shares) : by_suite(l, &spec, shares);
-    value out = value_of_lifted(lift(l->b, y, wire_bits(l->b, y)), scale, whole);
+    value out = value_of_lifted(lift(l->b, y, wire_bits(l->b, y)), scale, integer_bits);
     block_end(l->b, NO_WIRE);
     return out;
 }
 
-int coarse_whole(const value *x)
+int coarse_integer_bits(const value *x)
 {
-    return smaller_int(round_up(x->whole, WHOLE_STEP), VALUE_MAX_BITS - x->scale);
+    return smaller_int(round_up(x->integer_bits, WHOLE_STEP), VALUE_MAX_BITS - x->scale);
 }
 
 value activation_relu(lowering *l, value *x, const node_format *format)
 {
-    wire shares = value_shares(l, x, x->scale, larger_int(format->need, x->whole + 1));
-    int bits = smaller_int(coarse_whole(x) + x->scale + 1, (int)wire_bits(l->b, shares));
+    wire shares =
+        value_shares(l, x, x->scale, larger_int(format->min_modulus_bits, x->integer_bits + 1));
+    int bits = smaller_int(coarse_integer_bits(x) + x->scale + 1, (int)wire_bits(l->b, shares));
     return value_of_shares(l, comparison_relu(l->b, shares, (unsigned)bits), x->scale, format);
 }
 
@@ -137,11 +139,11 @@ value activation_relu(lowering *l, value *x, const node_format *format)
  * these bits has an exp that range analysis has refused. */
 static value raise_to_floor(lowering *l, value *x)
 {
-    int whole = coarse_whole(x) + 1;
-    wire shares = value_shares(l, x, x->scale, whole + 1);
+    int integer_bits = coarse_integer_bits(x) + 1;
+    wire shares = value_shares(l, x, x->scale, integer_bits + 1);
     int128 depth = (int128)1 << (EXP_FLOOR_BITS + x->scale);
     wire above = comparison_relu(l->b, shares_add_constant(l->b, shares, depth),
-                                 (unsigned)(whole + x->scale + 1));
+                                 (unsigned)(integer_bits + x->scale + 1));
     return (value){x->scale, EXP_FLOOR_BITS, .shares = shares_add_constant(l->b, above, -depth)};
 }
 
@@ -150,17 +152,19 @@ static value raise_to_floor(lowering *l, value *x)
 value activation_exp(lowering *l, value *x, const node_format *format)
 {
     const lower_settings *settings = l->settings;
-    int squarings = exp_squarings(settings->suite, x->whole);
-    value root = x->whole > EXP_FLOOR_BITS ? raise_to_floor(l, x) : *x;
+    int squarings = exp_squarings(settings->suite, x->integer_bits);
+    value root = x->integer_bits > EXP_FLOOR_BITS ? raise_to_floor(l, x) : *x;
     root = value_halve(l, &root, squarings);
     int scale = settings->precision + squarings + EXP_GUARD_BITS;
-    value y = activation_smooth(l, FUNCTION_EXP, &root, settings->suite->exp_whole_bits, scale);
+    value y = activation_smooth(l, FUNCTION_EXP, &root, settings->suite->exp_integer_bits, scale);
     if (squarings == 0) {
-        return value_of_shares(l, value_shares(l, &y, scale, format->need), scale, format);
+        return value_of_shares(l, value_shares(l, &y, scale, format->min_modulus_bits), scale,
+                               format);
     }
     for (int left = squarings - 1; left > 0; left--) {
-        int whole = (int)ceil(ldexp(format->whole, -left)) + 1;
-        node_format between = plain_format(VALUE_MAX_BITS - SPARE_BITS - whole, whole);
+        int integer_bits = (int)ceil(ldexp(format->integer_bits, -left)) + 1;
+        node_format between =
+            plain_format(VALUE_MAX_BITS - SPARE_BITS - integer_bits, integer_bits);
         y = value_product(l, &y, &y, &between);
     }
     return value_product(l, &y, &y, format);

@@ -5,8 +5,9 @@
 #include "compiler/lower/value.h"
 
 /* Sigmoid, tanh, exp or expn by the model's suite, with `scale` fraction bits and within the
- * suite's max_error. The plan shows that |x| <= 2^input_whole. */
-value activation_smooth(lowering *l, function_kind kind, value *x, int input_whole, int scale);
+ * suite's max_error. The plan shows that |x| <= 2^input_integer_bits. */
+value activation_smooth(lowering *l, function_kind kind, value *x, int input_integer_bits,
+                        int scale);
 value activation_exp(lowering *l, value *x, const node_format *format);
 value activation_relu(lowering *l, value *x, const node_format *format);
 /* Of each `group` consecutive elements, out of `count`. */
@@ -14,7 +15,7 @@ value activation_softmax(lowering *l, value *x, size_t count, size_t group,
                          const node_format *format);
 
 /* The whole bits of x as the plan may show them. */
-int coarse_whole(const value *x);
+int coarse_integer_bits(const value *x);
 
 /* Frees l->splines. */
 void activation_free_splines(lowering *l);

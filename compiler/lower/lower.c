@@ -33,9 +33,9 @@ static value lower_node(lowering *l, graph_id id, value *values, const node_form
     case GRAPH_SOFTMAX:
         return activation_softmax(l, x, n->count, n->group, format);
     case GRAPH_SIGMOID:
-        return activation_smooth(l, FUNCTION_SIGMOID, x, format->input_whole, format->scale);
+        return activation_smooth(l, FUNCTION_SIGMOID, x, format->input_integer_bits, format->scale);
     case GRAPH_TANH:
-        return activation_smooth(l, FUNCTION_TANH, x, format->input_whole, format->scale);
+        return activation_smooth(l, FUNCTION_TANH, x, format->input_integer_bits, format->scale);
     case GRAPH_EXP:
         return activation_exp(l, x, format);
     case GRAPH_RELU:
@@ -50,13 +50,13 @@ static void write_circuit(lowering *l, const graph *g, const node_format *format
     for (const graph_port *port = g->inputs; port < g->inputs + g->input_count; port++) {
         /* Party 2's plain input is its share, and party 1's share is 0. */
         wire plain = wire_input(l->b, PARTY_2, 64, g->nodes[port->node].count);
-        values[port->node] = (value){formats[port->node].scale, formats[port->node].whole,
+        values[port->node] = (value){formats[port->node].scale, formats[port->node].integer_bits,
                                      .shares = wire_by_party(l->b, NO_WIRE, plain)};
     }
     for (graph_id id = 0; id < g->node_count && !builder_failed(l->b); id++) {
         l->node = &g->nodes[id];
         values[id] = lower_node(l, id, values, &formats[id]);
-        values[id].whole = formats[id].whole;
+        values[id].integer_bits = formats[id].integer_bits;
     }
     for (size_t i = 0; i < g->output_count && !builder_failed(l->b); i++) {
         l->node = &g->nodes[g->outputs[i].node];

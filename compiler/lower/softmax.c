@@ -44,11 +44,11 @@ static const uint32_t *spread(const groups *g)
 static value below_maximum(lowering *l, const groups *g, value *x)
 {
     builder *b = l->b;
-    int whole = larger_int(coarse_whole(x), 0) + 1;
+    int integer_bits = larger_int(coarse_integer_bits(x), 0) + 1;
     int scale = smaller_int(x->scale, l->settings->precision + LOGIT_GUARD_BITS);
-    scale = smaller_int(scale, VALUE_MAX_BITS - whole);
-    unsigned bits = (unsigned)(whole + scale + SPARE_BITS);
-    wire logits = wire_field(b, bits, value_shares(l, x, scale, whole + SPARE_BITS), 0);
+    scale = smaller_int(scale, VALUE_MAX_BITS - integer_bits);
+    unsigned bits = (unsigned)(integer_bits + scale + SPARE_BITS);
+    wire logits = wire_field(b, bits, value_shares(l, x, scale, integer_bits + SPARE_BITS), 0);
     wire best = logits;
     for (size_t length = g->group; length > 1; length = divide_up(length, 2)) {
         wire left = pair_side(b, g, best, length, 0);
@@ -56,7 +56,7 @@ static value below_maximum(lowering *l, const groups *g, value *x)
         best = shares_add(b, right, comparison_relu(b, shares_sub(b, left, right), bits));
     }
     wire difference = shares_sub(b, logits, wire_gather(b, best, spread(g), g->count));
-    return (value){scale, whole, .shares = difference};
+    return (value){scale, integer_bits, .shares = difference};
 }
 
 /* 1 / s for s from 7/8 to 2^group_bits + 1/8, by Goldschmidt's method. With e = 1 - s /
@@ -68,7 +68,8 @@ static value reciprocal(lowering *l, const groups *g, value *s)
     node_format small = plain_format(precision + g->group_bits, 1);
     node_format large = plain_format(precision, g->group_bits + 1);
     value fraction = value_halve(l, s, g->group_bits);
-    wire minus = shares_mul_constant(l->b, value_shares(l, &fraction, small.scale, large.need), -1);
+    wire minus = shares_mul_constant(
+        l->b, value_shares(l, &fraction, small.scale, large.min_modulus_bits), -1);
     int128 one = (int128)1 << small.scale;
     value e = value_of_shares(l, shares_add_constant(l->b, minus, one), small.scale, &small);
     value y = value_of_shares(l, shares_add_constant(l->b, minus, 2 * one), small.scale, &large);
@@ -95,12 +96,12 @@ static value softmax(lowering *l, const groups *g, value *x, const node_format *
         return (value){0};
     }
     value shifted = below_maximum(l, g, x);
-    value terms = activation_smooth(l, FUNCTION_EXPN, &shifted, shifted.whole, scale);
+    value terms = activation_smooth(l, FUNCTION_EXPN, &shifted, shifted.integer_bits, scale);
     node_format total_format = plain_format(scale, g->group_bits + 1);
-    total_format.need = total_format.reach += g->group_bits;
+    total_format.min_modulus_bits = total_format.preferred_modulus_bits += g->group_bits;
     value total = value_sum(l, &terms, g->group, &total_format);
     value inverse = reciprocal(l, g, &total);
-    node_format inverse_format = plain_format(inverse.scale, inverse.whole);
+    node_format inverse_format = plain_format(inverse.scale, inverse.integer_bits);
     inverse = value_gather(l, &inverse, spread(g), g->count, &inverse_format);
     return value_product(l, &terms, &inverse, format);
 }

@@ -35,34 +35,38 @@ static bool is_constant(const value *x)
     return x->part_count == 1 && x->parts[0].is_weight;
 }
 
-node_format plain_format(int scale, int whole)
+node_format plain_format(int scale, int integer_bits)
 {
-    int top = whole + SPARE_BITS;
-    return (node_format){.scale = scale, .whole = whole, .need = top, .reach = top};
+    int top = integer_bits + SPARE_BITS;
+    return (node_format){.scale = scale,
+                         .integer_bits = integer_bits,
+                         .min_modulus_bits = top,
+                         .preferred_modulus_bits = top};
 }
 
 value value_of_constant(graph_id constant, const node_format *format)
 {
     value_part part = {.is_weight = true, .constant = constant};
-    return (value){format->scale, format->whole, .parts = {part}, .part_count = 1};
+    return (value){format->scale, format->integer_bits, .parts = {part}, .part_count = 1};
 }
 
-value value_of_lifted(lifted opening, int scale, int whole)
+value value_of_lifted(lifted opening, int scale, int integer_bits)
 {
-    return (value){scale, whole, .parts = {{.opening = opening, .scale = scale}}, .part_count = 1};
+    return (value){scale, integer_bits, .parts = {{.opening = opening, .scale = scale}},
+                   .part_count = 1};
 }
 
 value value_of_shares(lowering *l, wire shares, int scale, const node_format *format)
 {
-    unsigned ring = ring_for(format->reach + format->scale);
+    unsigned ring = ring_for(format->preferred_modulus_bits + format->scale);
     shares = shares_rescale(l->b, shares, format->scale - scale, ring);
-    return (value){.scale = format->scale, .whole = format->whole, .shares = shares};
+    return (value){.scale = format->scale, .integer_bits = format->integer_bits, .shares = shares};
 }
 
 void value_lift(lowering *l, value *x)
 {
     if (x->part_count == 0) {
-        int needed = x->whole + x->scale + SPARE_BITS;
+        int needed = x->integer_bits + x->scale + SPARE_BITS;
         int bits = larger_int(LIFT_MIN_BITS, round_up(needed, LIFT_STEP));
         bits = larger_int(needed, smaller_int(bits, (int)wire_bits(l->b, x->shares)));
         x->parts[x->part_count++] =
@@ -92,17 +96,17 @@ static masked value_masked(lowering *l, value *x, unsigned ring)
     return sum;
 }
 
-wire value_shares(lowering *l, value *x, int scale, int need)
+wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits)
 {
-    if (!fits_a_ring(l, need + scale)) {
+    if (!fits_a_ring(l, min_modulus_bits + scale)) {
         return NO_WIRE;
     }
-    unsigned ring = ring_for(need + scale);
+    unsigned ring = ring_for(min_modulus_bits + scale);
     if (is_constant(x)) {
         wire plain = weights_plain(&l->weights, x->parts[0].constant, scale, ring);
         return wire_by_party(l->b, plain, NO_WIRE);
     }
-    int bits = need + x->scale;
+    int bits = min_modulus_bits + x->scale;
     if ((x->shares == NO_WIRE || (int)wire_bits(l->b, x->shares) < bits) && fits_a_ring(l, bits)) {
         masked m = value_masked(l, x, ring_for(bits));
         x->shares = masked_shares(l->b, &m);
@@ -114,7 +118,7 @@ wire value_shares(lowering *l, value *x, int scale, int need)
  * 2's, so it tells party 2 nothing more. */
 wire value_reveal(lowering *l, value *x)
 {
-    wire shares = value_shares(l, x, x->scale, x->whole + 1);
+    wire shares = value_shares(l, x, x->scale, x->integer_bits + 1);
     block_begin(l->b, "output", wire_count(l->b, shares));
     return block_end(l->b, shares_add(l->b, shares, wire_send(l->b, PARTY_1, shares)));
 }
@@ -132,7 +136,7 @@ static bool has_weights(const value *x)
 value value_gather(lowering *l, value *x, const uint32_t *indices, size_t count,
                    const node_format *format)
 {
-    value out = {.scale = x->scale, .whole = format->whole};
+    value out = {.scale = x->scale, .integer_bits = format->integer_bits};
     out.part_count = has_weights(x) ? 0 : x->part_count;
     for (size_t i = 0; i < out.part_count && i < LENGTH(out.parts); i++) {
         lifted all = x->parts[i].opening;
@@ -141,7 +145,7 @@ value value_gather(lowering *l, value *x, const uint32_t *indices, size_t count,
         out.parts[i].opening.mask = wire_gather(l->b, all.mask, indices, count);
     }
     if (x->shares != NO_WIRE || out.part_count == 0) {
-        wire shares = value_shares(l, x, x->scale, format->whole + SPARE_BITS);
+        wire shares = value_shares(l, x, x->scale, format->integer_bits + SPARE_BITS);
         out.shares = wire_gather(l->b, shares, indices, count);
     }
     return out;
@@ -149,8 +153,8 @@ value value_gather(lowering *l, value *x, const uint32_t *indices, size_t count,
 
 value value_concat(lowering *l, value *x, value *y, const node_format *format)
 {
-    wire first = value_shares(l, x, format->scale, format->need);
-    wire second = value_shares(l, y, format->scale, format->need);
+    wire first = value_shares(l, x, format->scale, format->min_modulus_bits);
+    wire second = value_shares(l, y, format->scale, format->min_modulus_bits);
     unsigned bits = narrower(l, first, second);
     wire halves[2];
     halves[0] = wire_field(l->b, bits, first, 0);
@@ -174,11 +178,11 @@ value value_halve(lowering *l, value *x, int times)
 {
     value out = *x;
     if (has_weights(x)) {
-        out.shares = value_shares(l, x, x->scale, x->whole + SPARE_BITS);
+        out.shares = value_shares(l, x, x->scale, x->integer_bits + SPARE_BITS);
         out.part_count = 0;
     }
     out.scale += times;
-    out.whole -= times;
+    out.integer_bits -= times;
     for (size_t i = 0; i < out.part_count; i++) {
         out.parts[i].scale += times;
     }
@@ -217,22 +221,23 @@ static void append_parts(lowering *l, value *sum, value *x, bool negate)
 value value_add(lowering *l, value *x, value *y, bool subtract, const node_format *format)
 {
     if (adds_as_parts(x, y, format)) {
-        value sum = {.scale = format->scale, .whole = format->whole};
+        value sum = {.scale = format->scale, .integer_bits = format->integer_bits};
         append_parts(l, &sum, x, false);
         append_parts(l, &sum, y, subtract);
         return sum;
     }
     int finest = larger_int(is_constant(x) ? 0 : x->scale, is_constant(y) ? 0 : y->scale);
-    int scale = larger_int(format->scale, smaller_int(finest, CIRCUIT_MAX_BITS - format->need));
-    wire left = value_shares(l, x, scale, format->need);
-    wire right = value_shares(l, y, scale, format->need);
+    int scale =
+        larger_int(format->scale, smaller_int(finest, CIRCUIT_MAX_BITS - format->min_modulus_bits));
+    wire left = value_shares(l, x, scale, format->min_modulus_bits);
+    wire right = value_shares(l, y, scale, format->min_modulus_bits);
     wire sum = (subtract ? wire_sub : wire_add)(l->b, narrower(l, left, right), left, right);
     return value_of_shares(l, sum, scale, format);
 }
 
 value value_sum(lowering *l, value *x, size_t group, const node_format *format)
 {
-    wire terms = value_shares(l, x, x->scale, format->need);
+    wire terms = value_shares(l, x, x->scale, format->min_modulus_bits);
     return value_of_shares(l, wire_sum(l->b, terms, group), x->scale, format);
 }
 
@@ -240,10 +245,10 @@ value value_sum(lowering *l, value *x, size_t group, const node_format *format)
 value value_product(lowering *l, value *x, value *y, const node_format *format)
 {
     int scale = x->scale + y->scale;
-    if (!fits_a_ring(l, format->whole + SPARE_BITS + scale)) {
+    if (!fits_a_ring(l, format->integer_bits + SPARE_BITS + scale)) {
         return (value){0};
     }
-    unsigned ring = ring_for(format->reach + scale);
+    unsigned ring = ring_for(format->preferred_modulus_bits + scale);
     masked left = value_masked(l, x, ring);
     masked right = value_masked(l, y, ring);
     return value_of_shares(l, masked_product(l->b, &left, &right), scale, format);
@@ -254,13 +259,14 @@ value value_matmul(lowering *l, value *x, value *y, matrix_shape s, const node_f
     wire product = NO_WIRE;
     if (is_constant(x) || is_constant(y)) {
         value *weights = is_constant(x) ? x : y, *other = is_constant(x) ? y : x;
-        wire shares = value_shares(l, other, other->scale, format->need + weights->scale);
+        wire shares =
+            value_shares(l, other, other->scale, format->min_modulus_bits + weights->scale);
         hidden_weights w = weights_hidden(&l->weights, weights->parts[0].constant, weights->scale,
                                           ring_for((int)wire_bits(l->b, shares)));
         product = matrix_by_weights(l->b, shares, w, weights == x, s);
     } else {
-        wire left = value_shares(l, x, x->scale, format->need + y->scale);
-        wire right = value_shares(l, y, y->scale, format->need + x->scale);
+        wire left = value_shares(l, x, x->scale, format->min_modulus_bits + y->scale);
+        wire right = value_shares(l, y, y->scale, format->min_modulus_bits + x->scale);
         unsigned bits = narrower(l, left, right);
         left = wire_field(l->b, bits, left, 0);
         product = matrix_by_shares(l->b, left, wire_field(l->b, bits, right, 0), s);

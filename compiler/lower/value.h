@@ -19,8 +19,8 @@ typedef struct {
 } value_part;
 
 typedef struct {
-    int scale, whole; /* As in node_format. */
-    wire shares;      /* NO_WIRE if there are none yet. */
+    int scale, integer_bits; /* As in node_format. */
+    wire shares;             /* NO_WIRE if there are none yet. */
     value_part parts[MASKED_MAX_WRAPS];
     size_t part_count;
 } value;
@@ -34,14 +34,14 @@ typedef struct {
 } lowering;
 
 value value_of_constant(graph_id constant, const node_format *format);
-value value_of_lifted(lifted opening, int scale, int whole);
+value value_of_lifted(lifted opening, int scale, int integer_bits);
 /* From shares with `scale` fraction bits, rounded to the format. */
 value value_of_shares(lowering *l, wire shares, int scale, const node_format *format);
 /* A format that asks for no more than its own bits. */
-node_format plain_format(int scale, int whole);
+node_format plain_format(int scale, int integer_bits);
 
-/* Shares with `scale` fraction bits, and a top of at least `need`. */
-wire value_shares(lowering *l, value *x, int scale, int need);
+/* Shares with `scale` fraction bits, and a top of at least `min_modulus_bits`. */
+wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits);
 /* Gives x parts, unless it has some. */
 void value_lift(lowering *l, value *x);
 /* Party 2 alone learns x. */

@@ -10,7 +10,7 @@ typedef struct {
     importer *im;
     size_t messages;
     size_t fields;
-} survey;
+} measurement;
 
 static void reject_format(importer *im)
 {
@@ -44,7 +44,7 @@ static cursor skip_value(cursor *c, uint64_t wire_type)
 }
 
 /* IMPORT_MAX_NESTING bounds the depth. */
-static void scan(survey *s, const ProtobufCMessageDescriptor *type, cursor c, unsigned depth)
+static void scan(measurement *s, const ProtobufCMessageDescriptor *type, cursor c, unsigned depth)
 {
     if (depth > IMPORT_MAX_NESTING) {
         EXCEED(s->im, "the file is nested more than %d levels deep, which is the limit",
@@ -88,8 +88,8 @@ static void keep(void *im, void *memory)
 
 const Onnx__ModelProto *parse_model(importer *im, const uint8_t *bytes, size_t size)
 {
-    scan(&(survey){.im = im}, &onnx__model_proto__descriptor, (cursor){.next = bytes, .left = size},
-         1);
+    scan(&(measurement){.im = im}, &onnx__model_proto__descriptor,
+         (cursor){.next = bytes, .left = size}, 1);
     if (failed(im)) {
         return NULL;
     }

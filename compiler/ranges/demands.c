@@ -19,17 +19,18 @@ static void share_input_widths(const graph *g, node_format *formats)
             }
             const node_format *input = &formats[n->in[0]];
             int scale = formats[id].scale, *widest = &widest_bits[n->op == GRAPH_TANH][scale];
-            *widest = larger_int(*widest, round_up(input->whole, 2) + scale);
+            *widest = larger_int(*widest, round_up(input->integer_bits, 2) + scale);
             bool fits = *widest - scale + input->scale <= VALUE_MAX_BITS;
-            formats[id].input_whole = fits ? *widest - scale : input->whole;
+            formats[id].input_integer_bits = fits ? *widest - scale : input->integer_bits;
         }
     }
 }
 
-static void demand(node_format *operand, int need, int reach)
+static void demand(node_format *operand, int min_modulus_bits, int preferred_modulus_bits)
 {
-    operand->need = larger_int(operand->need, need);
-    operand->reach = larger_int(operand->reach, larger_int(need, reach));
+    operand->min_modulus_bits = larger_int(operand->min_modulus_bits, min_modulus_bits);
+    operand->preferred_modulus_bits = larger_int(
+        operand->preferred_modulus_bits, larger_int(min_modulus_bits, preferred_modulus_bits));
 }
 
 static void pass_demands(const graph_node *n, const node_format *own, node_format *operand,
@@ -40,11 +41,11 @@ static void pass_demands(const graph_node *n, const node_format *own, node_forma
         operand->is_factor = true;
         break;
     case GRAPH_MATMUL:
-        demand(operand, operand->need, own->need + other->scale);
+        demand(operand, operand->min_modulus_bits, own->min_modulus_bits + other->scale);
         break;
     case GRAPH_SIGMOID:
     case GRAPH_TANH:
-        demand(operand, own->input_whole + SPARE_BITS, operand->reach);
+        demand(operand, own->input_integer_bits + SPARE_BITS, operand->preferred_modulus_bits);
         break;
     case GRAPH_EXP:
     case GRAPH_SOFTMAX:
@@ -52,7 +53,7 @@ static void pass_demands(const graph_node *n, const node_format *own, node_forma
     default:
         operand->is_factor |=
             own->is_factor && n->op != GRAPH_CONCAT && n->op != GRAPH_SUM && n->op != GRAPH_RELU;
-        demand(operand, own->need, own->reach);
+        demand(operand, own->min_modulus_bits, own->preferred_modulus_bits);
     }
 }
 
@@ -60,7 +61,8 @@ void ranges_add_demands(const graph *g, node_format *formats)
 {
     share_input_widths(g, formats);
     for (size_t id = 0; id < g->node_count; id++) {
-        formats[id].need = formats[id].reach = formats[id].whole + SPARE_BITS;
+        formats[id].min_modulus_bits = formats[id].preferred_modulus_bits =
+            formats[id].integer_bits + SPARE_BITS;
     }
     for (size_t id = g->node_count; id-- > 0;) {
         const graph_node *n = &g->nodes[id];

@@ -71,7 +71,7 @@ static void multiply_matrices(const interval_analysis *a, const graph_node *n, i
 {
     const node_intervals *x = &a->nodes[n->in[0]], *y = &a->nodes[n->in[1]];
     size_t x_count = a->graph->nodes[n->in[0]].count, y_count = a->graph->nodes[n->in[1]].count;
-    double largest_term = ldexp(1, x->whole + y->whole);
+    double largest_term = ldexp(1, x->integer_bits + y->integer_bits);
     for (size_t row = 0; row < n->count / n->columns; row++, out += n->columns) {
         const interval *left = x->elements + row * n->inner % x_count;
         const interval *right = y->elements + row / n->rows * n->inner * n->columns % y_count;
@@ -86,13 +86,13 @@ static void multiply_matrices(const interval_analysis *a, const graph_node *n, i
     }
 }
 
-static interval sum_group(const interval *x, size_t count, int whole)
+static interval sum_group(const interval *x, size_t count, int integer_bits)
 {
     interval sum = {0};
     for (size_t i = 0; i < count; i++) {
         accumulate(&sum, x[i]);
     }
-    return finish_sum(sum, count, ldexp(1, whole));
+    return finish_sum(sum, count, ldexp(1, integer_bits));
 }
 
 static double sigmoid(double x)
@@ -101,9 +101,9 @@ static double sigmoid(double x)
 }
 
 /* Follows the protocol: an approximate root of the result, which is then squared. */
-static interval exponential(const lower_settings *settings, interval x, int whole)
+static interval exponential(const lower_settings *settings, interval x, int integer_bits)
 {
-    int squarings = exp_squarings(settings->suite, whole);
+    int squarings = exp_squarings(settings->suite, integer_bits);
     double error = ldexp(settings->suite->max_error, 1 - settings->precision);
     double root = exp(ldexp(higher_of(x.high, -(1 << EXP_FLOOR_BITS)), -squarings));
     double high = pow(root * (1 + error) + error, 1 << squarings);
@@ -123,7 +123,7 @@ static interval element(const interval_analysis *a, const graph_node *n, size_t 
     case GRAPH_CONCAT:
         return i < x_count ? x[i] : y[i - x_count];
     case GRAPH_SUM:
-        return sum_group(x + i * n->group, n->group, a->nodes[n->in[0]].whole);
+        return sum_group(x + i * n->group, n->group, a->nodes[n->in[0]].integer_bits);
     case GRAPH_SOFTMAX: /* Loose enough for the worst errors that lowering accepts. */
         return (interval){-0.5, 1.5, 1 / (double)n->group};
     case GRAPH_SIGMOID:
@@ -131,7 +131,7 @@ static interval element(const interval_analysis *a, const graph_node *n, size_t 
     case GRAPH_TANH:
         return (interval){tanh(x[i].low), tanh(x[i].high), tanh(x[i].size)};
     case GRAPH_EXP:
-        return exponential(a->settings, x[i], a->nodes[n->in[0]].whole);
+        return exponential(a->settings, x[i], a->nodes[n->in[0]].integer_bits);
     case GRAPH_RELU:
         return (interval){higher_of(x[i].low, 0), higher_of(x[i].high, 0), x[i].size * M_SQRT1_2};
     case GRAPH_NEG:

@@ -12,8 +12,8 @@ typedef struct {
 
 typedef struct {
     interval *elements;
-    double slack; /* The bound on the node's own rounding, by which `elements` were widened. */
-    int whole;    /* Every magnitude is under 2^whole. */
+    double slack;     /* The bound on the node's own rounding, by which `elements` were widened. */
+    int integer_bits; /* Every magnitude is under 2^whole. */
 } node_intervals;
 
 typedef struct {

@@ -109,7 +109,7 @@ static int operand_scale(const analysis *a, const graph_node *n)
     return scale;
 }
 
-static int wanted_scale(const analysis *a, graph_id id, int whole)
+static int wanted_scale(const analysis *a, graph_id id, int integer_bits)
 {
     const graph_node *n = &a->intervals.graph->nodes[id];
     const lower_settings *settings = a->intervals.settings;
@@ -127,7 +127,7 @@ static int wanted_scale(const analysis *a, graph_id id, int whole)
     case GRAPH_SIGMOID:
     case GRAPH_TANH:
         if (n->op == GRAPH_TANH) {
-            return smaller_int(scale, MAX_ACTIVATION_BITS - smaller_int(whole, 0));
+            return smaller_int(scale, MAX_ACTIVATION_BITS - smaller_int(integer_bits, 0));
         }
         return smaller_int(scale + (a->notes[id].is_inner ? 0 : RARE_EVENT_BITS),
                            MAX_ACTIVATION_BITS);
@@ -181,9 +181,9 @@ static int least_scale(const analysis *a, graph_id id)
 
 static STATUS choose_scale(analysis *a, graph_id id, double bound, opaf_error *error)
 {
-    int whole = bound > 0 ? ilogb(bound) + 1 : 0;
-    int room = VALUE_MAX_BITS - 1 - whole; /* The node's own rounding may add a bit. */
-    int wanted = smaller_int(wanted_scale(a, id, whole), MAX_SCALE);
+    int integer_bits = bound > 0 ? ilogb(bound) + 1 : 0;
+    int room = VALUE_MAX_BITS - 1 - integer_bits; /* The node's own rounding may add a bit. */
+    int wanted = smaller_int(wanted_scale(a, id, integer_bits), MAX_SCALE);
     int least = least_scale(a, id);
     if (room < 0 || room < smaller_int(least, wanted)) {
         return refuse(a, id, bound, room < 0 ? 0 : smaller_int(least, wanted) - room, error);
@@ -207,7 +207,7 @@ static double scale_weights(analysis *a, graph_id id)
     node_format *weights = &a->formats[n->in[!first]];
     int scale = a->formats[id].scale - a->notes[id].guard + gain;
     weights->scale = larger_int(weights->scale, n->op == GRAPH_MUL ? scale + GUARD_BITS : scale);
-    return ldexp(terms, a->formats[n->in[first]].whole - weights->scale - 1);
+    return ldexp(terms, a->formats[n->in[first]].integer_bits - weights->scale - 1);
 }
 
 static double rounding_slack(analysis *a, graph_id id)
@@ -266,10 +266,10 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
         known->slack = rounding_slack(a, id);
         bound = settle(a, id, known->slack);
     }
-    int least_whole = n->op == GRAPH_CONSTANT ? -MAX_SCALE : 1 - format->scale;
-    format->whole = known->whole =
-        bound > 0 ? larger_int(ilogb(bound) + 1, least_whole) : least_whole;
-    if (n->op != GRAPH_CONSTANT && format->whole + format->scale > VALUE_MAX_BITS) {
+    int least_integer_bits = n->op == GRAPH_CONSTANT ? -MAX_SCALE : 1 - format->scale;
+    format->integer_bits = known->integer_bits =
+        bound > 0 ? larger_int(ilogb(bound) + 1, least_integer_bits) : least_integer_bits;
+    if (n->op != GRAPH_CONSTANT && format->integer_bits + format->scale > VALUE_MAX_BITS) {
         return refuse(a, id, bound, 0, error);
     }
     return OPAF_OK;
@@ -282,10 +282,11 @@ static STATUS scale_constant_outputs(analysis *a, opaf_error *error)
     for (const graph_port *port = g->outputs; port < g->outputs + g->output_count; port++) {
         node_format *format = &a->formats[port->node];
         if (g->nodes[port->node].op == GRAPH_CONSTANT) {
-            int wanted = smaller_int(VALUE_MAX_BITS / 2 - round_up(format->whole, 8), MAX_SCALE);
+            int wanted =
+                smaller_int(VALUE_MAX_BITS / 2 - round_up(format->integer_bits, 8), MAX_SCALE);
             format->scale = larger_int(format->scale, wanted);
-            if (format->whole + format->scale >= VALUE_MAX_BITS) {
-                return refuse(a, port->node, ldexp(1, format->whole), 0, error);
+            if (format->integer_bits + format->scale >= VALUE_MAX_BITS) {
+                return refuse(a, port->node, ldexp(1, format->integer_bits), 0, error);
             }
         }
     }

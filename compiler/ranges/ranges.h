@@ -9,11 +9,12 @@
  * they are right modulo 2^t. */
 typedef struct {
     int scale; /* Fraction bits. A constant has these as a factor, and its user's as a summand. */
-    int whole; /* Every magnitude is under 2^whole, whatever the input and the roundings. */
-    int need;  /* The top that the node and its sums and activations need. */
-    int reach; /* The same with matrices, which otherwise spend a round on more. */
-    int input_whole; /* Sigmoid and tanh: the whole bits of the input, as the plan shows them. */
-    bool is_factor;  /* It leads to a product by moves and sums alone. */
+    int integer_bits; /* Every magnitude is under 2^whole, whatever the input and the roundings. */
+    int min_modulus_bits;       /* The top that the node and its sums and activations need. */
+    int preferred_modulus_bits; /* The same with matrices, which otherwise spend a round on more. */
+    int input_integer_bits;     /* Sigmoid and tanh: the whole bits of the input, as the plan shows
+                                   them. */
+    bool is_factor;             /* It leads to a product by moves and sums alone. */
 } node_format;
 
 /* Fills one format for each node of a graph without means. Fails with OPAF_ERROR_LIMIT, naming the

@@ -15,9 +15,9 @@ enum {
 };
 
 static const model_suite suites[] = {
-    {.name = "fast", .max_error = 2, .exp_whole_bits = 1},
-    {.name = "opaf", .build = opaf_suite, .max_error = 16, .exp_whole_bits = 2},
-    {.name = "sirnn", .build = sirnn_suite, .max_error = 16, .exp_whole_bits = 2},
+    {.name = "fast", .max_error = 2, .exp_integer_bits = 1},
+    {.name = "opaf", .build = opaf_suite, .max_error = 16, .exp_integer_bits = 2},
+    {.name = "sirnn", .build = sirnn_suite, .max_error = 16, .exp_integer_bits = 2},
 };
 
 static STATUS check_ranges(const graph *g, const input_range *ranges, opaf_error *error)

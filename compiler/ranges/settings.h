@@ -16,7 +16,7 @@ typedef struct {
     const char *name;
     suite_builder *build; /* NULL for splines, which a model uses without the suite's rounding. */
     int max_error;        /* In units of the result, with the rounding of the input. */
-    int exp_whole_bits;   /* Exp is evaluated below 2^this, and then squared. */
+    int exp_integer_bits; /* Exp is evaluated below 2^this, and then squared. */
 } model_suite;
 
 typedef struct {
@@ -46,9 +46,9 @@ static inline int round_up(int x, int step)
 }
 
 /* How often exp's result is squared, for inputs of magnitude under 2^whole. */
-static inline int exp_squarings(const model_suite *suite, int whole)
+static inline int exp_squarings(const model_suite *suite, int integer_bits)
 {
-    return larger_int(0, smaller_int(whole, EXP_FLOOR_BITS) - suite->exp_whole_bits);
+    return larger_int(0, smaller_int(integer_bits, EXP_FLOOR_BITS) - suite->exp_integer_bits);
 }
 
 #endif

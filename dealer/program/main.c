@@ -20,7 +20,7 @@ typedef struct {
     sigset_t stop_signals;
     time_t deadline; /* 0 for none. */
     bool is_quiet;
-    meter meter;
+    progress_display progress_display;
     const char *stopped_by;
 } watch;
 
@@ -33,7 +33,7 @@ static bool keep_dealing(void *context, const generate_progress *progress)
     } else if (allowed <= 0) {
         w->stopped_by = "deadline";
     } else if (!w->is_quiet) {
-        meter_show(&w->meter, progress, allowed);
+        progress_show(&w->progress_display, progress, allowed);
     }
     return w->stopped_by == NULL;
 }
@@ -110,7 +110,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
 
     generate_result result;
     opaf_status status = generate_stores(&p, option_text(args, "out", 0), &options, &result, error);
-    meter_finish(&w.meter);
+    progress_finish(&w.progress_display);
     plan_free(&p);
     return status == OPAF_OK ? report(args, &result, &w, error) : status;
 }

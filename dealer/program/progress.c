@@ -44,7 +44,7 @@ static void draw_bar(double fraction, const char *text)
     }
 }
 
-void meter_show(meter *m, const generate_progress *progress, double seconds_allowed)
+void progress_show(progress_display *m, const generate_progress *progress, double seconds_allowed)
 {
     bool has_bar = is_terminal();
     double interval =
@@ -52,7 +52,7 @@ void meter_show(meter *m, const generate_progress *progress, double seconds_allo
     if (progress->bytes == 0 || progress->seconds < m->shown_at + interval) {
         return;
     }
-    *m = (meter){.shown_at = progress->seconds, .has_bar = has_bar};
+    *m = (progress_display){.shown_at = progress->seconds, .has_bar = has_bar};
     double left = fmin(progress->seconds * (1 / progress->fraction - 1), seconds_allowed);
     double fraction = progress->seconds / (progress->seconds + left);
     char text[128];
@@ -67,10 +67,10 @@ void meter_show(meter *m, const generate_progress *progress, double seconds_allo
     }
 }
 
-void meter_finish(meter *m)
+void progress_finish(progress_display *m)
 {
     if (m->has_bar) {
         (void)fputs(CLEAR_LINE, stderr);
     }
-    *m = (meter){0};
+    *m = (progress_display){0};
 }

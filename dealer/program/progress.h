@@ -8,11 +8,11 @@
 typedef struct {
     double shown_at;
     bool has_bar;
-} meter;
+} progress_display;
 
 /* `seconds_allowed` is how much longer the deal may last. It may be infinite. */
-void meter_show(meter *m, const generate_progress *progress, double seconds_allowed);
+void progress_show(progress_display *m, const generate_progress *progress, double seconds_allowed);
 /* Clears the bar. */
-void meter_finish(meter *m);
+void progress_finish(progress_display *m);
 
 #endif

@@ -13,7 +13,7 @@ typedef struct {
     size_t letters;
     size_t commas;
     bool is_plain; /* It might be one number with a decimal comma. */
-} line_survey;
+} line_counts;
 
 static bool is_among(uint8_t c, const char *set)
 {
@@ -25,16 +25,16 @@ static bool is_digit(uint8_t c)
     return c >= '0' && c <= '9';
 }
 
-static void note_separator(line_survey *s, uint8_t c)
+static void note_separator(line_counts *s, uint8_t c)
 {
     for (size_t i = 0; i < LENGTH(s->has); i++) {
         s->has[i] |= c == (uint8_t)separators[i];
     }
 }
 
-static line_survey survey_line(cursor line)
+static line_counts count_line(cursor line)
 {
-    line_survey s = {.is_plain = true};
+    line_counts s = {.is_plain = true};
     bool is_quoted = false;
     uint8_t blank = 0; /* The one that followed the last value; a tab outranks a space. */
     uint8_t last = ',';
@@ -80,14 +80,14 @@ typedef struct {
     bool is_plain;
     size_t comma_line;
     bool header_has_comma;
-} file_survey;
+} file_counts;
 
 /* Counts the lines with no letters or, if `is_lenient`, all those with a digit. */
-static file_survey survey_file(cursor text, bool is_lenient)
+static file_counts count_file(cursor text, bool is_lenient)
 {
-    file_survey file = {.is_plain = true};
+    file_counts file = {.is_plain = true};
     for (size_t line = 1; text.left > 0; line++) {
-        line_survey s = survey_line(csv_take_line(&text));
+        line_counts s = count_line(csv_take_line(&text));
         if (s.digits == 0 || (s.letters > 0 && !is_lenient)) {
             if (file.lines == 0 && s.letters + s.commas > 0) {
                 file.header_has_comma = s.commas > 0;
@@ -110,9 +110,9 @@ opaf_status csv_find_separator(cursor text, array_type type, char *out, opaf_err
     if (*out) {
         return OPAF_OK;
     }
-    file_survey file = survey_file(text, false);
+    file_counts file = count_file(text, false);
     if (file.lines == 0) {
-        file = survey_file(text, true);
+        file = count_file(text, true);
     }
     for (size_t i = 0; !*out && i < LENGTH(file.votes); i++) {
         *out = (char)(2 * file.votes[i] > file.lines ? separators[i] : 0);

@@ -3,9 +3,9 @@
 #include "online/program/commands.h"
 #include "online/program/invocation.h"
 
-static STATUS load_shares(errand *e, opaf_error *error)
+static STATUS load_shares(invocation *e, opaf_error *error)
 {
-    TRY(errand_load_inputs(e, ARRAY_WORDS, error));
+    TRY(invocation_load_inputs(e, ARRAY_WORDS, error));
     const shape *first = &e->inputs[0].shape;
     for (size_t i = 1; i < e->info->input_count; i++) {
         const shape *other = &e->inputs[i].shape;
@@ -23,21 +23,21 @@ static STATUS load_shares(errand *e, opaf_error *error)
 }
 
 /* The peer is told which step failed, and nothing about the files. */
-static STATUS prepare(errand *e, opaf_error *error)
+static STATUS prepare(invocation *e, opaf_error *error)
 {
-    const char *excuse = "it cannot write its output file. Nothing was spent";
-    opaf_status status = errand_open_outputs(e, error);
+    const char *reason = "it cannot write its output file. Nothing was spent";
+    opaf_status status = invocation_open_outputs(e, error);
     if (status == OPAF_OK) {
-        excuse = "it cannot read its input file as shares. Nothing was spent";
+        reason = "it cannot read its input file as shares. Nothing was spent";
         status = load_shares(e, error);
     }
     if (status != OPAF_OK && status != OPAF_ERROR_USAGE) {
-        errand_excuse(e, excuse);
+        invocation_notify_peer(e, reason);
     }
     return status;
 }
 
-static STATUS evaluate(errand *e, opaf_error *error)
+static STATUS evaluate(invocation *e, opaf_error *error)
 {
     TRY(prepare(e, error));
     size_t count = e->inputs[0].count;
@@ -52,11 +52,11 @@ static STATUS evaluate(errand *e, opaf_error *error)
         }
         outputs[i] = e->outputs[i].words;
     }
-    TRY(errand_meet(e, error));
-    TRY(errand_preload(e, count, error));
+    TRY(invocation_open_session(e, error));
+    TRY(invocation_preload(e, count, error));
     TRY(opaf_evaluate(e->session, inputs, outputs, count, error));
-    errand_tally(e);
-    return errand_save(e, error);
+    invocation_add_report(e);
+    return invocation_save(e, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
@@ -64,7 +64,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
     if (option_count(args, "listen") + option_count(args, "connect") != 1) {
         return FAIL(error, OPAF_ERROR_USAGE, "give exactly one of --listen and --connect");
     }
-    return errand_run(args, false, evaluate, error);
+    return invocation_run(args, false, evaluate, error);
 }
 
 static const command_option options[] = {
@@ -73,7 +73,7 @@ static const command_option options[] = {
     {"connect", 0, "HOST:PORT", "Reach the peer there, trying until it listens", false},
     {"input", 0, "FILE", "This party's shares, or - for standard input; one for each input", true},
     {"output", 'o', "FILE", "Where its shares of the result go, or - for standard output", true},
-    ERRAND_OPTIONS,
+    INVOCATION_OPTIONS,
     {0},
 };
 

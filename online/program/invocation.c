@@ -5,9 +5,10 @@
 
 #include "formats/json.h"
 
-static const double EXCUSE_SECONDS = 2;
+static const double NOTIFY_SECONDS = 2;
 
-static STATUS check_file_count(const errand *e, const char *name, size_t ports, opaf_error *error)
+static STATUS check_file_count(const invocation *e, const char *name, size_t ports,
+                               opaf_error *error)
 {
     size_t given = option_count(e->args, name);
     if (given != ports) {
@@ -18,7 +19,7 @@ static STATUS check_file_count(const errand *e, const char *name, size_t ports, 
     return OPAF_OK;
 }
 
-static STATUS open_store(errand *e, bool is_model, opaf_error *error)
+static STATUS open_store(invocation *e, bool is_model, opaf_error *error)
 {
     TRY(option_require(e->args, "store", error));
     TRY(option_require(e->args, "input", error));
@@ -35,10 +36,10 @@ static STATUS open_store(errand *e, bool is_model, opaf_error *error)
     return check_file_count(e, "output", e->info->output_count, error);
 }
 
-opaf_status errand_run(const arguments *args, bool is_model,
-                       opaf_status (*work)(errand *, opaf_error *), opaf_error *error)
+opaf_status invocation_run(const arguments *args, bool is_model,
+                           opaf_status (*work)(invocation *, opaf_error *), opaf_error *error)
 {
-    errand e = {.args = args};
+    invocation e = {.args = args};
     opaf_status status = open_store(&e, is_model, error);
     if (status == OPAF_OK) {
         status = work(&e, error);
@@ -56,7 +57,7 @@ opaf_status errand_run(const arguments *args, bool is_model,
     return status;
 }
 
-static STATUS open_output(errand *e, const char *path, file_privacy privacy, opaf_error *error)
+static STATUS open_output(invocation *e, const char *path, file_privacy privacy, opaf_error *error)
 {
     if (strcmp(path, "-") == 0 && option_count(e->args, "json") > 0) {
         return FAIL(error, OPAF_ERROR_USAGE, "--json and '-' cannot share standard output");
@@ -66,7 +67,7 @@ static STATUS open_output(errand *e, const char *path, file_privacy privacy, opa
     return OPAF_OK;
 }
 
-opaf_status errand_open_outputs(errand *e, opaf_error *error)
+opaf_status invocation_open_outputs(invocation *e, opaf_error *error)
 {
     for (size_t i = 0; i < e->info->output_count; i++) {
         TRY(open_output(e, option_text(e->args, "output", i), FILE_SECRET, error));
@@ -77,7 +78,7 @@ opaf_status errand_open_outputs(errand *e, opaf_error *error)
     return output_check_distinct(e->files, e->file_count, error);
 }
 
-opaf_status errand_load_inputs(errand *e, array_type type, opaf_error *error)
+opaf_status invocation_load_inputs(invocation *e, array_type type, opaf_error *error)
 {
     for (size_t i = 0; i < e->info->input_count; i++) {
         TRY(array_load(option_text(e->args, "input", i), type, &e->inputs[i], error));
@@ -85,7 +86,7 @@ opaf_status errand_load_inputs(errand *e, array_type type, opaf_error *error)
     return OPAF_OK;
 }
 
-opaf_status errand_meet(errand *e, opaf_error *error)
+opaf_status invocation_open_session(invocation *e, opaf_error *error)
 {
     const char *address = option_text(e->args, "listen", 0);
     if (!address) {
@@ -102,24 +103,24 @@ opaf_status errand_meet(errand *e, opaf_error *error)
     return status;
 }
 
-void errand_excuse(errand *e, const char *reason)
+void invocation_notify_peer(invocation *e, const char *reason)
 {
-    double timeout = EXCUSE_SECONDS;
+    double timeout = NOTIFY_SECONDS;
     opaf_error ignored;
     if (option_real(e->args, "timeout", 0, INFINITY, &timeout, &ignored) == OPAF_OK &&
-        opaf_options_set(e->options, OPAF_OPTION_TIMEOUT, fmin(timeout, EXCUSE_SECONDS),
+        opaf_options_set(e->options, OPAF_OPTION_TIMEOUT, fmin(timeout, NOTIFY_SECONDS),
                          &ignored) == OPAF_OK &&
-        errand_meet(e, &ignored) == OPAF_OK) {
+        invocation_open_session(e, &ignored) == OPAF_OK) {
         opaf_session_abort(e->session, reason);
     }
 }
 
-opaf_status errand_preload(errand *e, size_t count, opaf_error *error)
+opaf_status invocation_preload(invocation *e, size_t count, opaf_error *error)
 {
     return option_count(e->args, "preload") > 0 ? opaf_preload(e->session, count, error) : OPAF_OK;
 }
 
-void errand_tally(errand *e)
+void invocation_add_report(invocation *e)
 {
     const opaf_report *last = opaf_session_report(e->session);
     opaf_report *sum = &e->report;
@@ -156,7 +157,7 @@ static json_t *describe_report(const opaf_report *r)
                      connect, "online", online);
 }
 
-opaf_status errand_save(errand *e, opaf_error *error)
+opaf_status invocation_save(invocation *e, opaf_error *error)
 {
     opaf_session_close(e->session);
     e->session = NULL;

@@ -8,7 +8,7 @@
 #include "online/program/settings.h"
 
 /* clang-format off */
-#define ERRAND_OPTIONS \
+#define INVOCATION_OPTIONS \
     {"report", 0, "FILE", "Write the runs, time, rounds and bytes here, as JSON", false}, \
     {"json", 0, NULL, "Print that report on standard output", false}, \
     {"preload", 0, NULL, "Load all the runs into memory before the online clock starts", false}, \
@@ -26,24 +26,24 @@ typedef struct {
     output_file *files[CIRCUIT_MAX_PORTS + 1]; /* The outputs, then any report. */
     size_t file_count;
     opaf_report report; /* Summed over the calls. */
-} errand;
+} invocation;
 
 /* Opens the store, which must hold that kind of plan, runs `work`, and cleans up. */
-STATUS errand_run(const arguments *args, bool is_model, opaf_status (*work)(errand *, opaf_error *),
-                  opaf_error *error);
+STATUS invocation_run(const arguments *args, bool is_model,
+                      opaf_status (*work)(invocation *, opaf_error *), opaf_error *error);
 
-STATUS errand_open_outputs(errand *e, opaf_error *error);
-STATUS errand_load_inputs(errand *e, array_type type, opaf_error *error);
+STATUS invocation_open_outputs(invocation *e, opaf_error *error);
+STATUS invocation_load_inputs(invocation *e, array_type type, opaf_error *error);
 /* Listens or connects, as the command line says. */
-STATUS errand_meet(errand *e, opaf_error *error);
+STATUS invocation_open_session(invocation *e, opaf_error *error);
 /* Gives a peer that is waiting the reason why this party will not come. Takes two seconds or so if
  * there is none. */
-void errand_excuse(errand *e, const char *reason);
+void invocation_notify_peer(invocation *e, const char *reason);
 /* Loads the runs for `count` ahead, if the command line says so. */
-STATUS errand_preload(errand *e, size_t count, opaf_error *error);
+STATUS invocation_preload(invocation *e, size_t count, opaf_error *error);
 /* Adds the session's last call to the report. */
-void errand_tally(errand *e);
+void invocation_add_report(invocation *e);
 /* Writes `outputs` and the report. */
-STATUS errand_save(errand *e, opaf_error *error);
+STATUS invocation_save(invocation *e, opaf_error *error);
 
 #endif

@@ -85,7 +85,7 @@ static void print_single(FILE *out, const char *name, const char *type, const ch
 }
 
 /* A store that cannot be read has no runs to offer, and 0 is what trips an alarm. */
-static void print_runs_left(const shelf *stores, FILE *out)
+static void print_runs_left(const served_stores *stores, FILE *out)
 {
     print_heading(out, "runs_left", "gauge", "Unspent runs in the store of each deal.");
     for (size_t i = 0; i < stores->count; i++) {
@@ -109,7 +109,7 @@ static void print_latency(const counters *c, FILE *out)
     fprintf(out, "opaf_request_latency_seconds_count %" PRIu64 "\n", c->requests);
 }
 
-void metrics_print(metrics *m, const shelf *stores, FILE *out)
+void metrics_print(metrics *m, const served_stores *stores, FILE *out)
 {
     (void)pthread_mutex_lock(&m->mutex);
     counters c = m->counters;

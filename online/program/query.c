@@ -11,7 +11,7 @@ static shape shape_of(const opaf_port *port)
     return one;
 }
 
-static STATUS check_input(const errand *e, size_t input, size_t *queries, opaf_error *error)
+static STATUS check_input(const invocation *e, size_t input, size_t *queries, opaf_error *error)
 {
     const char *path = option_text(e->args, "input", input);
     const opaf_port *port = e->info->inputs[input];
@@ -31,16 +31,16 @@ static STATUS check_input(const errand *e, size_t input, size_t *queries, opaf_e
     return status;
 }
 
-static STATUS prepare(errand *e, size_t *queries, opaf_error *error)
+static STATUS prepare(invocation *e, size_t *queries, opaf_error *error)
 {
     if (e->info->party != 2) {
-        errand_excuse(e, "it holds party 1's store too");
+        invocation_notify_peer(e, "it holds party 1's store too");
         return FAIL(error, OPAF_ERROR_DATA,
                     "%s has the same role as the server, party 1. Query with the deal's party2",
                     e->info->path);
     }
-    TRY(errand_open_outputs(e, error));
-    TRY(errand_load_inputs(e, ARRAY_REALS, error));
+    TRY(invocation_open_outputs(e, error));
+    TRY(invocation_load_inputs(e, ARRAY_REALS, error));
     for (size_t i = 0; i < e->info->input_count; i++) {
         TRY(check_input(e, i, queries, error));
     }
@@ -53,7 +53,7 @@ static STATUS prepare(errand *e, size_t *queries, opaf_error *error)
 }
 
 /* A shortage that only a later request met would waste the earlier ones. */
-static STATUS check_runs(const errand *e, size_t queries, opaf_error *error)
+static STATUS check_runs(const invocation *e, size_t queries, opaf_error *error)
 {
     uint64_t left = 0;
     TRY(opaf_store_runs_left(e->store, &left, error));
@@ -65,7 +65,7 @@ static STATUS check_runs(const errand *e, size_t queries, opaf_error *error)
     return OPAF_OK;
 }
 
-static STATUS send_request(errand *e, size_t first, size_t count, opaf_error *error)
+static STATUS send_request(invocation *e, size_t first, size_t count, opaf_error *error)
 {
     const double *inputs[CIRCUIT_MAX_PORTS];
     double *outputs[CIRCUIT_MAX_PORTS];
@@ -75,13 +75,13 @@ static STATUS send_request(errand *e, size_t first, size_t count, opaf_error *er
     for (size_t i = 0; i < e->info->output_count; i++) {
         outputs[i] = e->outputs[i].reals + first * e->info->outputs[i]->count;
     }
-    TRY(errand_preload(e, count, error));
+    TRY(invocation_preload(e, count, error));
     TRY(opaf_query(e->session, inputs, outputs, count, error));
-    errand_tally(e);
+    invocation_add_report(e);
     return OPAF_OK;
 }
 
-static STATUS ask(errand *e, opaf_error *error)
+static STATUS ask(invocation *e, opaf_error *error)
 {
     uint64_t request_size = SIZE_MAX;
     size_t queries = 0;
@@ -90,7 +90,7 @@ static STATUS ask(errand *e, opaf_error *error)
     if (request_size < queries) {
         TRY(check_runs(e, queries, error));
     }
-    TRY(errand_meet(e, error));
+    TRY(invocation_open_session(e, error));
     for (size_t done = 0, count = 0; done < queries; done += count) {
         count = queries - done < request_size ? queries - done : request_size;
         opaf_status status = send_request(e, done, count, error);
@@ -101,13 +101,13 @@ static STATUS ask(errand *e, opaf_error *error)
             return status;
         }
     }
-    return errand_save(e, error);
+    return invocation_save(e, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
 {
     TRY(option_require(args, "connect", error));
-    return errand_run(args, true, ask, error);
+    return invocation_run(args, true, ask, error);
 }
 
 static const command_option options[] = {
@@ -116,7 +116,7 @@ static const command_option options[] = {
     {"input", 0, "FILE", "A .npy or CSV file; one for each input, in the graph's order", true},
     {"output", 'o', "FILE", "A .npy or .csv file; one for each output, likewise", true},
     {"batch", 0, "N", "Send N queries at a time on one connection (default: all at once)", false},
-    ERRAND_OPTIONS,
+    INVOCATION_OPTIONS,
     {0},
 };
 

@@ -42,7 +42,7 @@ static bool asks_for_metrics(const char *request)
     return strncmp(request, start, size) == 0 && (request[size] == ' ' || request[size] == '?');
 }
 
-static void respond(net_socket *s, bool found, metrics *m, const shelf *stores)
+static void respond(net_socket *s, bool found, metrics *m, const served_stores *stores)
 {
     char *response = NULL;
     size_t size = 0;
@@ -67,7 +67,7 @@ static void respond(net_socket *s, bool found, metrics *m, const shelf *stores)
     free(response);
 }
 
-void scrape_answer(const opaf_listener *listener, metrics *m, const shelf *stores)
+void scrape_answer(const opaf_listener *listener, metrics *m, const served_stores *stores)
 {
     net_socket s = {0};
     if (net_accept(listener, 0, &s.fd, NULL) != OPAF_OK) {

@@ -5,6 +5,6 @@
 #include "online/program/metrics.h"
 
 /* Answers one waiting connection, if there is one. A slow one is dropped after a second. */
-void scrape_answer(const opaf_listener *listener, metrics *m, const shelf *stores);
+void scrape_answer(const opaf_listener *listener, metrics *m, const served_stores *stores);
 
 #endif

@@ -1,5 +1,5 @@
 /* The library's server runs in a thread of its own. The main thread takes the signals and the
- * requests for metrics, so it alone touches the shelf. */
+ * requests for metrics, so it alone touches the list of stores. */
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
@@ -20,7 +20,7 @@ typedef struct {
     opaf_options *options;
     opaf_model *model;
     opaf_server *server;
-    shelf shelf;
+    served_stores served_stores;
     metrics metrics;
     opaf_listener *listener;
     opaf_listener *metrics_listener;
@@ -41,7 +41,7 @@ static void observe(const opaf_event *event, void *context)
 static STATUS scan_folder(service *s, opaf_error *error)
 {
     const char *folder = option_text(s->args, "stores", 0);
-    return folder ? shelf_scan(&s->shelf, s->server, folder, error) : OPAF_OK;
+    return folder ? served_stores_scan(&s->served_stores, s->server, folder, error) : OPAF_OK;
 }
 
 /* Each store and each client takes descriptors, and the usual soft limit is far below the hard. */
@@ -66,10 +66,11 @@ static STATUS load(service *s, opaf_error *error)
     TRY(opaf_model_load(operand(s->args, 0), &s->model, error));
     TRY(opaf_server_create(s->model, s->options, observe, s, &s->server, error));
     for (size_t i = 0; i < option_count(s->args, "store"); i++) {
-        TRY(shelf_add(&s->shelf, s->server, option_text(s->args, "store", i), error));
+        TRY(served_stores_add(&s->served_stores, s->server, option_text(s->args, "store", i),
+                              error));
     }
     TRY(scan_folder(s, error));
-    if (s->shelf.count == 0) {
+    if (s->served_stores.count == 0) {
         return FAIL(error, OPAF_ERROR_DATA, "%s holds no store that can serve this model",
                     option_text(s->args, "stores", 0));
     }
@@ -124,7 +125,7 @@ static void take_signal(service *s)
         command_note("draining: the work in flight is finished first");
         opaf_server_stop(s->server);
     } else if (scan_folder(s, &failure) == OPAF_OK) {
-        command_note("serving %zu deals", s->shelf.count);
+        command_note("serving %zu deals", s->served_stores.count);
     } else {
         command_note("%s", failure.message);
     }
@@ -144,7 +145,7 @@ static void attend(service *s)
         if (watched[1].revents) {
             take_signal(s);
         } else if (watched[2].revents) {
-            scrape_answer(s->metrics_listener, &s->metrics, &s->shelf);
+            scrape_answer(s->metrics_listener, &s->metrics, &s->served_stores);
         }
     }
 }
@@ -184,7 +185,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
     opaf_listener_close(s.metrics_listener);
     opaf_listener_close(s.listener);
     opaf_server_free(s.server);
-    shelf_close(&s.shelf);
+    served_stores_close(&s.served_stores);
     opaf_model_free(s.model);
     opaf_options_free(s.options);
     return status;

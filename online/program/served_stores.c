@@ -9,7 +9,8 @@
 
 #include "base/command/command.h"
 
-opaf_status shelf_add(shelf *s, opaf_server *server, const char *path, opaf_error *error)
+opaf_status served_stores_add(served_stores *s, opaf_server *server, const char *path,
+                              opaf_error *error)
 {
     opaf_store **stores = reallocarray(s->stores, s->count + 1, sizeof(opaf_store *));
     if (!stores) {
@@ -26,7 +27,7 @@ opaf_status shelf_add(shelf *s, opaf_server *server, const char *path, opaf_erro
     return status;
 }
 
-static bool is_new_folder(const shelf *s, const char *path)
+static bool is_new_folder(const served_stores *s, const char *path)
 {
     for (size_t i = 0; i < s->count; i++) {
         if (strcmp(opaf_store_describe(s->stores[i])->path, path) == 0) {
@@ -37,7 +38,8 @@ static bool is_new_folder(const shelf *s, const char *path)
     return stat(path, &facts) == 0 && S_ISDIR(facts.st_mode);
 }
 
-opaf_status shelf_scan(shelf *s, opaf_server *server, const char *folder, opaf_error *error)
+opaf_status served_stores_scan(served_stores *s, opaf_server *server, const char *folder,
+                               opaf_error *error)
 {
     struct dirent **entries = NULL;
     int count = scandir(folder, &entries, NULL, alphasort);
@@ -49,7 +51,7 @@ opaf_status shelf_scan(shelf *s, opaf_server *server, const char *folder, opaf_e
         (void)snprintf(path, sizeof path, "%s/%s", folder, entries[i]->d_name);
         opaf_error refusal;
         if (entries[i]->d_name[0] != '.' && is_new_folder(s, path) &&
-            shelf_add(s, server, path, &refusal) != OPAF_OK) {
+            served_stores_add(s, server, path, &refusal) != OPAF_OK) {
             command_note("left out: %s", refusal.message);
         }
         free(entries[i]);
@@ -58,11 +60,11 @@ opaf_status shelf_scan(shelf *s, opaf_server *server, const char *folder, opaf_e
     return OPAF_OK;
 }
 
-void shelf_close(shelf *s)
+void served_stores_close(served_stores *s)
 {
     for (size_t i = 0; i < s->count; i++) {
         opaf_store_close(s->stores[i]);
     }
     free(s->stores);
-    *s = (shelf){0};
+    *s = (served_stores){0};
 }

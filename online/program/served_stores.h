@@ -10,14 +10,16 @@
 typedef struct {
     opaf_store **stores;
     size_t count;
-} shelf;
+} served_stores;
 
 /* Opens a store and gives it to the server. */
-STATUS shelf_add(shelf *s, opaf_server *server, const char *path, opaf_error *error);
-/* Adds every folder in `folder` that is not on the shelf yet, but for hidden ones. One that fails
+STATUS served_stores_add(served_stores *s, opaf_server *server, const char *path,
+                         opaf_error *error);
+/* Adds every folder in `folder` that is not served yet, but for hidden ones. One that fails
  * is logged and left out, so that one client's trouble stays its own. */
-STATUS shelf_scan(shelf *s, opaf_server *server, const char *folder, opaf_error *error);
+STATUS served_stores_scan(served_stores *s, opaf_server *server, const char *folder,
+                          opaf_error *error);
 /* Free the server first. */
-void shelf_close(shelf *s);
+void served_stores_close(served_stores *s);
 
 #endif

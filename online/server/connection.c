@@ -54,7 +54,7 @@ static void *serve(void *context)
 {
     connection *c = context;
     opaf_session *s = c->session;
-    patience p = {s->options.values[OPAF_OPTION_HANDSHAKE_TIMEOUT], s->hurry};
+    wait_limit p = {s->options.values[OPAF_OPTION_HANDSHAKE_TIMEOUT], s->interrupt};
     opaf_error failure;
     opaf_status status = channel_handshake(&s->channel, p, &failure);
     if (set_state(c, SLOT_BUSY) == SLOT_CUT_OFF) {
@@ -63,7 +63,7 @@ static void *serve(void *context)
                       "slow to prove a key");
     }
     if (status == OPAF_OK) {
-        status = session_greet(s, c->named_store, session_patience(s), &failure);
+        status = session_exchange_hellos(s, c->named_store, session_wait_limit(s), &failure);
     }
     if (status == OPAF_OK) {
         tell(c, OPAF_EVENT_OPENED, NULL);
@@ -84,7 +84,7 @@ opaf_status connection_start(connection *c, int fd, opaf_error *error)
     c->named_store = NULL;
     tls_setup setup = {.accepts = true, .find = find_identity, .context = c};
     TRY(session_create(fd, setup, &c->server->options, &c->session, error));
-    c->session->hurry = c->server->stop_signal;
+    c->session->interrupt = c->server->stop_signal;
     set_state(c, SLOT_UNPROVED);
     int code = pthread_create(&c->thread, NULL, serve, c);
     if (code != 0) {

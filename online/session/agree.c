@@ -32,7 +32,7 @@ typedef struct {
     uint64_t peer_runs;
     uint64_t found;
     uint8_t weights_tag[DIGEST_BYTES];
-} bargain;
+} negotiation;
 
 static uint64_t runs_in(const run_list *list)
 {
@@ -62,7 +62,7 @@ static STATUS list_from_message(const message *m, run_list *out, opaf_error *err
     return OPAF_OK;
 }
 
-static STATUS send_with_list(opaf_session *s, message m, const run_list *list, patience p,
+static STATUS send_with_list(opaf_session *s, message m, const run_list *list, wait_limit p,
                              opaf_error *error)
 {
     m.spans = calloc(list->count + 1, sizeof *m.spans);
@@ -86,7 +86,7 @@ static message own_request(const opaf_session *s)
 
 static STATUS receive_equal_request(opaf_session *s, message *request, opaf_error *error)
 {
-    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, request, session_patience(s), error));
+    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, request, session_wait_limit(s), error));
     unsigned party = s->store->info.party;
     if (request->count != s->job.count) {
         return FAIL(error, OPAF_ERROR_PEER,
@@ -101,7 +101,7 @@ static STATUS receive_equal_request(opaf_session *s, message *request, opaf_erro
     return OPAF_OK;
 }
 
-static STATUS refuse_shortage(const opaf_session *s, const bargain *b, opaf_error *error)
+static STATUS refuse_shortage(const opaf_session *s, const negotiation *b, opaf_error *error)
 {
     uint64_t own = runs_in(&b->own);
     char others[160] = "";
@@ -120,7 +120,7 @@ static STATUS refuse_shortage(const opaf_session *s, const bargain *b, opaf_erro
 
 /* Party 2 remembers a tag of the weights, so they stay bound if party 1 is restored from a backup
  * that is older than its first query. Without party 1's key the tag shows nothing. */
-static STATUS check_weights(const opaf_session *s, const message *request, bargain *b,
+static STATUS check_weights(const opaf_session *s, const message *request, negotiation *b,
                             opaf_error *error)
 {
     static const uint8_t none[DIGEST_BYTES];
@@ -141,7 +141,7 @@ static STATUS check_weights(const opaf_session *s, const message *request, barga
     return OPAF_OK;
 }
 
-static STATUS grant(opaf_session *s, const message *request, bargain *b, opaf_error *error)
+static STATUS grant(opaf_session *s, const message *request, negotiation *b, opaf_error *error)
 {
     TRY(list_from_message(request, &b->peers, error));
     b->peer_runs = runs_in(&b->peers);
@@ -149,20 +149,20 @@ static STATUS grant(opaf_session *s, const message *request, bargain *b, opaf_er
         TRY(check_weights(s, request, b, error));
     }
     TRY(store_match(&b->own, &b->peers, runs_needed(s), &s->job.runs, &b->found, error));
-    patience p = session_patience(s);
+    wait_limit p = session_wait_limit(s);
     p.seconds = fmin(p.seconds, GRANT_SECONDS);
     message reply = {.type = MESSAGE_GRANT, .count = runs_in(&b->own)};
     memcpy(reply.weights_tag, b->weights_tag, DIGEST_BYTES);
     return send_with_list(s, reply, &s->job.runs, p, error);
 }
 
-static STATUS offer(opaf_session *s, bargain *b, opaf_error *error)
+static STATUS offer(opaf_session *s, negotiation *b, opaf_error *error)
 {
     message request = own_request(s);
     TRY(store_bound_weights(s->store->store, request.weights_tag, error));
-    TRY(send_with_list(s, request, &b->own, session_patience(s), error));
+    TRY(send_with_list(s, request, &b->own, session_wait_limit(s), error));
     message reply;
-    TRY(channel_receive(&s->channel, MESSAGE_GRANT, &reply, session_patience(s), error));
+    TRY(channel_receive(&s->channel, MESSAGE_GRANT, &reply, session_wait_limit(s), error));
     b->peer_runs = reply.count;
     memcpy(b->weights_tag, reply.weights_tag, DIGEST_BYTES);
     opaf_status status = list_from_message(&reply, &b->peers, error);
@@ -190,7 +190,7 @@ static void end_connect_phase(opaf_session *s)
 }
 
 /* Needs the lock. */
-static STATUS spend(opaf_session *s, const message *request, bargain *b, opaf_error *error)
+static STATUS spend(opaf_session *s, const message *request, negotiation *b, opaf_error *error)
 {
     job *j = &s->job;
     TRY(store_offer(s->store->store, &b->own, error));
@@ -217,8 +217,8 @@ static STATUS spend(opaf_session *s, const message *request, bargain *b, opaf_er
 
 static STATUS lock_and_spend(opaf_session *s, const message *request, opaf_error *error)
 {
-    TRY(store_lock(s->store->store, session_patience(s).seconds, error));
-    bargain b = {0};
+    TRY(store_lock(s->store->store, session_wait_limit(s).seconds, error));
+    negotiation b = {0};
     opaf_status status = spend(s, request, &b, error);
     store_unlock(s->store->store);
     run_list_free(&b.own);
@@ -228,8 +228,8 @@ static STATUS lock_and_spend(opaf_session *s, const message *request, opaf_error
         TRY(job_preload(s, error));
     }
     message ready = {.type = MESSAGE_READY};
-    TRY(channel_send(&s->channel, &ready, session_patience(s), error));
-    TRY(channel_receive(&s->channel, MESSAGE_READY, &ready, session_patience(s), error));
+    TRY(channel_send(&s->channel, &ready, session_wait_limit(s), error));
+    TRY(channel_receive(&s->channel, MESSAGE_READY, &ready, session_wait_limit(s), error));
     end_connect_phase(s);
     return OPAF_OK;
 }
@@ -243,7 +243,7 @@ opaf_status job_agree(opaf_session *s, const message *request, opaf_error *error
     }
     if (s->store->info.party == PARTY_1) {
         message own = own_request(s);
-        TRY(channel_send(&s->channel, &own, session_patience(s), error));
+        TRY(channel_send(&s->channel, &own, session_wait_limit(s), error));
     }
     message peers;
     opaf_status status = receive_equal_request(s, &peers, error);

@@ -185,12 +185,12 @@ static STATUS answer_request(opaf_session *s, const opaf_model *m, const message
 }
 
 /* A wait that ends while no query is under way is no failure, unless the client outstayed it. */
-static void excuse_idle_end(opaf_session *s, opaf_error *failure)
+static void classify_idle_end(opaf_session *s, opaf_error *failure)
 {
     if (s->channel.state == CHANNEL_SILENT) {
         error_set(failure, OPAF_ERROR_TIMEOUT, "the connection was idle for more than %g s",
-                  session_idle_patience(s).seconds);
-    } else if (s->channel.state == CHANNEL_LEFT || s->channel.state == CHANNEL_HURRIED) {
+                  session_idle_limit(s).seconds);
+    } else if (s->channel.state == CHANNEL_LEFT || s->channel.state == CHANNEL_INTERRUPTED) {
         channel_end(&s->channel, SESSION_DRAINED);
         failure->status = OPAF_OK;
     }
@@ -205,11 +205,11 @@ opaf_status opaf_answer(opaf_session *session, const opaf_model *m, size_t *quer
     opaf_error failure = {0};
     message request;
     opaf_status received = channel_receive(&session->channel, MESSAGE_REQUEST, &request,
-                                           session_idle_patience(session), &failure);
+                                           session_idle_limit(session), &failure);
     if (received == OPAF_OK && answer_request(session, m, &request, &failure) == OPAF_OK) {
         *queries = request.count;
     } else if (received != OPAF_OK || session->job.is_idle) {
-        excuse_idle_end(session, &failure);
+        classify_idle_end(session, &failure);
     }
     message_free(&request);
     return conclude(session, &failure, error);

@@ -114,7 +114,7 @@ opaf_status job_preload(opaf_session *s, opaf_error *error)
 static STATUS run_round(opaf_session *s, const exchange *x, opaf_error *error)
 {
     job *j = &s->job;
-    patience p = j->is_idle ? session_idle_patience(s) : session_patience(s);
+    wait_limit p = j->is_idle ? session_idle_limit(s) : session_wait_limit(s);
     double start = clock_seconds();
     TRY(channel_exchange(&s->channel, x, p, error));
     double waited = clock_seconds() - start;

@@ -1,4 +1,4 @@
-/* The three ways for one party to meet its peer: connecting, accepting, and a caller's socket. */
+/* The three ways to open a session: connecting, accepting, and a caller's socket. */
 #include <poll.h>
 #include <stdio.h>
 
@@ -13,9 +13,9 @@ typedef struct {
     opaf_store *store;
     const opaf_options *options;
     bool accepts;
-    int hurry;
+    int interrupt;
     double deadline;
-} meeting;
+} open_request;
 
 static double timeout_of(const opaf_options *options)
 {
@@ -32,20 +32,21 @@ static bool met_nobody(const opaf_session *s)
     if (!c->tls.setup.accepts) {
         return c->state == CHANNEL_LEFT && c->transport.received == 0;
     }
-    return c->tls.offer == OFFERED_NOTHING || c->state == CHANNEL_HURRIED;
+    return c->tls.offer == OFFERED_NOTHING || c->state == CHANNEL_INTERRUPTED;
 }
 
 /* Owns `fd`. Sets `*again` if the failure says nothing about the peer. */
-static STATUS attempt(const meeting *m, int fd, opaf_session **out, bool *again, opaf_error *error)
+static STATUS attempt(const open_request *m, int fd, opaf_session **out, bool *again,
+                      opaf_error *error)
 {
     *again = false;
     tls_setup setup = {.accepts = m->accepts, .own = store_identify(m->store->store)};
     opaf_session *s = NULL;
     TRY(session_create(fd, setup, m->options, &s, error));
-    patience p = {m->deadline - clock_seconds(), m->hurry};
+    wait_limit p = {m->deadline - clock_seconds(), m->interrupt};
     opaf_status status = channel_handshake(&s->channel, p, error);
     if (status == OPAF_OK) {
-        status = session_greet(s, m->store, session_patience(s), error);
+        status = session_exchange_hellos(s, m->store, session_wait_limit(s), error);
     } else {
         *again = met_nobody(s);
     }
@@ -63,8 +64,8 @@ opaf_status opaf_adopt(int socket, opaf_side side, opaf_store *handle, const opa
 {
     *out = NULL;
     opaf_error failure;
-    meeting m = {handle, options, side == OPAF_SIDE_ACCEPTED, NET_NO_SOCKET,
-                 clock_seconds() + timeout_of(options)};
+    open_request m = {handle, options, side == OPAF_SIDE_ACCEPTED, NET_NO_SOCKET,
+                      clock_seconds() + timeout_of(options)};
     bool again = false;
     net_send_promptly(socket);
     return attempt(&m, socket, out, &again, error ? error : &failure);
@@ -75,7 +76,7 @@ opaf_status opaf_connect(const char *address, opaf_store *handle, const opaf_opt
 {
     *out = NULL;
     double timeout = timeout_of(options);
-    meeting m = {handle, options, false, NET_NO_SOCKET, clock_seconds() + timeout};
+    open_request m = {handle, options, false, NET_NO_SOCKET, clock_seconds() + timeout};
     for (;;) {
         int fd = NET_NO_SOCKET;
         TRY(net_connect(address, timeout, &fd, error));
@@ -100,7 +101,7 @@ opaf_status opaf_accept(opaf_listener *listener, opaf_store *handle, const opaf_
     *out = NULL;
     double timeout = timeout_of(options);
     /* A silent connection gives way once another one waits behind it. */
-    meeting m = {handle, options, true, listener->fd, clock_seconds() + timeout};
+    open_request m = {handle, options, true, listener->fd, clock_seconds() + timeout};
     opaf_error failure = {0};
     do {
         int fd = NET_NO_SOCKET;

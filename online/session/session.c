@@ -18,7 +18,7 @@ opaf_status session_create(int fd, tls_setup setup, const opaf_options *options,
         return FAIL_MEMORY(error);
     }
     s->options = options_copy(options);
-    s->hurry = NET_NO_SOCKET;
+    s->interrupt = NET_NO_SOCKET;
     s->opened_at = clock_seconds();
     setup.certificates = s->options.certificates;
     setup.peer_name = *s->options.peer_name ? s->options.peer_name : NULL;
@@ -51,7 +51,8 @@ static STATUS check_hello(const opaf_store *handle, const message *hello, opaf_e
 
 /* The hello says "ready", so the executor comes first: the peer then never waits for it online, or
  * with its store locked. */
-opaf_status session_greet(opaf_session *s, opaf_store *handle, patience p, opaf_error *error)
+opaf_status session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit p,
+                                    opaf_error *error)
 {
     s->store = handle;
     TRY(executor_create(&handle->plan->circuit, (role)handle->info.party,
@@ -66,14 +67,14 @@ opaf_status session_greet(opaf_session *s, opaf_store *handle, patience p, opaf_
     return check_hello(handle, &hello, error);
 }
 
-patience session_patience(const opaf_session *s)
+wait_limit session_wait_limit(const opaf_session *s)
 {
-    return (patience){s->options.values[OPAF_OPTION_TIMEOUT], NET_NO_SOCKET};
+    return (wait_limit){s->options.values[OPAF_OPTION_TIMEOUT], NET_NO_SOCKET};
 }
 
-patience session_idle_patience(const opaf_session *s)
+wait_limit session_idle_limit(const opaf_session *s)
 {
-    return (patience){s->options.values[OPAF_OPTION_IDLE_TIMEOUT], s->hurry};
+    return (wait_limit){s->options.values[OPAF_OPTION_IDLE_TIMEOUT], s->interrupt};
 }
 
 const opaf_report *opaf_session_report(const opaf_session *session)

@@ -32,7 +32,7 @@ typedef struct {
 struct opaf_session {
     opaf_options options;
     channel channel;
-    int hurry; /* For the handshake and for idle waits: see `patience`. */
+    int interrupt; /* For the handshake and for idle waits: see `wait_limit`. */
     opaf_store *store;
     executor *executor;
     double opened_at;
@@ -51,10 +51,11 @@ struct opaf_session {
 STATUS session_create(int fd, tls_setup setup, const opaf_options *options, opaf_session **out,
                       opaf_error *error);
 /* After the handshake: checks that the peer holds the other half of `handle`. */
-STATUS session_greet(opaf_session *s, opaf_store *handle, patience p, opaf_error *error);
+STATUS session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit p,
+                               opaf_error *error);
 
 /* For a wait in the middle of a call, and for party 1's wait for the next query. */
-patience session_patience(const opaf_session *s);
-patience session_idle_patience(const opaf_session *s);
+wait_limit session_wait_limit(const opaf_session *s);
+wait_limit session_idle_limit(const opaf_session *s);
 
 #endif

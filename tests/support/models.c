@@ -139,7 +139,7 @@ double sketch_error_at(sketch *s, const double *inputs, size_t queries, double l
     size_t out = shape_count(&s->graph.outputs[0].shape);
     double *got = test_malloc(queries * out * sizeof *got);
     double *expected = test_malloc(out * sizeof *expected);
-    assert_ok(model_rehearse(&s->model, &inputs, &got, queries, &s->error), s->error);
+    assert_ok(simulate_model(&s->model, &inputs, &got, queries, &s->error), s->error);
     double largest = least, worst = 0;
     for (size_t query = 0; query < queries; query++) {
         const double *one = inputs + query * in;

@@ -8,7 +8,7 @@
 
 #include "net/channel.h"
 
-static const patience ample = {60, NET_NO_SOCKET};
+static const wait_limit ample = {60, NET_NO_SOCKET};
 
 typedef struct end {
     store_identity identity;
@@ -211,8 +211,8 @@ static void a_stall_a_death_and_a_forgery_each_have_their_message(void **state)
             assert_int_equal(write(fd, forged, sizeof forged), sizeof forged);
         }
         exchange x = {.in = (uint8_t[1]){0}, .in_size = 1};
-        ends[1].status =
-            channel_exchange(&ends[1].channel, &x, (patience){0.02, NET_NO_SOCKET}, &ends[1].error);
+        ends[1].status = channel_exchange(&ends[1].channel, &x, (wait_limit){0.02, NET_NO_SOCKET},
+                                          &ends[1].error);
         assert_failed(&ends[1], fault == 0 ? OPAF_ERROR_TIMEOUT : OPAF_ERROR_PEER, words[fault]);
         part(ends);
     }
