@@ -20,7 +20,7 @@ static const double GRACE_SECONDS = 1;
 
 /* A deadline of 0 is set at the next wait, so that an exchange without one reads no clock. */
 typedef struct {
-    wait_limit wait_limit;
+    wait_limit limit;
     double deadline;
     bool interrupted;
 } timer;
@@ -45,10 +45,10 @@ static bool wait_for(channel *c, bool input, bool output, timer *t)
 {
     double now = clock_seconds();
     if (t->deadline == 0) {
-        t->deadline = now + t->wait_limit.seconds;
+        t->deadline = now + t->limit.seconds;
     }
     short events = (short)((input ? POLLIN : 0) | (output ? POLLOUT : 0));
-    int interrupt = t->interrupted ? NET_NO_SOCKET : t->wait_limit.interrupt;
+    int interrupt = t->interrupted ? NET_NO_SOCKET : t->limit.interrupt;
     net_outcome outcome = now >= t->deadline
                               ? NET_TIMED_OUT
                               : net_wait(&c->transport.socket, events, interrupt, t->deadline);
@@ -61,9 +61,9 @@ static bool wait_for(channel *c, bool input, bool output, timer *t)
     return outcome != NET_TIMED_OUT;
 }
 
-opaf_status channel_handshake(channel *c, wait_limit p, opaf_error *error)
+opaf_status channel_handshake(channel *c, wait_limit limit, opaf_error *error)
 {
-    timer t = {.wait_limit = p};
+    timer t = {.limit = limit};
     for (;;) {
         c->transport.starved = false;
         bool proved = tls_handshake(&c->tls);
@@ -177,10 +177,10 @@ static STATUS fail_unheard(channel *c, opaf_error *error)
     return fail_alone(c, error);
 }
 
-opaf_status channel_exchange(channel *c, const exchange *x, wait_limit p, opaf_error *error)
+opaf_status channel_exchange(channel *c, const exchange *x, wait_limit limit, opaf_error *error)
 {
     exchange rest = *x;
-    timer t = {.wait_limit = p};
+    timer t = {.limit = limit};
     for (;;) {
         size_t before = rest.out_size + rest.in_size;
         TRY(seal_records(c, &rest, error));
@@ -199,37 +199,37 @@ opaf_status channel_exchange(channel *c, const exchange *x, wait_limit p, opaf_e
         if (!can_seal && !wait_for(c, rest.in_size > 0, !flushed, &t)) {
             return FAIL(error, OPAF_ERROR_TIMEOUT,
                         "timed out after waiting %g s for the peer: it stalled, or the network did",
-                        p.seconds);
+                        limit.seconds);
         }
     }
 }
 
-opaf_status channel_send(channel *c, const message *m, wait_limit p, opaf_error *error)
+opaf_status channel_send(channel *c, const message *m, wait_limit limit, opaf_error *error)
 {
     buffer frame = {0};
     message_encode(m, &frame);
     exchange x = {.out = frame.data, .out_size = frame.size};
-    opaf_status status = frame.failed ? FAIL_MEMORY(error) : channel_exchange(c, &x, p, error);
+    opaf_status status = frame.failed ? FAIL_MEMORY(error) : channel_exchange(c, &x, limit, error);
     buffer_free(&frame);
     return status;
 }
 
-static STATUS receive_body(channel *c, buffer *body, wait_limit p, opaf_error *error)
+static STATUS receive_body(channel *c, buffer *body, wait_limit limit, opaf_error *error)
 {
     uint8_t length[MESSAGE_LENGTH_BYTES];
     exchange x = {.in = length, .in_size = sizeof length};
-    TRY(channel_exchange(c, &x, p, error));
+    TRY(channel_exchange(c, &x, limit, error));
     TRY(message_body_size(length, &x.in_size, error));
     x.in = buffer_extend(body, x.in_size);
-    return x.in ? channel_exchange(c, &x, p, error) : FAIL_MEMORY(error);
+    return x.in ? channel_exchange(c, &x, limit, error) : FAIL_MEMORY(error);
 }
 
-opaf_status channel_receive(channel *c, message_type expected, message *out, wait_limit p,
+opaf_status channel_receive(channel *c, message_type expected, message *out, wait_limit limit,
                             opaf_error *error)
 {
     *out = (message){0};
     buffer body = {0};
-    opaf_status status = receive_body(c, &body, p, error);
+    opaf_status status = receive_body(c, &body, limit, error);
     if (status == OPAF_OK) {
         status = message_decode(body.data, body.size, out, error);
     }

@@ -37,11 +37,11 @@ STATUS channel_open(channel *c, int fd, const tls_setup *setup, opaf_error *erro
 void channel_close(channel *c);
 
 /* After a failure of any of these, only channel_end and channel_close are allowed. */
-STATUS channel_handshake(channel *c, wait_limit p, opaf_error *error);
-STATUS channel_exchange(channel *c, const exchange *x, wait_limit p, opaf_error *error);
-STATUS channel_send(channel *c, const message *m, wait_limit p, opaf_error *error);
+STATUS channel_handshake(channel *c, wait_limit limit, opaf_error *error);
+STATUS channel_exchange(channel *c, const exchange *x, wait_limit limit, opaf_error *error);
+STATUS channel_send(channel *c, const message *m, wait_limit limit, opaf_error *error);
 /* Refuses any type but `expected`. On failure `out` is zeroed. */
-STATUS channel_receive(channel *c, message_type expected, message *out, wait_limit p,
+STATUS channel_receive(channel *c, message_type expected, message *out, wait_limit limit,
                        opaf_error *error);
 
 /* Tells the peer `reason`, if it can still be told, and hangs up within a second. Only the first

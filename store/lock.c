@@ -36,43 +36,43 @@ static bool is_taken(int code)
     return code == EAGAIN || code == EACCES;
 }
 
-void locks_init(locks *g, int fd, const char *path)
+void locks_init(locks *l, int fd, const char *path)
 {
-    g->fd = fd;
-    g->path = path;
+    l->fd = fd;
+    l->path = path;
     for (size_t i = 0; i < LOCK_COUNT; i++) {
-        g->mutexes[i] = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+        l->mutexes[i] = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     }
 }
 
-void locks_destroy(locks *g)
+void locks_destroy(locks *l)
 {
     for (size_t i = 0; i < LOCK_COUNT; i++) {
-        (void)pthread_mutex_destroy(&g->mutexes[i]);
+        (void)pthread_mutex_destroy(&l->mutexes[i]);
     }
 }
 
-static opaf_status time_out(const locks *g, lock_kind which, double timeout, opaf_error *error)
+static opaf_status time_out(const locks *l, lock_kind which, double timeout, opaf_error *error)
 {
     static const char *const holders[LOCK_COUNT] = {
         [LOCK_ADMIN] = "another command is adding runs to it or moving them",
         [LOCK_SPENDING] = "another session is reserving runs from it",
         [LOCK_LEDGER] = "another session or command is writing its ledger"};
-    return FAIL(error, OPAF_ERROR_TIMEOUT, "%s is still busy after %g seconds: %s", g->path,
+    return FAIL(error, OPAF_ERROR_TIMEOUT, "%s is still busy after %g seconds: %s", l->path,
                 timeout, holders[which]);
 }
 
 /* A blocking lock could be cut short only by a signal, which is not a library's to use. */
-static opaf_status poll_lock(locks *g, lock_kind which, double deadline, double timeout,
+static opaf_status poll_lock(locks *l, lock_kind which, double deadline, double timeout,
                              opaf_error *error)
 {
     struct timespec pause = {.tv_nsec = FIRST_PAUSE_NS};
-    while (!try_lock(g->fd, F_WRLCK, which, 1)) {
+    while (!try_lock(l->fd, F_WRLCK, which, 1)) {
         if (!is_taken(errno)) {
-            return FAIL_ERRNO(error, "cannot lock %s", g->path);
+            return FAIL_ERRNO(error, "cannot lock %s", l->path);
         }
         if (clock_seconds() >= deadline) {
-            return time_out(g, which, timeout, error);
+            return time_out(l, which, timeout, error);
         }
         (void)nanosleep(&pause, NULL);
         pause.tv_nsec += pause.tv_nsec < LONGEST_PAUSE_NS ? FIRST_PAUSE_NS : 0;
@@ -80,44 +80,44 @@ static opaf_status poll_lock(locks *g, lock_kind which, double deadline, double 
     return OPAF_OK;
 }
 
-opaf_status lock_acquire(locks *g, lock_kind which, double timeout, opaf_error *error)
+opaf_status lock_acquire(locks *l, lock_kind which, double timeout, opaf_error *error)
 {
     double deadline = clock_seconds() + fmin(fmax(timeout, 0), LONGEST_WAIT_SECONDS);
     struct timespec until = {.tv_sec = (time_t)deadline,
                              .tv_nsec = (long)((deadline - floor(deadline)) * 1e9)};
-    if (pthread_mutex_clocklock(&g->mutexes[which], CLOCK_MONOTONIC, &until) != 0) {
-        return time_out(g, which, timeout, error);
+    if (pthread_mutex_clocklock(&l->mutexes[which], CLOCK_MONOTONIC, &until) != 0) {
+        return time_out(l, which, timeout, error);
     }
-    opaf_status status = poll_lock(g, which, deadline, timeout, error);
+    opaf_status status = poll_lock(l, which, deadline, timeout, error);
     if (status != OPAF_OK) {
-        (void)pthread_mutex_unlock(&g->mutexes[which]);
+        (void)pthread_mutex_unlock(&l->mutexes[which]);
     }
     return status;
 }
 
-void lock_release(locks *g, lock_kind which)
+void lock_release(locks *l, lock_kind which)
 {
-    (void)try_lock(g->fd, F_UNLCK, which, 1);
-    (void)pthread_mutex_unlock(&g->mutexes[which]);
+    (void)try_lock(l->fd, F_UNLCK, which, 1);
+    (void)pthread_mutex_unlock(&l->mutexes[which]);
 }
 
-opaf_status locks_register(locks *g, bool is_sole, opaf_error *error)
+opaf_status locks_register(locks *l, bool is_sole, opaf_error *error)
 {
-    if (is_sole ? try_lock(g->fd, F_WRLCK, PROCESS_BYTES, PROCESS_BYTES)
-                : try_lock(g->fd, F_WRLCK, PROCESS_BYTES + (uint64_t)getpid(), 1)) {
+    if (is_sole ? try_lock(l->fd, F_WRLCK, PROCESS_BYTES, PROCESS_BYTES)
+                : try_lock(l->fd, F_WRLCK, PROCESS_BYTES + (uint64_t)getpid(), 1)) {
         return OPAF_OK;
     }
     if (!is_taken(errno)) {
-        return FAIL_ERRNO(error, "cannot lock %s", g->path);
+        return FAIL_ERRNO(error, "cannot lock %s", l->path);
     }
     struct flock holder = range_of(F_WRLCK, PROCESS_BYTES + (uint64_t)getpid(), 1);
-    if (!is_sole && fcntl(g->fd, F_OFD_GETLK, &holder) == 0 && holder.l_len == 1) {
+    if (!is_sole && fcntl(l->fd, F_OFD_GETLK, &holder) == 0 && holder.l_len == 1) {
         return FAIL(error, OPAF_ERROR_USAGE,
                     "%s is already open in this process, or in a container's process with the "
                     "same ID. Name each store once.",
-                    g->path);
+                    l->path);
     }
-    return FAIL(error, OPAF_ERROR_IO, "%s %s", g->path,
+    return FAIL(error, OPAF_ERROR_IO, "%s %s", l->path,
                 is_sole ? "is in use. Stop the programs that have it open, then try again."
                         : "is being repaired. Try again when that is done.");
 }

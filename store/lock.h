@@ -22,13 +22,13 @@ typedef struct {
     pthread_mutex_t mutexes[LOCK_COUNT];
 } locks;
 
-void locks_init(locks *g, int fd, const char *path);
-void locks_destroy(locks *g);
-STATUS lock_acquire(locks *g, lock_kind which, double timeout, opaf_error *error);
-void lock_release(locks *g, lock_kind which);
+void locks_init(locks *l, int fd, const char *path);
+void locks_destroy(locks *l);
+STATUS lock_acquire(locks *l, lock_kind which, double timeout, opaf_error *error);
+void lock_release(locks *l, lock_kind which);
 /* Marks the store as open in this process until the descriptor closes. Fails if it already is, or
  * if `is_sole` and any process has it open. */
-STATUS locks_register(locks *g, bool is_sole, opaf_error *error);
+STATUS locks_register(locks *l, bool is_sole, opaf_error *error);
 
 /* A pin keeps a segment's records from `chunk` on from being deleted, until `fd` is closed. Both
  * calls return false with errno set. */

@@ -29,23 +29,23 @@ static size_t find_entry(const ledger *l, const run_span *span)
 }
 
 /* Both parties spend a deal's runs in order, so the peer no longer has these. */
-static opaf_status skip_earlier(reservation *l, const segment *chosen, opaf_error *error)
+static opaf_status skip_earlier(reservation *r, const segment *chosen, opaf_error *error)
 {
-    ledger *entries = &l->store->ledger;
+    ledger *entries = &r->store->ledger;
     for (size_t i = 1; i < entries->count; i++) {
         const segment *held = ledger_segment(entries, i);
         if (held->next < held->end && segment_compare(held, chosen) < 0 &&
             memcmp(held->batch.deal, chosen->batch.deal, STORE_ID_BYTES) == 0) {
-            TRY(cipher_advance(&l->cipher, ledger_edit_segment(entries, i), held->end, error));
+            TRY(cipher_advance(&r->cipher, ledger_edit_segment(entries, i), held->end, error));
         }
     }
     return OPAF_OK;
 }
 
-static opaf_status take_span(reservation *l, const run_span *span, segment *taken,
+static opaf_status take_span(reservation *r, const run_span *span, segment *taken,
                              opaf_error *error)
 {
-    store *s = l->store;
+    store *s = r->store;
     size_t index = find_entry(&s->ledger, span);
     if (index == 0) {
         return FAIL(error, OPAF_ERROR_EXHAUSTED,
@@ -53,23 +53,23 @@ static opaf_status take_span(reservation *l, const run_span *span, segment *take
                     " unspent. Nothing was spent.",
                     s->home.path, span->count, span->first);
     }
-    TRY(store_pin(s, &l->pins, index, span->first, error));
+    TRY(store_pin(s, &r->pins, index, span->first, error));
     segment *held = ledger_edit_segment(&s->ledger, index);
-    TRY(skip_earlier(l, held, error));
-    TRY(cipher_advance(&l->cipher, held, span->first, error));
+    TRY(skip_earlier(r, held, error));
+    TRY(cipher_advance(&r->cipher, held, span->first, error));
     *taken = *held;
     taken->end = span->first + span->count;
-    return cipher_advance(&l->cipher, held, taken->end, error);
+    return cipher_advance(&r->cipher, held, taken->end, error);
 }
 
-static opaf_status take(reservation *l, const run_list *runs, const uint8_t *weights_digest,
+static opaf_status take(reservation *r, const run_list *runs, const uint8_t *weights_digest,
                         opaf_error *error)
 {
-    store *s = l->store;
+    store *s = r->store;
     TRY(store_require_not_moving(s, error));
     TRY(store_require_weights(s, weights_digest, error));
     for (size_t i = 0; i < runs->count; i++) {
-        TRY(take_span(l, &runs->spans[i], &l->spans[i], error));
+        TRY(take_span(r, &runs->spans[i], &r->spans[i], error));
     }
     /* A binding that another process wrote may be in the cache alone, if its sync failed. */
     if (weights_digest &&
@@ -79,16 +79,16 @@ static opaf_status take(reservation *l, const run_list *runs, const uint8_t *wei
     return OPAF_OK;
 }
 
-static opaf_status reserve(reservation *l, const run_list *runs, const uint8_t *weights_digest,
+static opaf_status reserve(reservation *r, const run_list *runs, const uint8_t *weights_digest,
                            opaf_error *error)
 {
-    store *s = l->store;
-    TRY(cipher_init(&l->cipher, &s->plan, s->identity.party, false, error));
+    store *s = r->store;
+    TRY(cipher_init(&r->cipher, &s->plan, s->identity.party, false, error));
     if (runs->count == 0) {
         return OPAF_OK;
     }
     TRY(store_lock_ledger(s, s->spending_timeout, error));
-    TRY(store_commit(s, take(l, runs, weights_digest, error), error));
+    TRY(store_commit(s, take(r, runs, weights_digest, error), error));
     s->has_bound_weights |= weights_digest != NULL;
     return OPAF_OK;
 }
@@ -97,68 +97,68 @@ opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights
                           reservation **out, opaf_error *error)
 {
     *out = NULL;
-    reservation *l = calloc(1, sizeof *l + runs->count * sizeof *l->spans);
-    if (!l) {
+    reservation *r = calloc(1, sizeof *r + runs->count * sizeof *r->spans);
+    if (!r) {
         return FAIL_MEMORY(error);
     }
-    l->store = s;
-    l->pins = -1;
-    l->sought = SIZE_MAX;
-    l->count = runs->count;
-    opaf_status status = reserve(l, runs, weights_digest, error);
+    r->store = s;
+    r->pins = -1;
+    r->sought = SIZE_MAX;
+    r->count = runs->count;
+    opaf_status status = reserve(r, runs, weights_digest, error);
     if (status == OPAF_OK) {
-        *out = l;
+        *out = r;
     } else {
-        reservation_release(l);
+        reservation_release(r);
     }
     return status;
 }
 
-opaf_status reservation_read(reservation *l, size_t span, uint64_t first_tile, size_t tiles,
+opaf_status reservation_read(reservation *r, size_t span, uint64_t first_tile, size_t tiles,
                              uint8_t *material, opaf_error *error)
 {
-    const segment *in = span < l->count ? &l->spans[span] : NULL;
-    uint64_t reserved = in ? (in->end - in->next) * l->store->plan.tiles : 0;
+    const segment *in = span < r->count ? &r->spans[span] : NULL;
+    uint64_t reserved = in ? (in->end - in->next) * r->store->plan.tiles : 0;
     if (!in || first_tile > reserved || tiles > reserved - first_tile) {
         return FAIL(error, OPAF_ERROR_INTERNAL, "a read went past the runs that were reserved");
     }
-    if (l->sought != span) {
-        cipher_seek(&l->cipher, in);
-        l->sought = span;
+    if (r->sought != span) {
+        cipher_seek(&r->cipher, in);
+        r->sought = span;
     }
-    return store_read(l->store, &l->cipher, in, in->next, first_tile, tiles, material, NULL, error);
+    return store_read(r->store, &r->cipher, in, in->next, first_tile, tiles, material, NULL, error);
 }
 
-const uint8_t *reservation_batch_seed(const reservation *l, size_t span)
+const uint8_t *reservation_batch_seed(const reservation *r, size_t span)
 {
-    return l->spans[span].batch.batch_seed;
+    return r->spans[span].batch.batch_seed;
 }
 
-reservation_summary reservation_summarise(const reservation *l)
+reservation_summary reservation_summarise(const reservation *r)
 {
-    const store *s = l->store;
+    const store *s = r->store;
     reservation_summary summary = {0};
-    if (l->count > 0) {
-        summary.first = segment_label(s, &l->spans[0], l->spans[0].next);
+    if (r->count > 0) {
+        summary.first = segment_label(s, &r->spans[0], r->spans[0].next);
     }
-    for (size_t i = 0; i < l->count; i++) {
-        uint64_t runs = l->spans[i].end - l->spans[i].next;
+    for (size_t i = 0; i < r->count; i++) {
+        uint64_t runs = r->spans[i].end - r->spans[i].next;
         summary.count += runs;
-        summary.dealer_seconds += (double)runs * l->spans[i].batch.run_seconds;
+        summary.dealer_seconds += (double)runs * r->spans[i].batch.run_seconds;
     }
     summary.bytes = summary.count * store_run_bytes(&s->plan, s->identity.party);
     return summary;
 }
 
-void reservation_release(reservation *l)
+void reservation_release(reservation *r)
 {
-    if (!l) {
+    if (!r) {
         return;
     }
-    if (l->pins >= 0) {
-        (void)close(l->pins);
+    if (r->pins >= 0) {
+        (void)close(r->pins);
     }
-    records_tidy(&l->store->records);
-    cipher_free(&l->cipher);
-    secret_free(l, sizeof *l + l->count * sizeof *l->spans);
+    records_tidy(&r->store->records);
+    cipher_free(&r->cipher);
+    secret_free(r, sizeof *r + r->count * sizeof *r->spans);
 }

@@ -76,10 +76,10 @@ STATUS store_bound_weights(store *s, uint8_t out[DIGEST_BYTES], opaf_error *erro
 
 /* Authenticates and decrypts `tiles` tiles of span number `span`, from its tile `first_tile` on,
  * counting across its runs. Calls go forward only. Holds no transaction when it returns. */
-STATUS reservation_read(reservation *l, size_t span, uint64_t first_tile, size_t tiles,
+STATUS reservation_read(reservation *r, size_t span, uint64_t first_tile, size_t tiles,
                         uint8_t *material, opaf_error *error);
 /* Secret, and for party 1 only: the seed of that span's batch. */
-const uint8_t *reservation_batch_seed(const reservation *l, size_t span);
+const uint8_t *reservation_batch_seed(const reservation *r, size_t span);
 
 typedef struct {
     uint64_t first; /* The number of the first run. Both parties get the same. */
@@ -87,8 +87,8 @@ typedef struct {
     double dealer_seconds;
     uint64_t bytes; /* What the runs took in this store. */
 } reservation_summary;
-reservation_summary reservation_summarise(const reservation *l);
+reservation_summary reservation_summarise(const reservation *r);
 /* Wipes the keys, and lets the runs' space be reused. NULL is allowed. */
-void reservation_release(reservation *l);
+void reservation_release(reservation *r);
 
 #endif

@@ -3,60 +3,60 @@
 #include "online/program/commands.h"
 #include "online/program/invocation.h"
 
-static STATUS load_shares(invocation *e, opaf_error *error)
+static STATUS load_shares(invocation *inv, opaf_error *error)
 {
-    TRY(invocation_load_inputs(e, ARRAY_WORDS, error));
-    const shape *first = &e->inputs[0].shape;
-    for (size_t i = 1; i < e->info->input_count; i++) {
-        const shape *other = &e->inputs[i].shape;
+    TRY(invocation_load_inputs(inv, ARRAY_WORDS, error));
+    const shape *first = &inv->inputs[0].shape;
+    for (size_t i = 1; i < inv->info->input_count; i++) {
+        const shape *other = &inv->inputs[i].shape;
         if (other->rank != first->rank ||
             memcmp(other->axes, first->axes, first->rank * sizeof *first->axes) != 0) {
             return FAIL(error, OPAF_ERROR_DATA, "%s has the shape %s, but %s has the shape %s",
-                        option_text(e->args, "input", 0), shape_describe(first).text,
-                        option_text(e->args, "input", i), shape_describe(other).text);
+                        option_text(inv->args, "input", 0), shape_describe(first).text,
+                        option_text(inv->args, "input", i), shape_describe(other).text);
         }
     }
-    for (size_t i = e->info->input_count; i < e->info->output_count; i++) {
-        TRY(array_create(ARRAY_WORDS, first, &e->outputs[i], error));
+    for (size_t i = inv->info->input_count; i < inv->info->output_count; i++) {
+        TRY(array_create(ARRAY_WORDS, first, &inv->outputs[i], error));
     }
     return OPAF_OK;
 }
 
 /* The peer is told which step failed, and nothing about the files. */
-static STATUS prepare(invocation *e, opaf_error *error)
+static STATUS prepare(invocation *inv, opaf_error *error)
 {
     const char *reason = "it cannot write its output file. Nothing was spent";
-    opaf_status status = invocation_open_outputs(e, error);
+    opaf_status status = invocation_open_outputs(inv, error);
     if (status == OPAF_OK) {
         reason = "it cannot read its input file as shares. Nothing was spent";
-        status = load_shares(e, error);
+        status = load_shares(inv, error);
     }
     if (status != OPAF_OK && status != OPAF_ERROR_USAGE) {
-        invocation_notify_peer(e, reason);
+        invocation_notify_peer(inv, reason);
     }
     return status;
 }
 
-static STATUS evaluate(invocation *e, opaf_error *error)
+static STATUS evaluate(invocation *inv, opaf_error *error)
 {
-    TRY(prepare(e, error));
-    size_t count = e->inputs[0].count;
+    TRY(prepare(inv, error));
+    size_t count = inv->inputs[0].count;
     const uint64_t *inputs[CIRCUIT_MAX_PORTS];
     uint64_t *outputs[CIRCUIT_MAX_PORTS];
     for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
-        inputs[i] = e->inputs[i].words;
+        inputs[i] = inv->inputs[i].words;
         /* An output takes over its input's memory, which halves what a large array needs. */
-        if (inputs[i] && i < e->info->output_count) {
-            e->outputs[i] = e->inputs[i];
-            e->inputs[i] = (array){0};
+        if (inputs[i] && i < inv->info->output_count) {
+            inv->outputs[i] = inv->inputs[i];
+            inv->inputs[i] = (array){0};
         }
-        outputs[i] = e->outputs[i].words;
+        outputs[i] = inv->outputs[i].words;
     }
-    TRY(invocation_open_session(e, error));
-    TRY(invocation_preload(e, count, error));
-    TRY(opaf_evaluate(e->session, inputs, outputs, count, error));
-    invocation_add_report(e);
-    return invocation_save(e, error);
+    TRY(invocation_open_session(inv, error));
+    TRY(invocation_preload(inv, count, error));
+    TRY(opaf_evaluate(inv->session, inputs, outputs, count, error));
+    invocation_add_report(inv);
+    return invocation_save(inv, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)

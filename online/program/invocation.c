@@ -7,10 +7,10 @@
 
 static const double NOTIFY_SECONDS = 2;
 
-static STATUS check_file_count(const invocation *e, const char *name, size_t ports,
+static STATUS check_file_count(const invocation *inv, const char *name, size_t ports,
                                opaf_error *error)
 {
-    size_t given = option_count(e->args, name);
+    size_t given = option_count(inv->args, name);
     if (given != ports) {
         return FAIL(error, OPAF_ERROR_USAGE,
                     "the plan has %zu %s%s, so give --%s %zu time%s, in the plan's order, not %zu",
@@ -19,111 +19,113 @@ static STATUS check_file_count(const invocation *e, const char *name, size_t por
     return OPAF_OK;
 }
 
-static STATUS open_store(invocation *e, bool is_model, opaf_error *error)
+static STATUS open_store(invocation *inv, bool is_model, opaf_error *error)
 {
-    TRY(option_require(e->args, "store", error));
-    TRY(option_require(e->args, "input", error));
-    TRY(option_require(e->args, "output", error));
-    TRY(settings_read(e->args, &e->options, error));
-    TRY(opaf_store_open(option_text(e->args, "store", 0), &e->store, error));
-    e->info = opaf_store_describe(e->store);
-    if (e->info->is_model != is_model) {
-        return FAIL(error, OPAF_ERROR_DATA, "%s was dealt for a %s", e->info->path,
+    TRY(option_require(inv->args, "store", error));
+    TRY(option_require(inv->args, "input", error));
+    TRY(option_require(inv->args, "output", error));
+    TRY(settings_read(inv->args, &inv->options, error));
+    TRY(opaf_store_open(option_text(inv->args, "store", 0), &inv->store, error));
+    inv->info = opaf_store_describe(inv->store);
+    if (inv->info->is_model != is_model) {
+        return FAIL(error, OPAF_ERROR_DATA, "%s was dealt for a %s", inv->info->path,
                     is_model ? "function, not a model. Use opaf-online eval"
                              : "model, not a function. Use opaf-online serve and query");
     }
-    TRY(check_file_count(e, "input", e->info->input_count, error));
-    return check_file_count(e, "output", e->info->output_count, error);
+    TRY(check_file_count(inv, "input", inv->info->input_count, error));
+    return check_file_count(inv, "output", inv->info->output_count, error);
 }
 
 opaf_status invocation_run(const arguments *args, bool is_model,
                            opaf_status (*work)(invocation *, opaf_error *), opaf_error *error)
 {
-    invocation e = {.args = args};
-    opaf_status status = open_store(&e, is_model, error);
+    invocation inv = {.args = args};
+    opaf_status status = open_store(&inv, is_model, error);
     if (status == OPAF_OK) {
-        status = work(&e, error);
+        status = work(&inv, error);
     }
-    opaf_session_close(e.session);
+    opaf_session_close(inv.session);
     for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
-        array_free(&e.inputs[i]);
-        array_free(&e.outputs[i]);
+        array_free(&inv.inputs[i]);
+        array_free(&inv.outputs[i]);
     }
-    for (size_t i = 0; i < e.file_count; i++) {
-        output_close(e.files[i]);
+    for (size_t i = 0; i < inv.file_count; i++) {
+        output_close(inv.files[i]);
     }
-    opaf_store_close(e.store);
-    opaf_options_free(e.options);
+    opaf_store_close(inv.store);
+    opaf_options_free(inv.options);
     return status;
 }
 
-static STATUS open_output(invocation *e, const char *path, file_privacy privacy, opaf_error *error)
+static STATUS open_output(invocation *inv, const char *path, file_privacy privacy,
+                          opaf_error *error)
 {
-    if (strcmp(path, "-") == 0 && option_count(e->args, "json") > 0) {
+    if (strcmp(path, "-") == 0 && option_count(inv->args, "json") > 0) {
         return FAIL(error, OPAF_ERROR_USAGE, "--json and '-' cannot share standard output");
     }
-    TRY(output_open(path, privacy, &e->files[e->file_count], error));
-    e->file_count++;
+    TRY(output_open(path, privacy, &inv->files[inv->file_count], error));
+    inv->file_count++;
     return OPAF_OK;
 }
 
-opaf_status invocation_open_outputs(invocation *e, opaf_error *error)
+opaf_status invocation_open_outputs(invocation *inv, opaf_error *error)
 {
-    for (size_t i = 0; i < e->info->output_count; i++) {
-        TRY(open_output(e, option_text(e->args, "output", i), FILE_SECRET, error));
+    for (size_t i = 0; i < inv->info->output_count; i++) {
+        TRY(open_output(inv, option_text(inv->args, "output", i), FILE_SECRET, error));
     }
-    if (option_count(e->args, "report") > 0) {
-        TRY(open_output(e, option_text(e->args, "report", 0), FILE_PUBLIC, error));
+    if (option_count(inv->args, "report") > 0) {
+        TRY(open_output(inv, option_text(inv->args, "report", 0), FILE_PUBLIC, error));
     }
-    return output_check_distinct(e->files, e->file_count, error);
+    return output_check_distinct(inv->files, inv->file_count, error);
 }
 
-opaf_status invocation_load_inputs(invocation *e, array_type type, opaf_error *error)
+opaf_status invocation_load_inputs(invocation *inv, array_type type, opaf_error *error)
 {
-    for (size_t i = 0; i < e->info->input_count; i++) {
-        TRY(array_load(option_text(e->args, "input", i), type, &e->inputs[i], error));
+    for (size_t i = 0; i < inv->info->input_count; i++) {
+        TRY(array_load(option_text(inv->args, "input", i), type, &inv->inputs[i], error));
     }
     return OPAF_OK;
 }
 
-opaf_status invocation_open_session(invocation *e, opaf_error *error)
+opaf_status invocation_open_session(invocation *inv, opaf_error *error)
 {
-    const char *address = option_text(e->args, "listen", 0);
+    const char *address = option_text(inv->args, "listen", 0);
     if (!address) {
-        address = option_text(e->args, "connect", 0);
-        return opaf_connect(address, e->store, e->options, &e->session, error);
+        address = option_text(inv->args, "connect", 0);
+        return opaf_connect(address, inv->store, inv->options, &inv->session, error);
     }
     opaf_listener *listener = NULL;
     TRY(opaf_listen(address, &listener, error));
     if (strcmp(strrchr(address, ':'), ":0") == 0) {
         command_note("listening on %s", opaf_listener_address(listener));
     }
-    opaf_status status = opaf_accept(listener, e->store, e->options, &e->session, error);
+    opaf_status status = opaf_accept(listener, inv->store, inv->options, &inv->session, error);
     opaf_listener_close(listener);
     return status;
 }
 
-void invocation_notify_peer(invocation *e, const char *reason)
+void invocation_notify_peer(invocation *inv, const char *reason)
 {
     double timeout = NOTIFY_SECONDS;
     opaf_error ignored;
-    if (option_real(e->args, "timeout", 0, INFINITY, &timeout, &ignored) == OPAF_OK &&
-        opaf_options_set(e->options, OPAF_OPTION_TIMEOUT, fmin(timeout, NOTIFY_SECONDS),
+    if (option_real(inv->args, "timeout", 0, INFINITY, &timeout, &ignored) == OPAF_OK &&
+        opaf_options_set(inv->options, OPAF_OPTION_TIMEOUT, fmin(timeout, NOTIFY_SECONDS),
                          &ignored) == OPAF_OK &&
-        invocation_open_session(e, &ignored) == OPAF_OK) {
-        opaf_session_abort(e->session, reason);
+        invocation_open_session(inv, &ignored) == OPAF_OK) {
+        opaf_session_abort(inv->session, reason);
     }
 }
 
-opaf_status invocation_preload(invocation *e, size_t count, opaf_error *error)
+opaf_status invocation_preload(invocation *inv, size_t count, opaf_error *error)
 {
-    return option_count(e->args, "preload") > 0 ? opaf_preload(e->session, count, error) : OPAF_OK;
+    return option_count(inv->args, "preload") > 0 ? opaf_preload(inv->session, count, error)
+                                                  : OPAF_OK;
 }
 
-void invocation_add_report(invocation *e)
+void invocation_add_report(invocation *inv)
 {
-    const opaf_report *last = opaf_session_report(e->session);
-    opaf_report *sum = &e->report;
+    const opaf_report *last = opaf_session_report(inv->session);
+    opaf_report *sum = &inv->report;
     sum->first_run = sum->runs == 0 ? last->first_run : sum->first_run;
     sum->runs += last->runs;
     sum->offline_seconds += last->offline_seconds;
@@ -157,20 +159,20 @@ static json_t *describe_report(const opaf_report *r)
                      connect, "online", online);
 }
 
-opaf_status invocation_save(invocation *e, opaf_error *error)
+opaf_status invocation_save(invocation *inv, opaf_error *error)
 {
-    opaf_session_close(e->session);
-    e->session = NULL;
-    size_t outputs = e->info->output_count;
+    opaf_session_close(inv->session);
+    inv->session = NULL;
+    size_t outputs = inv->info->output_count;
     for (size_t i = 0; i < outputs; i++) {
-        TRY(array_save(&e->outputs[i], e->files[i], error));
+        TRY(array_save(&inv->outputs[i], inv->files[i], error));
     }
-    if (e->file_count > outputs) {
-        TRY(json_save(describe_report(&e->report), e->files[outputs], error));
+    if (inv->file_count > outputs) {
+        TRY(json_save(describe_report(&inv->report), inv->files[outputs], error));
     }
-    if (option_count(e->args, "json") > 0) {
-        TRY(json_print(describe_report(&e->report), error));
+    if (option_count(inv->args, "json") > 0) {
+        TRY(json_print(describe_report(&inv->report), error));
         TRY(command_flush(error));
     }
-    return output_commit(e->files, e->file_count, error);
+    return output_commit(inv->files, inv->file_count, error);
 }

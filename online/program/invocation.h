@@ -32,18 +32,18 @@ typedef struct {
 STATUS invocation_run(const arguments *args, bool is_model,
                       opaf_status (*work)(invocation *, opaf_error *), opaf_error *error);
 
-STATUS invocation_open_outputs(invocation *e, opaf_error *error);
-STATUS invocation_load_inputs(invocation *e, array_type type, opaf_error *error);
+STATUS invocation_open_outputs(invocation *inv, opaf_error *error);
+STATUS invocation_load_inputs(invocation *inv, array_type type, opaf_error *error);
 /* Listens or connects, as the command line says. */
-STATUS invocation_open_session(invocation *e, opaf_error *error);
+STATUS invocation_open_session(invocation *inv, opaf_error *error);
 /* Gives a peer that is waiting the reason why this party will not come. Takes two seconds or so if
  * there is none. */
-void invocation_notify_peer(invocation *e, const char *reason);
+void invocation_notify_peer(invocation *inv, const char *reason);
 /* Loads the runs for `count` ahead, if the command line says so. */
-STATUS invocation_preload(invocation *e, size_t count, opaf_error *error);
+STATUS invocation_preload(invocation *inv, size_t count, opaf_error *error);
 /* Adds the session's last call to the report. */
-void invocation_add_report(invocation *e);
+void invocation_add_report(invocation *inv);
 /* Writes `outputs` and the report. */
-STATUS invocation_save(invocation *e, opaf_error *error);
+STATUS invocation_save(invocation *inv, opaf_error *error);
 
 #endif

@@ -11,89 +11,89 @@ static shape shape_of(const opaf_port *port)
     return one;
 }
 
-static STATUS check_input(const invocation *e, size_t input, size_t *queries, opaf_error *error)
+static STATUS check_input(const invocation *inv, size_t input, size_t *queries, opaf_error *error)
 {
-    const char *path = option_text(e->args, "input", input);
-    const opaf_port *port = e->info->inputs[input];
+    const char *path = option_text(inv->args, "input", input);
+    const opaf_port *port = inv->info->inputs[input];
     shape one = shape_of(port);
     size_t held = 0;
-    TRY(queries_count(path, &e->inputs[input].shape, port->name, &one, &held, error));
+    TRY(queries_count(path, &inv->inputs[input].shape, port->name, &one, &held, error));
     if (input > 0 && held != *queries) {
         return FAIL(error, OPAF_ERROR_DATA, "%s holds %zu queries, but %s holds %zu",
-                    option_text(e->args, "input", 0), *queries, path, held);
+                    option_text(inv->args, "input", 0), *queries, path, held);
     }
     *queries = held;
     opaf_status status =
-        opaf_store_check_input(e->store, input, e->inputs[input].reals, held, error);
+        opaf_store_check_input(inv->store, input, inv->inputs[input].reals, held, error);
     if (status != OPAF_OK) {
         error_prefix(error, "%s", path);
     }
     return status;
 }
 
-static STATUS prepare(invocation *e, size_t *queries, opaf_error *error)
+static STATUS prepare(invocation *inv, size_t *queries, opaf_error *error)
 {
-    if (e->info->party != 2) {
-        invocation_notify_peer(e, "it holds party 1's store too");
+    if (inv->info->party != 2) {
+        invocation_notify_peer(inv, "it holds party 1's store too");
         return FAIL(error, OPAF_ERROR_DATA,
                     "%s has the same role as the server, party 1. Query with the deal's party2",
-                    e->info->path);
+                    inv->info->path);
     }
-    TRY(invocation_open_outputs(e, error));
-    TRY(invocation_load_inputs(e, ARRAY_REALS, error));
-    for (size_t i = 0; i < e->info->input_count; i++) {
-        TRY(check_input(e, i, queries, error));
+    TRY(invocation_open_outputs(inv, error));
+    TRY(invocation_load_inputs(inv, ARRAY_REALS, error));
+    for (size_t i = 0; i < inv->info->input_count; i++) {
+        TRY(check_input(inv, i, queries, error));
     }
-    for (size_t i = 0; i < e->info->output_count; i++) {
-        shape one = shape_of(e->info->outputs[i]);
+    for (size_t i = 0; i < inv->info->output_count; i++) {
+        shape one = shape_of(inv->info->outputs[i]);
         shape all = queries_shape(&one, *queries);
-        TRY(array_create(ARRAY_REALS, &all, &e->outputs[i], error));
+        TRY(array_create(ARRAY_REALS, &all, &inv->outputs[i], error));
     }
     return OPAF_OK;
 }
 
 /* A shortage that only a later request met would waste the earlier ones. */
-static STATUS check_runs(const invocation *e, size_t queries, opaf_error *error)
+static STATUS check_runs(const invocation *inv, size_t queries, opaf_error *error)
 {
     uint64_t left = 0;
-    TRY(opaf_store_runs_left(e->store, &left, error));
+    TRY(opaf_store_runs_left(inv->store, &left, error));
     if (left < queries) {
         return FAIL(error, OPAF_ERROR_EXHAUSTED,
                     "too few runs: %s has %zu left and this input needs %zu. Nothing was spent",
-                    e->info->path, (size_t)left, queries);
+                    inv->info->path, (size_t)left, queries);
     }
     return OPAF_OK;
 }
 
-static STATUS send_request(invocation *e, size_t first, size_t count, opaf_error *error)
+static STATUS send_request(invocation *inv, size_t first, size_t count, opaf_error *error)
 {
     const double *inputs[CIRCUIT_MAX_PORTS];
     double *outputs[CIRCUIT_MAX_PORTS];
-    for (size_t i = 0; i < e->info->input_count; i++) {
-        inputs[i] = e->inputs[i].reals + first * e->info->inputs[i]->count;
+    for (size_t i = 0; i < inv->info->input_count; i++) {
+        inputs[i] = inv->inputs[i].reals + first * inv->info->inputs[i]->count;
     }
-    for (size_t i = 0; i < e->info->output_count; i++) {
-        outputs[i] = e->outputs[i].reals + first * e->info->outputs[i]->count;
+    for (size_t i = 0; i < inv->info->output_count; i++) {
+        outputs[i] = inv->outputs[i].reals + first * inv->info->outputs[i]->count;
     }
-    TRY(invocation_preload(e, count, error));
-    TRY(opaf_query(e->session, inputs, outputs, count, error));
-    invocation_add_report(e);
+    TRY(invocation_preload(inv, count, error));
+    TRY(opaf_query(inv->session, inputs, outputs, count, error));
+    invocation_add_report(inv);
     return OPAF_OK;
 }
 
-static STATUS ask(invocation *e, opaf_error *error)
+static STATUS ask(invocation *inv, opaf_error *error)
 {
     uint64_t request_size = SIZE_MAX;
     size_t queries = 0;
-    TRY(option_uint(e->args, "batch", 1, UINT32_MAX, &request_size, error));
-    TRY(prepare(e, &queries, error));
+    TRY(option_uint(inv->args, "batch", 1, UINT32_MAX, &request_size, error));
+    TRY(prepare(inv, &queries, error));
     if (request_size < queries) {
-        TRY(check_runs(e, queries, error));
+        TRY(check_runs(inv, queries, error));
     }
-    TRY(invocation_open_session(e, error));
+    TRY(invocation_open_session(inv, error));
     for (size_t done = 0, count = 0; done < queries; done += count) {
         count = queries - done < request_size ? queries - done : request_size;
-        opaf_status status = send_request(e, done, count, error);
+        opaf_status status = send_request(inv, done, count, error);
         if (status != OPAF_OK) {
             if (done > 0) {
                 error_prefix(error, "after %zu queries, whose runs are spent", done);
@@ -101,7 +101,7 @@ static STATUS ask(invocation *e, opaf_error *error)
             return status;
         }
     }
-    return invocation_save(e, error);
+    return invocation_save(inv, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)

@@ -54,9 +54,9 @@ static void *serve(void *context)
 {
     connection *c = context;
     opaf_session *s = c->session;
-    wait_limit p = {s->options.values[OPAF_OPTION_HANDSHAKE_TIMEOUT], s->interrupt};
+    wait_limit limit = {s->options.values[OPAF_OPTION_HANDSHAKE_TIMEOUT], s->interrupt};
     opaf_error failure;
-    opaf_status status = channel_handshake(&s->channel, p, &failure);
+    opaf_status status = channel_handshake(&s->channel, limit, &failure);
     if (set_state(c, SLOT_BUSY) == SLOT_CUT_OFF) {
         status = FAIL(&failure, OPAF_ERROR_LIMIT,
                       "the server is at its limit of connections, and dropped this one for being "

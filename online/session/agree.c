@@ -62,7 +62,7 @@ static STATUS list_from_message(const message *m, run_list *out, opaf_error *err
     return OPAF_OK;
 }
 
-static STATUS send_with_list(opaf_session *s, message m, const run_list *list, wait_limit p,
+static STATUS send_with_list(opaf_session *s, message m, const run_list *list, wait_limit limit,
                              opaf_error *error)
 {
     m.spans = calloc(list->count + 1, sizeof *m.spans);
@@ -74,7 +74,7 @@ static STATUS send_with_list(opaf_session *s, message m, const run_list *list, w
         m.spans[i] = (message_span){.first = list->spans[i].first, .count = list->spans[i].count};
         memcpy(m.spans[i].batch, list->spans[i].batch, STORE_ID_BYTES);
     }
-    opaf_status status = channel_send(&s->channel, &m, p, error);
+    opaf_status status = channel_send(&s->channel, &m, limit, error);
     message_free(&m);
     return status;
 }
@@ -101,14 +101,14 @@ static STATUS receive_equal_request(opaf_session *s, message *request, opaf_erro
     return OPAF_OK;
 }
 
-static STATUS refuse_shortage(const opaf_session *s, const negotiation *b, opaf_error *error)
+static STATUS refuse_shortage(const opaf_session *s, const negotiation *n, opaf_error *error)
 {
-    uint64_t own = runs_in(&b->own);
+    uint64_t own = runs_in(&n->own);
     char others[160] = "";
-    if (b->found < own || b->peer_runs != own) {
+    if (n->found < own || n->peer_runs != own) {
         (void)snprintf(others, sizeof others,
                        " (the peer has %" PRIu64 ", and the two have %" PRIu64 " in common)",
-                       b->peer_runs, b->found);
+                       n->peer_runs, n->found);
     }
     return FAIL(error, OPAF_ERROR_EXHAUSTED,
                 "too few runs: %s has %" PRIu64 " run%s left%s and this input needs %" PRIu64
@@ -120,18 +120,18 @@ static STATUS refuse_shortage(const opaf_session *s, const negotiation *b, opaf_
 
 /* Party 2 remembers a tag of the weights, so they stay bound if party 1 is restored from a backup
  * that is older than its first query. Without party 1's key the tag shows nothing. */
-static STATUS check_weights(const opaf_session *s, const message *request, negotiation *b,
+static STATUS check_weights(const opaf_session *s, const message *request, negotiation *n,
                             opaf_error *error)
 {
     static const uint8_t none[DIGEST_BYTES];
     const uint8_t *digest = s->job.model->weights_digest;
     TRY(store_check_weights(s->store->store, digest, error));
     if (!HMAC(EVP_sha256(), store_identify(s->store->store)->tag_key, STORE_KEY_BYTES, digest,
-              DIGEST_BYTES, b->weights_tag, NULL)) {
+              DIGEST_BYTES, n->weights_tag, NULL)) {
         return FAIL(error, OPAF_ERROR_INTERNAL, "OpenSSL failed to compute HMAC-SHA-256");
     }
     if (memcmp(request->weights_tag, none, DIGEST_BYTES) != 0 &&
-        CRYPTO_memcmp(request->weights_tag, b->weights_tag, DIGEST_BYTES) != 0) {
+        CRYPTO_memcmp(request->weights_tag, n->weights_tag, DIGEST_BYTES) != 0) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "the client has been served other weights from %s, which may be a restored "
                     "backup. Masking these too would reveal their difference. Nothing was spent.\n"
@@ -141,35 +141,35 @@ static STATUS check_weights(const opaf_session *s, const message *request, negot
     return OPAF_OK;
 }
 
-static STATUS grant(opaf_session *s, const message *request, negotiation *b, opaf_error *error)
+static STATUS grant(opaf_session *s, const message *request, negotiation *n, opaf_error *error)
 {
-    TRY(list_from_message(request, &b->peers, error));
-    b->peer_runs = runs_in(&b->peers);
+    TRY(list_from_message(request, &n->peers, error));
+    n->peer_runs = runs_in(&n->peers);
     if (s->job.model) {
-        TRY(check_weights(s, request, b, error));
+        TRY(check_weights(s, request, n, error));
     }
-    TRY(store_match(&b->own, &b->peers, runs_needed(s), &s->job.runs, &b->found, error));
-    wait_limit p = session_wait_limit(s);
-    p.seconds = fmin(p.seconds, GRANT_SECONDS);
-    message reply = {.type = MESSAGE_GRANT, .count = runs_in(&b->own)};
-    memcpy(reply.weights_tag, b->weights_tag, DIGEST_BYTES);
-    return send_with_list(s, reply, &s->job.runs, p, error);
+    TRY(store_match(&n->own, &n->peers, runs_needed(s), &s->job.runs, &n->found, error));
+    wait_limit limit = session_wait_limit(s);
+    limit.seconds = fmin(limit.seconds, GRANT_SECONDS);
+    message reply = {.type = MESSAGE_GRANT, .count = runs_in(&n->own)};
+    memcpy(reply.weights_tag, n->weights_tag, DIGEST_BYTES);
+    return send_with_list(s, reply, &s->job.runs, limit, error);
 }
 
-static STATUS offer(opaf_session *s, negotiation *b, opaf_error *error)
+static STATUS offer(opaf_session *s, negotiation *n, opaf_error *error)
 {
     message request = own_request(s);
     TRY(store_bound_weights(s->store->store, request.weights_tag, error));
-    TRY(send_with_list(s, request, &b->own, session_wait_limit(s), error));
+    TRY(send_with_list(s, request, &n->own, session_wait_limit(s), error));
     message reply;
     TRY(channel_receive(&s->channel, MESSAGE_GRANT, &reply, session_wait_limit(s), error));
-    b->peer_runs = reply.count;
-    memcpy(b->weights_tag, reply.weights_tag, DIGEST_BYTES);
-    opaf_status status = list_from_message(&reply, &b->peers, error);
+    n->peer_runs = reply.count;
+    memcpy(n->weights_tag, reply.weights_tag, DIGEST_BYTES);
+    opaf_status status = list_from_message(&reply, &n->peers, error);
     message_free(&reply);
     TRY(status);
-    TRY(store_match(&b->peers, &b->own, runs_needed(s), &s->job.runs, &b->found, error));
-    if (b->found != runs_in(&b->peers)) {
+    TRY(store_match(&n->peers, &n->own, runs_needed(s), &s->job.runs, &n->found, error));
+    if (n->found != runs_in(&n->peers)) {
         return FAIL(error, OPAF_ERROR_PEER, "party 1 granted runs that party 2 did not ask for");
     }
     return OPAF_OK;
@@ -190,19 +190,19 @@ static void end_connect_phase(opaf_session *s)
 }
 
 /* Needs the lock. */
-static STATUS spend(opaf_session *s, const message *request, negotiation *b, opaf_error *error)
+static STATUS spend(opaf_session *s, const message *request, negotiation *n, opaf_error *error)
 {
     job *j = &s->job;
-    TRY(store_offer(s->store->store, &b->own, error));
-    TRY(s->store->info.party == PARTY_1 ? grant(s, request, b, error) : offer(s, b, error));
-    if (b->found < runs_needed(s)) {
+    TRY(store_offer(s->store->store, &n->own, error));
+    TRY(s->store->info.party == PARTY_1 ? grant(s, request, n, error) : offer(s, n, error));
+    if (n->found < runs_needed(s)) {
         j->is_short = true;
-        return refuse_shortage(s, b, error);
+        return refuse_shortage(s, n, error);
     }
-    if (b->found == 0) {
+    if (n->found == 0) {
         return OPAF_OK;
     }
-    const uint8_t *tag = s->store->info.is_model ? b->weights_tag : NULL;
+    const uint8_t *tag = s->store->info.is_model ? n->weights_tag : NULL;
     double start = clock_seconds();
     TRY(store_reserve(s->store->store, &j->runs, j->model ? j->model->weights_digest : tag,
                       &j->reservation, error));
@@ -218,11 +218,11 @@ static STATUS spend(opaf_session *s, const message *request, negotiation *b, opa
 static STATUS lock_and_spend(opaf_session *s, const message *request, opaf_error *error)
 {
     TRY(store_lock(s->store->store, session_wait_limit(s).seconds, error));
-    negotiation b = {0};
-    opaf_status status = spend(s, request, &b, error);
+    negotiation n = {0};
+    opaf_status status = spend(s, request, &n, error);
     store_unlock(s->store->store);
-    run_list_free(&b.own);
-    run_list_free(&b.peers);
+    run_list_free(&n.own);
+    run_list_free(&n.peers);
     TRY(status);
     if (s->job.preloaded) {
         TRY(job_preload(s, error));

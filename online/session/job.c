@@ -114,9 +114,9 @@ opaf_status job_preload(opaf_session *s, opaf_error *error)
 static STATUS run_round(opaf_session *s, const exchange *x, opaf_error *error)
 {
     job *j = &s->job;
-    wait_limit p = j->is_idle ? session_idle_limit(s) : session_wait_limit(s);
+    wait_limit limit = j->is_idle ? session_idle_limit(s) : session_wait_limit(s);
     double start = clock_seconds();
-    TRY(channel_exchange(&s->channel, x, p, error));
+    TRY(channel_exchange(&s->channel, x, limit, error));
     double waited = clock_seconds() - start;
     if (j->is_idle) {
         j->phase_start += waited;

@@ -36,17 +36,17 @@ static bool met_nobody(const opaf_session *s)
 }
 
 /* Owns `fd`. Sets `*again` if the failure says nothing about the peer. */
-static STATUS attempt(const open_request *m, int fd, opaf_session **out, bool *again,
+static STATUS attempt(const open_request *r, int fd, opaf_session **out, bool *again,
                       opaf_error *error)
 {
     *again = false;
-    tls_setup setup = {.accepts = m->accepts, .own = store_identify(m->store->store)};
+    tls_setup setup = {.accepts = r->accepts, .own = store_identify(r->store->store)};
     opaf_session *s = NULL;
-    TRY(session_create(fd, setup, m->options, &s, error));
-    wait_limit p = {m->deadline - clock_seconds(), m->interrupt};
-    opaf_status status = channel_handshake(&s->channel, p, error);
+    TRY(session_create(fd, setup, r->options, &s, error));
+    wait_limit limit = {r->deadline - clock_seconds(), r->interrupt};
+    opaf_status status = channel_handshake(&s->channel, limit, error);
     if (status == OPAF_OK) {
-        status = session_exchange_hellos(s, m->store, session_wait_limit(s), error);
+        status = session_exchange_hellos(s, r->store, session_wait_limit(s), error);
     } else {
         *again = met_nobody(s);
     }
@@ -64,11 +64,11 @@ opaf_status opaf_adopt(int socket, opaf_side side, opaf_store *handle, const opa
 {
     *out = NULL;
     opaf_error failure;
-    open_request m = {handle, options, side == OPAF_SIDE_ACCEPTED, NET_NO_SOCKET,
+    open_request r = {handle, options, side == OPAF_SIDE_ACCEPTED, NET_NO_SOCKET,
                       clock_seconds() + timeout_of(options)};
     bool again = false;
     net_send_promptly(socket);
-    return attempt(&m, socket, out, &again, error ? error : &failure);
+    return attempt(&r, socket, out, &again, error ? error : &failure);
 }
 
 opaf_status opaf_connect(const char *address, opaf_store *handle, const opaf_options *options,
@@ -76,19 +76,19 @@ opaf_status opaf_connect(const char *address, opaf_store *handle, const opaf_opt
 {
     *out = NULL;
     double timeout = timeout_of(options);
-    open_request m = {handle, options, false, NET_NO_SOCKET, clock_seconds() + timeout};
+    open_request r = {handle, options, false, NET_NO_SOCKET, clock_seconds() + timeout};
     for (;;) {
         int fd = NET_NO_SOCKET;
         TRY(net_connect(address, timeout, &fd, error));
         opaf_error failure;
         bool again = false;
-        if (attempt(&m, fd, out, &again, &failure) == OPAF_OK) {
+        if (attempt(&r, fd, out, &again, &failure) == OPAF_OK) {
             return OPAF_OK;
         }
         if (again) {
             (void)poll(NULL, 0, RETRY_PAUSE_MS);
         }
-        timeout = m.deadline - clock_seconds();
+        timeout = r.deadline - clock_seconds();
         if (!again || timeout <= 0) {
             return FAIL(error, failure.status, "%s: %s", address, failure.message);
         }
@@ -101,12 +101,12 @@ opaf_status opaf_accept(opaf_listener *listener, opaf_store *handle, const opaf_
     *out = NULL;
     double timeout = timeout_of(options);
     /* A silent connection gives way once another one waits behind it. */
-    open_request m = {handle, options, true, listener->fd, clock_seconds() + timeout};
+    open_request r = {handle, options, true, listener->fd, clock_seconds() + timeout};
     opaf_error failure = {0};
     do {
         int fd = NET_NO_SOCKET;
         opaf_error waiting;
-        opaf_status status = net_accept(listener, m.deadline, &fd, &waiting);
+        opaf_status status = net_accept(listener, r.deadline, &fd, &waiting);
         if (status == OPAF_ERROR_TIMEOUT) {
             break;
         }
@@ -115,14 +115,14 @@ opaf_status opaf_accept(opaf_listener *listener, opaf_store *handle, const opaf_
         }
         net_address peer = net_peer_address(fd);
         bool again = false;
-        if (attempt(&m, fd, out, &again, &failure) == OPAF_OK) {
+        if (attempt(&r, fd, out, &again, &failure) == OPAF_OK) {
             return OPAF_OK;
         }
         error_prefix(&failure, "%s", peer.text);
         if (!again) {
             return FAIL(error, failure.status, "%s", failure.message);
         }
-    } while (clock_seconds() < m.deadline);
+    } while (clock_seconds() < r.deadline);
     return FAIL(error, OPAF_ERROR_TIMEOUT,
                 "timed out: no peer connected to %s within %g s. Start the other party, check the "
                 "address, or raise the timeout%s%s",

@@ -51,7 +51,7 @@ static STATUS check_hello(const opaf_store *handle, const message *hello, opaf_e
 
 /* The hello says "ready", so the executor comes first: the peer then never waits for it online, or
  * with its store locked. */
-opaf_status session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit p,
+opaf_status session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit limit,
                                     opaf_error *error)
 {
     s->store = handle;
@@ -60,8 +60,8 @@ opaf_status session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_li
     TRY(job_make_room(s, 1, error));
     message hello = {.type = MESSAGE_HELLO, .party = handle->info.party};
     memcpy(hello.plan, handle->plan->digest, DIGEST_BYTES);
-    TRY(channel_send(&s->channel, &hello, p, error));
-    TRY(channel_receive(&s->channel, MESSAGE_HELLO, &hello, p, error));
+    TRY(channel_send(&s->channel, &hello, limit, error));
+    TRY(channel_receive(&s->channel, MESSAGE_HELLO, &hello, limit, error));
     s->handshake_seconds = clock_seconds() - s->opened_at;
     s->handshake_bytes = s->channel.transport.sent + s->channel.transport.received;
     return check_hello(handle, &hello, error);

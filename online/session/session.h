@@ -51,7 +51,7 @@ struct opaf_session {
 STATUS session_create(int fd, tls_setup setup, const opaf_options *options, opaf_session **out,
                       opaf_error *error);
 /* After the handshake: checks that the peer holds the other half of `handle`. */
-STATUS session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit p,
+STATUS session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit limit,
                                opaf_error *error);
 
 /* For a wait in the middle of a call, and for party 1's wait for the next query. */

@@ -167,9 +167,9 @@ static wire evaluate_patch(builder *b, const masked_input *in, const spline_patc
     wire y = wire_constant(b, ring, 0);
     for (bit_list *all = when.cases; all < when.cases + when.count; all++) {
         all->bits[all->count] = within;
-        conjunction g = conjunction_open(b, all->bits, all->count + 1);
+        conjunction c = conjunction_open(b, all->bits, all->count + 1);
         for (unsigned i = 0; i <= patch->degree; i++) {
-            wire power = conjunction_select(b, g, wire_field(b, ring, in->powers[i], 0));
+            wire power = conjunction_select(b, c, wire_field(b, ring, in->powers[i], 0));
             y = wire_mul_add(b, ring, coefficients[i], power, y);
         }
     }

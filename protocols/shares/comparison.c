@@ -27,9 +27,9 @@ static wire borrow(builder *b, hidden x, unsigned bits)
 static wire keep_if(builder *b, wire bit, hidden x)
 {
     unsigned bits = wire_bits(b, x.mask);
-    conjunction g = conjunction_open(b, &bit, 1);
-    wire scaled = wire_mul(b, bits, x.opened, conjunction_select(b, g, wire_constant(b, bits, 1)));
-    return shares_sub(b, scaled, conjunction_select(b, g, x.mask));
+    conjunction c = conjunction_open(b, &bit, 1);
+    wire scaled = wire_mul(b, bits, x.opened, conjunction_select(b, c, wire_constant(b, bits, 1)));
+    return shares_sub(b, scaled, conjunction_select(b, c, x.mask));
 }
 
 wire comparison_relu(builder *b, wire x, unsigned value_bits)
@@ -69,8 +69,8 @@ wire comparison_less(builder *b, unsigned bits, wire x, wire y)
     block_begin(b, "comparison", wire_count(b, x));
     hidden difference;
     wire less = less_bit(b, x, y, &difference);
-    conjunction g = conjunction_open(b, &less, 1);
-    return block_end(b, conjunction_select(b, g, wire_constant(b, bits, 1)));
+    conjunction c = conjunction_open(b, &less, 1);
+    return block_end(b, conjunction_select(b, c, wire_constant(b, bits, 1)));
 }
 
 wire comparison_max(builder *b, wire x, wire y)

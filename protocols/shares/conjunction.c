@@ -15,16 +15,16 @@ conjunction conjunction_open(builder *b, const wire *bits, size_t count)
                          wire_xor(b, width, m.value, wire_constant(b, width, ring_mask(width)))};
 }
 
-wire conjunction_select(builder *b, conjunction g, wire value)
+wire conjunction_select(builder *b, conjunction c, wire value)
 {
-    unsigned width = wire_bits(b, g.opened);
+    unsigned width = wire_bits(b, c.opened);
     wire answers[1 << CONJUNCTION_MAX_BITS];
-    correlation_begin(b, "gated value", wire_count(b, g.opened));
+    correlation_begin(b, "gated value", wire_count(b, c.opened));
     for (unsigned opened = 0; opened < 1U << width; opened++) {
-        wire difference = wire_xor(b, width, g.passes, wire_constant(b, width, opened));
+        wire difference = wire_xor(b, width, c.passes, wire_constant(b, width, opened));
         wire equal = wire_less(b, difference, wire_constant(b, 1, 1));
         answers[opened] = wire_mul(b, wire_bits(b, value), equal, value);
     }
     wire shares = block_end(b, shares_deal(b, wire_concat(b, answers, (size_t)1 << width)));
-    return wire_pick(b, shares, g.opened);
+    return wire_pick(b, shares, c.opened);
 }

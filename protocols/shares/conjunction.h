@@ -17,6 +17,6 @@ typedef struct {
 conjunction conjunction_open(builder *b, const wire *bits, size_t count);
 /* Additive shares of the dealer's `value` where all the bits are 1, and of 0 elsewhere. The dealer
  * shares the answer for each thing that `opened` can be. */
-wire conjunction_select(builder *b, conjunction g, wire value);
+wire conjunction_select(builder *b, conjunction c, wire value);
 
 #endif

@@ -37,47 +37,47 @@ static opaf_status check_compatible(const store *source, const store *target, op
 }
 
 /* Needs the ledger. All the stores that share a mask must be bound to the same weights. */
-static opaf_status gather_weights(mover *t, const store *s, opaf_error *error)
+static opaf_status gather_weights(mover *m, const store *s, opaf_error *error)
 {
     const uint8_t *bound = ledger_header(&s->ledger)->weights;
-    TRY(store_require_weights(s, digest_is_set(t->weights) ? t->weights : NULL, error));
+    TRY(store_require_weights(s, digest_is_set(m->weights) ? m->weights : NULL, error));
     if (digest_is_set(bound)) {
-        memcpy(t->weights, bound, DIGEST_BYTES);
+        memcpy(m->weights, bound, DIGEST_BYTES);
     }
     return OPAF_OK;
 }
 
-static opaf_status read_target(mover *t, store *target, opaf_error *error)
+static opaf_status read_target(mover *m, store *target, opaf_error *error)
 {
     TRY(store_require_not_moving(target, error));
-    TRY(gather_weights(t, target, error));
-    history_free(&t->scratch);
-    TRY(store_known_runs(target, &t->scratch, error));
-    if (t->scratch.closed_before > t->known.closed_before) {
-        t->known.closed_before = t->scratch.closed_before;
+    TRY(gather_weights(m, target, error));
+    history_free(&m->scratch);
+    TRY(store_known_runs(target, &m->scratch, error));
+    if (m->scratch.closed_before > m->known.closed_before) {
+        m->known.closed_before = m->scratch.closed_before;
     }
-    return history_merge(&t->known, &t->scratch, error);
+    return history_merge(&m->known, &m->scratch, error);
 }
 
-static opaf_status read_source(mover *t, opaf_error *error)
+static opaf_status read_source(mover *m, opaf_error *error)
 {
-    const store *source = t->request->source;
-    t->is_resumed =
-        memcmp(ledger_header(&source->ledger)->destination, t->destination, DIGEST_BYTES) == 0;
-    TRY(t->is_resumed ? OPAF_OK : store_require_not_moving(source, error));
+    const store *source = m->request->source;
+    m->is_resumed =
+        memcmp(ledger_header(&source->ledger)->destination, m->destination, DIGEST_BYTES) == 0;
+    TRY(m->is_resumed ? OPAF_OK : store_require_not_moving(source, error));
     /* Party 2 holds a tag of the weights, which means nothing in another deal. */
-    const store_identity *first = &t->request->targets[0]->identity;
+    const store_identity *first = &m->request->targets[0]->identity;
     if (first->party == PARTY_1 ||
         memcmp(first->deal, source->identity.deal, STORE_ID_BYTES) == 0) {
-        TRY(gather_weights(t, source, error));
+        TRY(gather_weights(m, source, error));
     }
-    live_segments_free(&t->held);
-    return live_segments_list(source, &t->held, error);
+    live_segments_free(&m->held);
+    return live_segments_list(source, &m->held, error);
 }
 
-static opaf_status read_stores(mover *t, opaf_error *error)
+static opaf_status read_stores(mover *m, opaf_error *error)
 {
-    const move_request *request = t->request;
+    const move_request *request = m->request;
     store *source = request->source;
     uint8_t ids[MOVE_MAX_TARGETS][STORE_ID_BYTES];
     for (size_t i = 0; i < request->target_count; i++) {
@@ -85,16 +85,16 @@ static opaf_status read_stores(mover *t, opaf_error *error)
         memcpy(ids[i], target->id, STORE_ID_BYTES);
         TRY(check_compatible(source, target, error));
         TRY(store_lock_ledger(target, LEDGER_TIMEOUT_SECONDS, error));
-        opaf_status status = read_target(t, target, error);
+        opaf_status status = read_target(m, target, error);
         store_unlock_ledger(target);
         TRY(status);
     }
-    TRY(digest_compute(ids, request->target_count * STORE_ID_BYTES, t->destination, error));
+    TRY(digest_compute(ids, request->target_count * STORE_ID_BYTES, m->destination, error));
     TRY(store_lock_ledger(source, LEDGER_TIMEOUT_SECONDS, error));
-    opaf_status status = read_source(t, error);
+    opaf_status status = read_source(m, error);
     store_unlock_ledger(source);
     if (status == OPAF_OK && request->target_count > 1 && source->identity.party == PARTY_1 &&
-        source->plan.circuit.weight_words > 0 && !digest_is_set(t->weights)) {
+        source->plan.circuit.weight_words > 0 && !digest_is_set(m->weights)) {
         return FAIL(error, OPAF_ERROR_USAGE,
                     "the replicas of %s would share one mask for the weights, so they must all "
                     "serve the same model. Name it with --model.",
@@ -110,39 +110,39 @@ static bool is_same_batch(const live_segment *a, const live_segment *b)
 
 /* The first new runs of `part`, from `from` on, that fall to a target. The division goes by the
  * whole batch, since the peer may hold it in other segments. */
-static run_range next_share(const mover *t, const live_segment *part, size_t target, uint64_t from)
+static run_range next_share(const mover *m, const live_segment *part, size_t target, uint64_t from)
 {
     const live_segment *first = part;
     const live_segment *last = part;
-    while (first > t->held.items && is_same_batch(first - 1, part)) {
+    while (first > m->held.items && is_same_batch(first - 1, part)) {
         first--;
     }
-    while (last + 1 < t->held.items + t->held.count && is_same_batch(last + 1, part)) {
+    while (last + 1 < m->held.items + m->held.count && is_same_batch(last + 1, part)) {
         last++;
     }
     const segment *in = &part->value;
-    uint64_t ways = t->request->target_count;
+    uint64_t ways = m->request->target_count;
     uint64_t runs = last->value.end - first->value.next;
     uint64_t turn = in->batch.id[0] % ways; /* Spreads the remainders of many small batches. */
     uint64_t low = first->value.next + (runs * target + turn) / ways;
     uint64_t high = first->value.next + (runs * (target + 1) + turn) / ways;
     low = low > from ? low : from;
     high = high < in->end ? high : in->end;
-    if (low >= high || in->batch.dealt_at < t->known.closed_before) {
+    if (low >= high || in->batch.dealt_at < m->known.closed_before) {
         return (run_range){0};
     }
-    return history_gap(&t->known, in->batch.deal, low, high);
+    return history_gap(&m->known, in->batch.deal, low, high);
 }
 
-static opaf_status copy_tiles(mover *t, const segment *in, run_range runs, writer *w,
+static opaf_status copy_tiles(mover *m, const segment *in, run_range runs, writer *w,
                               opaf_error *error)
 {
-    store *source = t->request->source;
+    store *source = m->request->source;
     uint64_t total = (runs.end - runs.first) * source->plan.tiles;
     for (uint64_t done = 0, step; done < total; done += step) {
         step = total - done < store_step_tiles(source) ? total - done : store_step_tiles(source);
-        TRY(store_read(source, &t->cipher, in, runs.first, done, step, t->material, NULL, error));
-        TRY(writer_append(w, t->material, step, error));
+        TRY(store_read(source, &m->cipher, in, runs.first, done, step, m->material, NULL, error));
+        TRY(writer_append(w, m->material, step, error));
         TRY(writer_publish(w, in->batch.run_seconds, done + step == total, error));
     }
     return OPAF_OK;
@@ -150,21 +150,21 @@ static opaf_status copy_tiles(mover *t, const segment *in, run_range runs, write
 
 /* Counts each target's new runs, and copies them if `copies`. They get keys of their own there, so
  * that no replica can derive those of another. */
-static opaf_status distribute(mover *t, bool copies, uint64_t *added, opaf_error *error)
+static opaf_status distribute(mover *m, bool copies, uint64_t *added, opaf_error *error)
 {
-    memset(added, 0, t->request->target_count * sizeof *added);
-    for (const live_segment *part = t->held.items; part < t->held.items + t->held.count; part++) {
-        cipher_seek(&t->cipher, &part->value);
-        for (size_t i = 0; i < t->request->target_count; i++) {
-            for (run_range runs = next_share(t, part, i, part->value.next); runs.first < runs.end;
-                 runs = next_share(t, part, i, runs.end)) {
+    memset(added, 0, m->request->target_count * sizeof *added);
+    for (const live_segment *part = m->held.items; part < m->held.items + m->held.count; part++) {
+        cipher_seek(&m->cipher, &part->value);
+        for (size_t i = 0; i < m->request->target_count; i++) {
+            for (run_range runs = next_share(m, part, i, part->value.next); runs.first < runs.end;
+                 runs = next_share(m, part, i, runs.end)) {
                 added[i] += runs.end - runs.first;
                 if (!copies) {
                     continue;
                 }
                 writer *w;
-                TRY(writer_open(t->request->targets[i], &part->value.batch, runs.first, &w, error));
-                opaf_status status = copy_tiles(t, &part->value, runs, w, error);
+                TRY(writer_open(m->request->targets[i], &part->value.batch, runs.first, &w, error));
+                opaf_status status = copy_tiles(m, &part->value, runs, w, error);
                 writer_close(w);
                 TRY(status);
             }
@@ -197,61 +197,61 @@ static opaf_status check_room(const move_request *request, const uint64_t *added
 }
 
 /* Either store may be serving, so each is read again as it is written. */
-static opaf_status mark(mover *t, store *s, opaf_error *error)
+static opaf_status mark(mover *m, store *s, opaf_error *error)
 {
-    bool is_source = s == t->request->source;
+    bool is_source = s == m->request->source;
     TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
-    opaf_status status = is_source ? read_source(t, error) : gather_weights(t, s, error);
+    opaf_status status = is_source ? read_source(m, error) : gather_weights(m, s, error);
     if (status == OPAF_OK) {
         store_header *header = ledger_edit_header(&s->ledger);
-        memcpy(header->weights, t->weights, DIGEST_BYTES);
+        memcpy(header->weights, m->weights, DIGEST_BYTES);
         if (is_source) {
-            memcpy(header->destination, t->destination, DIGEST_BYTES);
+            memcpy(header->destination, m->destination, DIGEST_BYTES);
         }
     }
     return store_commit(s, status, error);
 }
 
 /* A target refuses from now on whatever the source did: its spent runs, and the other targets'. */
-static opaf_status pass_on_history(mover *t, store *target, opaf_error *error)
+static opaf_status pass_on_history(mover *m, store *target, opaf_error *error)
 {
-    TRY(store_load_known_runs(target, &t->scratch, error));
-    uint64_t before = history_runs(&t->scratch);
-    TRY(history_merge(&t->scratch, &t->inherited, error));
-    uint64_t elsewhere = history_runs(&t->scratch) - before;
+    TRY(store_load_known_runs(target, &m->scratch, error));
+    uint64_t before = history_runs(&m->scratch);
+    TRY(history_merge(&m->scratch, &m->inherited, error));
+    uint64_t elsewhere = history_runs(&m->scratch) - before;
     bool is_closed =
-        t->inherited.closed_before > t->scratch.closed_before &&
-        memcmp(target->identity.deal, t->request->source->identity.deal, STORE_ID_BYTES) == 0;
+        m->inherited.closed_before > m->scratch.closed_before &&
+        memcmp(target->identity.deal, m->request->source->identity.deal, STORE_ID_BYTES) == 0;
     if (elsewhere == 0 && !is_closed) {
         return OPAF_OK;
     }
-    t->scratch.elsewhere += elsewhere;
-    t->scratch.closed_before = is_closed ? t->inherited.closed_before : t->scratch.closed_before;
-    return history_save(&target->home, &t->scratch, error);
+    m->scratch.elsewhere += elsewhere;
+    m->scratch.closed_before = is_closed ? m->inherited.closed_before : m->scratch.closed_before;
+    return history_save(&target->home, &m->scratch, error);
 }
 
-static opaf_status move(mover *t, uint64_t *added, bool *has_begun, opaf_error *error)
+static opaf_status move(mover *m, uint64_t *added, bool *has_begun, opaf_error *error)
 {
-    const move_request *request = t->request;
+    const move_request *request = m->request;
     store *source = request->source;
-    TRY(read_stores(t, error));
-    TRY(distribute(t, false, added, error));
-    bool has_work = t->is_resumed;
+    TRY(read_stores(m, error));
+    TRY(distribute(m, false, added, error));
+    bool has_work = m->is_resumed;
     for (size_t i = 0; i < request->target_count; i++) {
         has_work |= added[i] > 0;
     }
     if (has_work) {
         TRY(check_room(request, added, error));
         *has_begun = true;
-        TRY(mark(t, source, error));
-        for (size_t i = 0; digest_is_set(t->weights) && i < request->target_count; i++) {
-            TRY(mark(t, request->targets[i], error));
+        TRY(mark(m, source, error));
+        for (size_t i = 0; digest_is_set(m->weights) && i < request->target_count; i++) {
+            TRY(mark(m, request->targets[i], error));
         }
-        TRY(distribute(t, true, added, error));
+        TRY(distribute(m, true, added, error));
     }
-    TRY(store_load_known_runs(source, &t->inherited, error));
+    TRY(store_load_known_runs(source, &m->inherited, error));
     for (size_t i = 0; i < request->target_count; i++) {
-        TRY(pass_on_history(t, request->targets[i], error));
+        TRY(pass_on_history(m, request->targets[i], error));
     }
     uint64_t erased;
     return has_work ? admin_discard(source, NULL, &erased, error) : OPAF_OK;
@@ -268,23 +268,23 @@ opaf_status store_move_runs(const move_request *request, uint64_t *added, bool *
     }
     TRY(admin_begin(source, request->timeout, error));
     size_t material_bytes = store_step_tiles(source) * store_tile_bytes(source);
-    mover t = {.request = request, .material = malloc(material_bytes)};
+    mover m = {.request = request, .material = malloc(material_bytes)};
     if (request->weights_digest) {
-        memcpy(t.weights, request->weights_digest, DIGEST_BYTES);
+        memcpy(m.weights, request->weights_digest, DIGEST_BYTES);
     }
     opaf_status status =
-        t.material ? cipher_init(&t.cipher, &source->plan, source->identity.party, false, error)
+        m.material ? cipher_init(&m.cipher, &source->plan, source->identity.party, false, error)
                    : FAIL_MEMORY(error);
     if (status == OPAF_OK) {
-        status = move(&t, added, has_begun, error);
+        status = move(&m, added, has_begun, error);
     }
     admin_end(source);
-    secret_free(t.material, material_bytes);
-    cipher_free(&t.cipher);
-    live_segments_free(&t.held);
-    history_free(&t.inherited);
-    history_free(&t.scratch);
-    history_free(&t.known);
-    secret_wipe(t.weights, DIGEST_BYTES);
+    secret_free(m.material, material_bytes);
+    cipher_free(&m.cipher);
+    live_segments_free(&m.held);
+    history_free(&m.inherited);
+    history_free(&m.scratch);
+    history_free(&m.known);
+    secret_wipe(m.weights, DIGEST_BYTES);
     return status;
 }

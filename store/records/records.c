@@ -116,11 +116,11 @@ opaf_status records_start(records *r, unsigned flags, MDB_txn **out, opaf_error 
     return code == 0 ? OPAF_OK : records_fail(r, code, "use", error);
 }
 
-void records_release(records *r, record_view *l)
+void records_release(records *r, record_view *view)
 {
-    mdb_txn_abort(l->transaction);
+    mdb_txn_abort(view->transaction);
     (void)pthread_rwlock_unlock(&r->map_lock);
-    *l = (record_view){0};
+    *view = (record_view){0};
 }
 
 void records_tidy(records *r)
@@ -139,7 +139,7 @@ static bool populate(const uint8_t *bytes, size_t size)
            madvise((void *)(bytes - lead), lead + size, MADV_POPULATE_READ) == 0 || errno != EFAULT;
 }
 
-static opaf_status find(records *r, chunk_name name, size_t offset, size_t size, record_view *l,
+static opaf_status find(records *r, chunk_name name, size_t offset, size_t size, record_view *view,
                         opaf_error *error)
 {
     uint8_t label[RECORD_LABEL_BYTES];
@@ -147,18 +147,18 @@ static opaf_status find(records *r, chunk_name name, size_t offset, size_t size,
     chunk_name_encode(name, label + RECORD_KEY_BYTES);
     MDB_val key = {RECORD_KEY_BYTES, label};
     MDB_val value = {0};
-    int code = mdb_get(l->transaction, r->table, &key, &value);
+    int code = mdb_get(view->transaction, r->table, &key, &value);
     if (code != 0 && code != MDB_NOTFOUND) {
         return records_fail(r, code, "read", error);
     }
     if (code != 0 || value.mv_size < RECORD_LABEL_BYTES + offset + size) {
         return FAIL_DAMAGE(error, r->home, FILE_RECORDS, "a record is missing");
     }
-    l->bytes = (const uint8_t *)value.mv_data + RECORD_LABEL_BYTES + offset;
-    if (!populate(l->bytes, size)) {
+    view->bytes = (const uint8_t *)value.mv_data + RECORD_LABEL_BYTES + offset;
+    if (!populate(view->bytes, size)) {
         return FAIL_DAMAGE(error, r->home, FILE_RECORDS, "the disk cannot read a record");
     }
-    l->is_labelled = offset > 0 || memcmp(value.mv_data, label, sizeof label) == 0;
+    view->is_labelled = offset > 0 || memcmp(value.mv_data, label, sizeof label) == 0;
     r->touched_bytes += size;
     return OPAF_OK;
 }

@@ -53,7 +53,7 @@ typedef struct {
 /* Release a view soon, and before getting another. Fails with OPAF_ERROR_DATA if it is missing. */
 STATUS records_get(records *r, chunk_name name, size_t offset, size_t size, record_view *out,
                    opaf_error *error);
-void records_release(records *r, record_view *l);
+void records_release(records *r, record_view *view);
 /* Lets go of the map's pages if many have been read. records_get does too, but later. */
 void records_tidy(records *r);
 
