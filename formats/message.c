@@ -4,15 +4,15 @@
 #include <string.h>
 
 enum {
-    SPAN_BYTES = MESSAGE_BATCH_BYTES + 8 + 8
+    SPAN_BYTES = BATCH_ID_BYTES + 8 + 8
 };
 
 static void append_spans(const message *m, buffer *out)
 {
-    for (size_t i = 0; i < m->span_count; i++) {
-        buffer_append(out, m->spans[i].batch, MESSAGE_BATCH_BYTES);
-        buffer_append_uint(out, m->spans[i].first, 8);
-        buffer_append_uint(out, m->spans[i].count, 8);
+    for (size_t i = 0; i < m->runs.count; i++) {
+        buffer_append(out, m->runs.spans[i].batch, BATCH_ID_BYTES);
+        buffer_append_uint(out, m->runs.spans[i].first, 8);
+        buffer_append_uint(out, m->runs.spans[i].count, 8);
     }
 }
 
@@ -79,27 +79,13 @@ static void take_bytes(cursor *c, void *out, size_t size)
     }
 }
 
-static int compare_spans(const void *left, const void *right)
+static STATUS check_spans(const run_list *runs, cursor *c, opaf_error *error)
 {
-    const message_span *a = left;
-    const message_span *b = right;
-    int order = memcmp(a->batch, b->batch, MESSAGE_BATCH_BYTES);
-    return order ? order : (a->first > b->first) - (a->first < b->first);
-}
-
-/* A list that named a run twice would have its reader use that run twice. */
-static STATUS check_disjoint(const message *m, cursor *c, opaf_error *error)
-{
-    message_span *sorted = malloc(m->span_count * sizeof *sorted);
+    run_span *sorted = malloc(runs->count * sizeof *sorted);
     if (!sorted) {
         return FAIL_MEMORY(error);
     }
-    memcpy(sorted, m->spans, m->span_count * sizeof *sorted);
-    qsort(sorted, m->span_count, sizeof *sorted, compare_spans);
-    for (size_t i = 1; i < m->span_count; i++) {
-        c->failed |= memcmp(sorted[i - 1].batch, sorted[i].batch, MESSAGE_BATCH_BYTES) == 0 &&
-                     sorted[i - 1].first + sorted[i - 1].count > sorted[i].first;
-    }
+    c->failed |= !run_list_sort(runs, sorted);
     free(sorted);
     return OPAF_OK;
 }
@@ -111,21 +97,17 @@ static STATUS take_spans(cursor *c, message *m, opaf_error *error)
     if (c->failed || count == 0) {
         return OPAF_OK;
     }
-    m->spans = calloc(count, sizeof *m->spans);
-    if (!m->spans) {
+    m->runs.spans = calloc(count, sizeof *m->runs.spans);
+    if (!m->runs.spans) {
         return FAIL_MEMORY(error);
     }
-    m->span_count = count;
-    uint64_t total = 0;
-    for (message_span *span = m->spans; span < m->spans + count; span++) {
-        take_bytes(c, span->batch, MESSAGE_BATCH_BYTES);
+    m->runs.count = count;
+    for (run_span *span = m->runs.spans; span < m->runs.spans + count; span++) {
+        take_bytes(c, span->batch, BATCH_ID_BYTES);
         span->first = cursor_uint(c, 8);
         span->count = cursor_uint(c, 8);
-        c->failed |= span->count == 0 || span->count > UINT64_MAX - span->first ||
-                     span->count > UINT64_MAX - total;
-        total += span->count;
     }
-    return check_disjoint(m, c, error);
+    return check_spans(&m->runs, c, error);
 }
 
 /* The text will reach a terminal or a log, where it must stay one line of text. */
@@ -201,6 +183,6 @@ opaf_status message_decode(const void *body, size_t size, message *out, opaf_err
 
 void message_free(message *m)
 {
-    free(m->spans);
+    run_list_free(&m->runs);
     *m = (message){0};
 }

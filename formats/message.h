@@ -6,13 +6,13 @@
 
 #include "base/buffer.h"
 #include "base/secret.h"
+#include "formats/runs.h"
 
 enum {
     MESSAGE_VERSION = 1,
     MESSAGE_LENGTH_BYTES = 4,
     MESSAGE_MAX_BYTES = 1 << 18, /* Of a body. */
     MESSAGE_MAX_SPANS = 4096,
-    MESSAGE_BATCH_BYTES = 16,
     MESSAGE_MAX_TEXT = 900
 };
 
@@ -25,12 +25,6 @@ typedef enum {
     MESSAGE_NOTICE = 5
 } message_type;
 
-typedef struct {
-    uint8_t batch[MESSAGE_BATCH_BYTES];
-    uint64_t first;
-    uint64_t count;
-} message_span;
-
 /* Each type uses the fields that name it. */
 typedef struct {
     message_type type;
@@ -39,9 +33,8 @@ typedef struct {
     uint64_t count;             /* Request: values or queries. Grant: the sender's unspent runs. */
     bool preload;               /* Request. */
     uint8_t weights_tag[DIGEST_BYTES]; /* Request and grant. Zeros if there is none. */
-    message_span *spans;               /* Request and grant. From malloc. No two share a run. */
-    size_t span_count;
-    char text[MESSAGE_MAX_TEXT + 1]; /* Notice. Printable ASCII once decoded. */
+    run_list runs;                     /* Request and grant. No two spans share a run. */
+    char text[MESSAGE_MAX_TEXT + 1];   /* Notice. Printable ASCII once decoded. */
 } message;
 
 /* Appends a frame. A failure shows in `out->failed`. */

@@ -2,45 +2,11 @@
 #include "store/store.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-void run_list_free(run_list *list)
-{
-    free(list->spans);
-    *list = (run_list){0};
-}
-
-static int compare_spans(const void *left, const void *right)
-{
-    const run_span *a = left;
-    const run_span *b = right;
-    int order = memcmp(a->batch, b->batch, STORE_ID_BYTES);
-    return order != 0 ? order : (a->first > b->first) - (a->first < b->first);
-}
-
-static uint64_t end_of(const run_span *span)
-{
-    return span->first + span->count;
-}
-
-static bool is_before(const run_span *a, const run_span *b)
-{
-    int order = memcmp(a->batch, b->batch, STORE_ID_BYTES);
-    return order < 0 || (order == 0 && end_of(a) <= b->first);
-}
-
-/* Refuses an offer that names a run twice. */
 static opaf_status sort_offer(const run_list *offer, run_span *sorted, opaf_error *error)
 {
-    if (offer->count > 0) {
-        memcpy(sorted, offer->spans, offer->count * sizeof *sorted);
-        qsort(sorted, offer->count, sizeof *sorted, compare_spans);
-    }
-    for (size_t i = 0; i < offer->count; i++) {
-        if (end_of(&sorted[i]) <= sorted[i].first ||
-            (i > 0 && !is_before(&sorted[i - 1], &sorted[i]))) {
-            return FAIL(error, OPAF_ERROR_PEER, "an offer of runs is malformed");
-        }
+    if (!run_list_sort(offer, sorted)) {
+        return FAIL(error, OPAF_ERROR_PEER, "an offer of runs is malformed");
     }
     return OPAF_OK;
 }
@@ -52,20 +18,19 @@ static uint64_t intersect(const run_span *span, const run_span *sorted, size_t c
     size_t next = 0;
     for (size_t high = count; next < high;) {
         size_t middle = next + (high - next) / 2;
-        if (is_before(&sorted[middle], span)) {
+        if (run_span_is_before(&sorted[middle], span)) {
             next = middle + 1;
         } else {
             high = middle;
         }
     }
     uint64_t found = 0;
-    for (; next < count && found < wanted && !is_before(span, &sorted[next]); next++) {
+    for (; next < count && found < wanted && !run_span_is_before(span, &sorted[next]); next++) {
         const run_span *other = &sorted[next];
         run_span *common = &out->spans[out->count++];
         *common = other->first > span->first ? *other : *span;
-        uint64_t length =
-            (end_of(other) < end_of(span) ? end_of(other) : end_of(span)) - common->first;
-        common->count = length < wanted - found ? length : wanted - found;
+        uint64_t end = smaller(run_span_end(other), run_span_end(span));
+        common->count = smaller(end - common->first, wanted - found);
         found += common->count;
     }
     return found;

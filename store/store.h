@@ -9,9 +9,10 @@
 #define OPAF_STORE_STORE_H
 
 #include "formats/plan/plan.h"
+#include "formats/runs.h"
 
 enum {
-    STORE_ID_BYTES = 16,
+    STORE_ID_BYTES = BATCH_ID_BYTES, /* Of a deal's and a directory's ID too. */
     STORE_KEY_BYTES = 32,
     STORE_MAX_BATCHES = 4096 /* With unspent runs. */
 };
@@ -36,20 +37,6 @@ const store_identity *store_identify(const store *s);
 STATUS store_runs_left(store *s, uint64_t *out, opaf_error *error);
 /* What one run of `p` takes on disk at `party`. */
 uint64_t store_run_bytes(const plan *p, role party);
-
-/* Runs `first` to `first + count - 1` of a batch. */
-typedef struct {
-    uint8_t batch[STORE_ID_BYTES];
-    uint64_t first;
-    uint64_t count;
-} run_span;
-
-/* Starts as {0}. */
-typedef struct {
-    run_span *spans;
-    size_t count;
-} run_list;
-void run_list_free(run_list *list);
 
 /* Keeps other threads and processes from reserving. Waits at most `timeout` seconds. */
 STATUS store_lock(store *s, double timeout, opaf_error *error);

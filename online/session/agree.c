@@ -9,7 +9,6 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include <openssl/crypto.h>
@@ -18,8 +17,7 @@
 #include "base/clock.h"
 #include "online/session/job.h"
 
-_Static_assert((int)MESSAGE_BATCH_BYTES == (int)STORE_ID_BYTES &&
-                   (int)MESSAGE_MAX_SPANS >= (int)STORE_MAX_BATCHES,
+_Static_assert((int)MESSAGE_MAX_SPANS >= (int)STORE_MAX_BATCHES,
                "a message must hold any store's offer");
 
 /* A peer that does not read its grant holds the lock no longer than this. */
@@ -28,55 +26,14 @@ static const double GRANT_SECONDS = 1;
 /* Starts as {0}. */
 typedef struct {
     run_list own;
-    run_list peers; /* Party 2's offer, or party 1's grant. */
     uint64_t peer_runs;
-    uint64_t found;
+    uint64_t found; /* Runs that both parties have, up to the number needed. */
     uint8_t weights_tag[DIGEST_BYTES];
 } negotiation;
-
-static uint64_t runs_in(const run_list *list)
-{
-    uint64_t total = 0;
-    for (size_t i = 0; i < list->count; i++) {
-        total += list->spans[i].count;
-    }
-    return total;
-}
 
 static uint64_t runs_needed(const opaf_session *s)
 {
     return divide_up(s->job.count, s->store->plan->count);
-}
-
-static STATUS list_from_message(const message *m, run_list *out, opaf_error *error)
-{
-    out->spans = calloc(m->span_count + 1, sizeof *out->spans);
-    if (!out->spans) {
-        return FAIL_MEMORY(error);
-    }
-    out->count = m->span_count;
-    for (size_t i = 0; i < out->count; i++) {
-        out->spans[i] = (run_span){.first = m->spans[i].first, .count = m->spans[i].count};
-        memcpy(out->spans[i].batch, m->spans[i].batch, STORE_ID_BYTES);
-    }
-    return OPAF_OK;
-}
-
-static STATUS send_with_list(opaf_session *s, message m, const run_list *list, wait_limit limit,
-                             opaf_error *error)
-{
-    m.spans = calloc(list->count + 1, sizeof *m.spans);
-    if (!m.spans) {
-        return FAIL_MEMORY(error);
-    }
-    m.span_count = list->count;
-    for (size_t i = 0; i < list->count; i++) {
-        m.spans[i] = (message_span){.first = list->spans[i].first, .count = list->spans[i].count};
-        memcpy(m.spans[i].batch, list->spans[i].batch, STORE_ID_BYTES);
-    }
-    opaf_status status = channel_send(&s->channel, &m, limit, error);
-    message_free(&m);
-    return status;
 }
 
 static message own_request(const opaf_session *s)
@@ -103,7 +60,7 @@ static STATUS receive_equal_request(opaf_session *s, message *request, opaf_erro
 
 static STATUS refuse_shortage(const opaf_session *s, const negotiation *n, opaf_error *error)
 {
-    uint64_t own = runs_in(&n->own);
+    uint64_t own = run_list_total(&n->own);
     char others[160] = "";
     if (n->found < own || n->peer_runs != own) {
         (void)snprintf(others, sizeof others,
@@ -141,35 +98,38 @@ static STATUS check_weights(const opaf_session *s, const message *request, negot
     return OPAF_OK;
 }
 
+/* The messages that these two send only borrow their lists of runs. */
+
 static STATUS grant(opaf_session *s, const message *request, negotiation *n, opaf_error *error)
 {
-    TRY(list_from_message(request, &n->peers, error));
-    n->peer_runs = runs_in(&n->peers);
+    n->peer_runs = run_list_total(&request->runs);
     if (s->job.model) {
         TRY(check_weights(s, request, n, error));
     }
-    TRY(store_match(&n->own, &n->peers, runs_needed(s), &s->job.runs, &n->found, error));
+    TRY(store_match(&n->own, &request->runs, runs_needed(s), &s->job.runs, &n->found, error));
     wait_limit limit = session_wait_limit(s);
     limit.seconds = fmin(limit.seconds, GRANT_SECONDS);
-    message reply = {.type = MESSAGE_GRANT, .count = runs_in(&n->own)};
+    message reply = {.type = MESSAGE_GRANT, .count = run_list_total(&n->own), .runs = s->job.runs};
     memcpy(reply.weights_tag, n->weights_tag, DIGEST_BYTES);
-    return send_with_list(s, reply, &s->job.runs, limit, error);
+    return channel_send(&s->channel, &reply, limit, error);
 }
 
 static STATUS offer(opaf_session *s, negotiation *n, opaf_error *error)
 {
     message request = own_request(s);
+    request.runs = n->own;
     TRY(store_bound_weights(s->store->store, request.weights_tag, error));
-    TRY(send_with_list(s, request, &n->own, session_wait_limit(s), error));
+    TRY(channel_send(&s->channel, &request, session_wait_limit(s), error));
     message reply;
     TRY(channel_receive(&s->channel, MESSAGE_GRANT, &reply, session_wait_limit(s), error));
     n->peer_runs = reply.count;
     memcpy(n->weights_tag, reply.weights_tag, DIGEST_BYTES);
-    opaf_status status = list_from_message(&reply, &n->peers, error);
+    uint64_t granted = run_list_total(&reply.runs);
+    opaf_status status =
+        store_match(&reply.runs, &n->own, runs_needed(s), &s->job.runs, &n->found, error);
     message_free(&reply);
     TRY(status);
-    TRY(store_match(&n->peers, &n->own, runs_needed(s), &s->job.runs, &n->found, error));
-    if (n->found != runs_in(&n->peers)) {
+    if (n->found != granted) {
         return FAIL(error, OPAF_ERROR_PEER, "party 1 granted runs that party 2 did not ask for");
     }
     return OPAF_OK;
@@ -222,7 +182,6 @@ static STATUS lock_and_spend(opaf_session *s, const message *request, opaf_error
     opaf_status status = spend(s, request, &n, error);
     store_unlock(s->store->store);
     run_list_free(&n.own);
-    run_list_free(&n.peers);
     TRY(status);
     if (s->job.preloaded) {
         TRY(job_preload(s, error));

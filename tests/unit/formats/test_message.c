@@ -23,13 +23,12 @@ static void a_request_has_its_documented_bytes(void **state)
     (void)state;
     static const uint8_t expected[78] = {74, 0,        0,    0,           2,        1,
                                          2,  [13] = 1, 0x55, [46] = 0xaa, [62] = 7, [70] = 9};
-    message_span span = {.batch = {0xaa}, .first = 7, .count = 9};
+    run_span span = {.batch = {0xaa}, .first = 7, .count = 9};
     message m = {.type = MESSAGE_REQUEST,
                  .count = 513,
                  .preload = true,
                  .weights_tag = {0x55},
-                 .spans = &span,
-                 .span_count = 1};
+                 .runs = {&span, 1}};
     buffer frame = {0};
     message_encode(&m, &frame);
     assert_int_equal(frame.size, sizeof expected);
@@ -38,8 +37,8 @@ static void a_request_has_its_documented_bytes(void **state)
 
     opaf_error error;
     assert_ok(message_decode(expected + 4, sizeof expected - 4, &m, &error), error);
-    assert_true(m.type == MESSAGE_REQUEST && m.count == 513 && m.preload && m.span_count == 1);
-    assert_memory_equal(m.spans, &span, sizeof span);
+    assert_true(m.type == MESSAGE_REQUEST && m.count == 513 && m.preload && m.runs.count == 1);
+    assert_memory_equal(m.runs.spans, &span, sizeof span);
     message_free(&m);
 }
 
@@ -64,12 +63,12 @@ static void a_hello_is_whole_and_of_this_version(void **state)
 static void no_list_names_a_run_twice(void **state)
 {
     (void)state;
-    message_span spans[] = {{{1}, 10, 5}, {{2}, 0, 20}, {{1}, 0, 10}};
-    message m = {.type = MESSAGE_GRANT, .spans = spans, .span_count = LENGTH(spans)};
+    run_span spans[] = {{{1}, 10, 5}, {{2}, 0, 20}, {{1}, 0, 10}};
+    message m = {.type = MESSAGE_GRANT, .runs = {spans, LENGTH(spans)}};
     message out;
     opaf_error error;
     assert_ok(through_the_wire(&m, &out, &error), error);
-    assert_memory_equal(out.spans, spans, sizeof spans);
+    assert_memory_equal(out.runs.spans, spans, sizeof spans);
     message_free(&out);
     const uint64_t bad_counts[] = {11, 0, UINT64_MAX};
     for (size_t i = 0; i < LENGTH(bad_counts); i++) {
@@ -85,15 +84,15 @@ static void sizes_are_bounded(void **state)
     assert_int_equal(message_body_size((uint8_t[]){0, 0, 4, 0}, &size, NULL), OPAF_OK);
     assert_int_equal(message_body_size((uint8_t[]){1, 0, 4, 0}, &size, NULL), OPAF_ERROR_LIMIT);
 
-    message m = {.type = MESSAGE_REQUEST, .span_count = MESSAGE_MAX_SPANS + 1};
-    m.spans = calloc(m.span_count, sizeof *m.spans);
-    for (size_t i = 0; i < m.span_count; i++) {
-        m.spans[i] = (message_span){.first = i, .count = 1};
+    message m = {.type = MESSAGE_REQUEST, .runs.count = MESSAGE_MAX_SPANS + 1};
+    m.runs.spans = calloc(m.runs.count, sizeof *m.runs.spans);
+    for (size_t i = 0; i < m.runs.count; i++) {
+        m.runs.spans[i] = (run_span){.first = i, .count = 1};
     }
     message out;
     opaf_error error;
     assert_int_equal(through_the_wire(&m, &out, &error), OPAF_ERROR_PEER);
-    m.span_count--;
+    m.runs.count--;
     assert_ok(through_the_wire(&m, &out, &error), error);
     message_free(&out);
     message_free(&m);
