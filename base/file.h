@@ -24,6 +24,11 @@ void input_close(input_file *file);
  * bytes, without reading them if the size is known ahead. */
 STATUS file_read(const char *path, size_t limit, buffer *out, opaf_error *error);
 
+typedef opaf_status file_decoder(const void *bytes, size_t size, void *out, opaf_error *error);
+/* Reads as file_read does, decodes into `out`, and wipes the bytes. A failure names the path. */
+STATUS file_load(const char *path, size_t limit, file_decoder *decode, void *out,
+                 opaf_error *error);
+
 typedef enum {
     FILE_PUBLIC, /* Mode 0666, less the umask. */
     FILE_SECRET  /* Mode 0600. */

@@ -95,3 +95,18 @@ opaf_status file_read(const char *path, size_t limit, buffer *out, opaf_error *e
     input_close(&file);
     return status;
 }
+
+opaf_status file_load(const char *path, size_t limit, file_decoder *decode, void *out,
+                      opaf_error *error)
+{
+    buffer bytes = {0};
+    opaf_status status = file_read(path, limit, &bytes, error);
+    if (status == OPAF_OK) {
+        status = decode(bytes.data, bytes.size, out, error);
+        if (status != OPAF_OK) {
+            error_prefix(error, "%s", path);
+        }
+    }
+    buffer_free(&bytes);
+    return status;
+}

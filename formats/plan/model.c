@@ -107,19 +107,15 @@ opaf_status model_decode(const void *bytes, size_t size, model *out, opaf_error 
     return status;
 }
 
+static opaf_status decode_file(const void *bytes, size_t size, void *out, opaf_error *error)
+{
+    return model_decode(bytes, size, out, error);
+}
+
 opaf_status model_load(const char *path, model *out, opaf_error *error)
 {
     *out = (model){0};
-    buffer bytes = {0};
-    opaf_status status = file_read(path, MODEL_MAX_BYTES, &bytes, error);
-    if (status == OPAF_OK) {
-        status = model_decode(bytes.data, bytes.size, out, error);
-        if (status != OPAF_OK) {
-            error_prefix(error, "%s", path);
-        }
-    }
-    buffer_free(&bytes);
-    return status;
+    return file_load(path, MODEL_MAX_BYTES, decode_file, out, error);
 }
 
 void model_free(model *m)

@@ -162,17 +162,13 @@ opaf_status plan_decode(const void *bytes, size_t size, plan *out, opaf_error *e
     return status;
 }
 
+static opaf_status decode_file(const void *bytes, size_t size, void *out, opaf_error *error)
+{
+    return plan_decode(bytes, size, out, error);
+}
+
 opaf_status plan_load(const char *path, plan *out, opaf_error *error)
 {
     *out = (plan){0};
-    buffer bytes = {0};
-    opaf_status status = file_read(path, PLAN_MAX_BYTES, &bytes, error);
-    if (status == OPAF_OK) {
-        status = plan_decode(bytes.data, bytes.size, out, error);
-        if (status != OPAF_OK) {
-            error_prefix(error, "%s", path);
-        }
-    }
-    buffer_free(&bytes);
-    return status;
+    return file_load(path, PLAN_MAX_BYTES, decode_file, out, error);
 }
