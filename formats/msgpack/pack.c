@@ -18,10 +18,8 @@ static msgpack_packer packer_for(buffer *out, size_t length)
 void pack_document(buffer *out, const char *format, unsigned version, size_t fields)
 {
     pack_map(out, fields + 2);
-    pack_text(out, "format");
-    pack_text(out, format);
-    pack_text(out, "version");
-    pack_uint(out, version);
+    pack_text_field(out, "format", format);
+    pack_uint_field(out, "version", version);
 }
 
 void pack_map(buffer *out, size_t entries)
@@ -61,4 +59,34 @@ void pack_bytes(buffer *out, const void *bytes, size_t size)
     msgpack_packer packer = packer_for(out, size);
     msgpack_pack_bin(&packer, size);
     buffer_append(out, bytes, size);
+}
+
+void pack_uint_field(buffer *out, const char *key, uint64_t value)
+{
+    pack_text(out, key);
+    pack_uint(out, value);
+}
+
+void pack_real_field(buffer *out, const char *key, double value)
+{
+    pack_text(out, key);
+    pack_real(out, value);
+}
+
+void pack_text_field(buffer *out, const char *key, const char *text)
+{
+    pack_text(out, key);
+    pack_text(out, text);
+}
+
+void pack_bytes_field(buffer *out, const char *key, const void *bytes, size_t size)
+{
+    pack_text(out, key);
+    pack_bytes(out, bytes, size);
+}
+
+void pack_array_field(buffer *out, const char *key, size_t items)
+{
+    pack_text(out, key);
+    pack_array(out, items);
 }

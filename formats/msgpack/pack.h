@@ -24,6 +24,12 @@ void pack_uint(buffer *out, uint64_t value);
 void pack_real(buffer *out, double value);
 void pack_text(buffer *out, const char *text);
 void pack_bytes(buffer *out, const void *bytes, size_t size);
+/* A key of a map, and then its value. An array's items follow. */
+void pack_uint_field(buffer *out, const char *key, uint64_t value);
+void pack_real_field(buffer *out, const char *key, double value);
+void pack_text_field(buffer *out, const char *key, const char *text);
+void pack_bytes_field(buffer *out, const char *key, const void *bytes, size_t size);
+void pack_array_field(buffer *out, const char *key, size_t items);
 
 /* A parsed document. It points into the bytes that it came from. The first failure of a getter
  * sticks, and later getters return zeros; unpack_finish reports it. */
@@ -43,7 +49,6 @@ STATUS unpack_document(document *d, const void *bytes, size_t size, const char *
 STATUS unpack_finish(document *d, opaf_error *error);
 
 /* Getters read `map[key]`. With a NULL key they read `map` itself, such as an array's item. */
-bool unpack_has(const msgpack_object *map, const char *key);
 uint64_t unpack_uint(document *d, const msgpack_object *map, const char *key, uint64_t max);
 double unpack_real(document *d, const msgpack_object *map, const char *key);
 /* Copies and terminates a string of fewer than `capacity` bytes. */

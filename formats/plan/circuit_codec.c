@@ -61,8 +61,7 @@ static void pack_written(const circuit *c, const char *key,
 {
     buffer bytes = {0};
     write(c, &bytes);
-    pack_text(out, key);
-    pack_bytes(out, bytes.data, bytes.size);
+    pack_bytes_field(out, key, bytes.data, bytes.size);
     out->failed |= bytes.failed;
     buffer_free(&bytes);
 }
@@ -71,15 +70,12 @@ void circuit_pack(const circuit *c, buffer *out)
 {
     pack_written(c, "nodes", write_nodes, out);
     pack_written(c, "tables", write_tables, out);
-    pack_text(out, "output_nodes");
-    pack_array(out, c->output_count);
+    pack_array_field(out, "output_nodes", c->output_count);
     for (size_t i = 0; i < c->output_count; i++) {
         pack_uint(out, c->outputs[i]);
     }
-    pack_text(out, "weight_words");
-    pack_uint(out, c->weight_words);
-    pack_text(out, "blocks");
-    pack_array(out, c->block_count);
+    pack_uint_field(out, "weight_words", c->weight_words);
+    pack_array_field(out, "blocks", c->block_count);
     for (const circuit_block *b = c->blocks; b < c->blocks + c->block_count; b++) {
         pack_array(out, BLOCK_FIELDS);
         pack_text(out, b->name);

@@ -40,12 +40,9 @@ opaf_status model_encode(const model *m, buffer *out, opaf_error *error)
     uint8_t digest[DIGEST_BYTES];
     TRY(model_weights_digest(m, digest, error));
     pack_document(out, FORMAT, MODEL_VERSION, 3);
-    pack_text(out, "plan");
-    pack_bytes(out, m->plan.encoded.data, m->plan.encoded.size);
-    pack_text(out, "weights");
-    pack_bytes(out, m->weights, weight_bytes(m));
-    pack_text(out, "digest");
-    pack_bytes(out, digest, sizeof digest);
+    pack_bytes_field(out, "plan", m->plan.encoded.data, m->plan.encoded.size);
+    pack_bytes_field(out, "weights", m->weights, weight_bytes(m));
+    pack_bytes_field(out, "digest", digest, sizeof digest);
     secret_wipe(digest, sizeof digest);
     return out->failed ? FAIL_MEMORY(error) : OPAF_OK;
 }

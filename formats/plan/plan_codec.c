@@ -16,48 +16,34 @@ enum {
 
 static void pack_ports(buffer *out, const char *key, const plan_port *ports, size_t count)
 {
-    pack_text(out, key);
-    pack_array(out, count);
+    pack_array_field(out, key, count);
     for (const plan_port *port = ports; port < ports + count; port++) {
         pack_map(out, PORT_FIELDS);
-        pack_text(out, "name");
-        pack_text(out, port->name);
-        pack_text(out, "bits");
-        pack_uint(out, port->bits);
-        pack_text(out, "scale");
-        pack_uint(out, port->scale);
-        pack_text(out, "shape");
-        pack_array(out, port->shape.rank);
+        pack_text_field(out, "name", port->name);
+        pack_uint_field(out, "bits", port->bits);
+        pack_uint_field(out, "scale", port->scale);
+        pack_array_field(out, "shape", port->shape.rank);
         for (size_t i = 0; i < port->shape.rank; i++) {
             pack_uint(out, port->shape.axes[i]);
         }
-        pack_text(out, "ranges");
-        pack_bytes(out, port->range, port->range_count * sizeof *port->range);
+        pack_bytes_field(out, "ranges", port->range, port->range_count * sizeof *port->range);
     }
 }
 
 static void pack_plan(const plan *p, buffer *out)
 {
     pack_document(out, format_name, PLAN_VERSION, PLAN_FIELDS + CIRCUIT_FIELDS);
-    pack_text(out, "kind");
-    pack_uint(out, p->kind);
-    pack_text(out, "name");
-    pack_text(out, p->name);
-    pack_text(out, "suite");
-    pack_text(out, p->suite);
-    pack_text(out, "precision");
-    pack_uint(out, p->precision);
-    pack_text(out, "max_error_ulp");
-    pack_real(out, p->max_error_ulp);
-    pack_text(out, "count");
-    pack_uint(out, p->count);
-    pack_text(out, "tiles");
-    pack_uint(out, p->tiles);
+    pack_uint_field(out, "kind", p->kind);
+    pack_text_field(out, "name", p->name);
+    pack_text_field(out, "suite", p->suite);
+    pack_uint_field(out, "precision", p->precision);
+    pack_real_field(out, "max_error_ulp", p->max_error_ulp);
+    pack_uint_field(out, "count", p->count);
+    pack_uint_field(out, "tiles", p->tiles);
     pack_ports(out, "inputs", p->inputs, p->circuit.input_count);
     pack_ports(out, "outputs", p->outputs, p->circuit.output_count);
     circuit_pack(&p->circuit, out);
-    pack_text(out, "digest");
-    pack_bytes(out, p->digest, sizeof p->digest);
+    pack_bytes_field(out, "digest", p->digest, sizeof p->digest);
 }
 
 opaf_status plan_seal(plan *p, opaf_error *error)

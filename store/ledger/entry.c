@@ -20,29 +20,17 @@ static const char *format_of(size_t index)
     return index == 0 ? "opaf-store" : "opaf-segment";
 }
 
-static void put_uint(buffer *out, const char *key, uint64_t value)
-{
-    pack_text(out, key);
-    pack_uint(out, value);
-}
-
-static void put_bytes(buffer *out, const char *key, const void *bytes, size_t size)
-{
-    pack_text(out, key);
-    pack_bytes(out, bytes, size);
-}
-
 static void pack_header(buffer *out, const store_header *h)
 {
-    put_uint(out, "party", h->identity.party);
-    put_bytes(out, "deal", h->identity.deal, STORE_ID_BYTES);
-    put_bytes(out, "key", h->identity.key, STORE_KEY_BYTES);
-    put_bytes(out, "tag_key", h->identity.tag_key, STORE_KEY_BYTES);
-    put_bytes(out, "id", h->id, STORE_ID_BYTES);
-    put_bytes(out, "plan", h->plan, DIGEST_BYTES);
-    put_bytes(out, "weights", h->weights, DIGEST_BYTES);
-    put_bytes(out, "heirs", h->destination, DIGEST_BYTES);
-    put_uint(out, "entries", h->entries);
+    pack_uint_field(out, "party", h->identity.party);
+    pack_bytes_field(out, "deal", h->identity.deal, STORE_ID_BYTES);
+    pack_bytes_field(out, "key", h->identity.key, STORE_KEY_BYTES);
+    pack_bytes_field(out, "tag_key", h->identity.tag_key, STORE_KEY_BYTES);
+    pack_bytes_field(out, "id", h->id, STORE_ID_BYTES);
+    pack_bytes_field(out, "plan", h->plan, DIGEST_BYTES);
+    pack_bytes_field(out, "weights", h->weights, DIGEST_BYTES);
+    pack_bytes_field(out, "heirs", h->destination, DIGEST_BYTES);
+    pack_uint_field(out, "entries", h->entries);
 }
 
 static bool unpack_header(document *d, store_header *h)
@@ -61,18 +49,17 @@ static bool unpack_header(document *d, store_header *h)
 
 static void pack_segment(buffer *out, const segment *s)
 {
-    put_uint(out, "stream", s->stream);
-    put_bytes(out, "batch", s->batch.id, STORE_ID_BYTES);
-    put_bytes(out, "deal", s->batch.deal, STORE_ID_BYTES);
-    put_uint(out, "dealt_at", s->batch.dealt_at);
-    pack_text(out, "run_seconds");
-    pack_real(out, s->batch.run_seconds);
-    put_bytes(out, "kept_seed", s->batch.batch_seed, SEED_BYTES);
-    put_uint(out, "origin", s->origin);
-    put_uint(out, "base", s->base);
-    put_uint(out, "next", s->next);
-    put_uint(out, "end", s->end);
-    put_bytes(out, "chain", s->chain, CHAIN_BYTES);
+    pack_uint_field(out, "stream", s->stream);
+    pack_bytes_field(out, "batch", s->batch.id, STORE_ID_BYTES);
+    pack_bytes_field(out, "deal", s->batch.deal, STORE_ID_BYTES);
+    pack_uint_field(out, "dealt_at", s->batch.dealt_at);
+    pack_real_field(out, "run_seconds", s->batch.run_seconds);
+    pack_bytes_field(out, "kept_seed", s->batch.batch_seed, SEED_BYTES);
+    pack_uint_field(out, "origin", s->origin);
+    pack_uint_field(out, "base", s->base);
+    pack_uint_field(out, "next", s->next);
+    pack_uint_field(out, "end", s->end);
+    pack_bytes_field(out, "chain", s->chain, CHAIN_BYTES);
 }
 
 static bool unpack_segment(document *d, segment *s)
@@ -111,7 +98,7 @@ opaf_status entry_encode(const entry *e, size_t index, uint8_t out[ENTRY_BYTES],
 {
     buffer text = {0};
     pack_document(&text, format_of(index), STORE_VERSION, index == 0 ? 10 : 12);
-    put_uint(&text, "revision", e->revision);
+    pack_uint_field(&text, "revision", e->revision);
     if (index == 0) {
         pack_header(&text, &e->header);
     } else {

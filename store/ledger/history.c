@@ -178,12 +178,9 @@ opaf_status history_save(const directory *home, const history *h, opaf_error *er
 {
     buffer file = {0};
     pack_document(&file, HISTORY_FORMAT, STORE_VERSION, 3);
-    pack_text(&file, "ranges");
-    pack_bytes(&file, h->ranges.data, h->ranges.size);
-    pack_text(&file, "elsewhere");
-    pack_uint(&file, h->elsewhere);
-    pack_text(&file, "closed_before");
-    pack_uint(&file, h->closed_before);
+    pack_bytes_field(&file, "ranges", h->ranges.data, h->ranges.size);
+    pack_uint_field(&file, "elsewhere", h->elsewhere);
+    pack_uint_field(&file, "closed_before", h->closed_before);
     uint8_t checksum[DIGEST_BYTES];
     opaf_status status = digest_compute(file.data, file.size, checksum, error);
     if (status == OPAF_OK) {

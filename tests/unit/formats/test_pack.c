@@ -63,7 +63,6 @@ static void writes_and_reads_the_specified_bytes(void **state)
     assert_string_equal(text, "hi");
     unpack_fixed(&d, d.root, "k", text, 2);
     assert_string_equal(text, "\1\2");
-    assert_false(unpack_has(d.root, "absent"));
     assert_ok(unpack_finish(&d, &error), error);
     buffer_free(&out);
 }
