@@ -1,3 +1,4 @@
+/* The clock for deadlines and measurements. */
 #ifndef OPAF_BASE_CLOCK_H
 #define OPAF_BASE_CLOCK_H
 

@@ -1,3 +1,4 @@
+/* The hash behind checksums and identities. */
 #ifndef OPAF_BASE_DIGEST_H
 #define OPAF_BASE_DIGEST_H
 

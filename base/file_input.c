@@ -1,3 +1,4 @@
+/* Reading a file, a pipe or standard input, up to a limit. */
 #include "base/file.h"
 
 #include <errno.h>

@@ -1,4 +1,6 @@
-/* A file is written without a name where the file system allows it, so that even a killed process
+/* Output files that appear whole or not at all.
+ *
+ * A file is written without a name where the file system allows it, so that even a killed process
  * leaves nothing behind. Committing links it under a temporary name and renames that. */
 #include "base/file.h"
 

@@ -1,3 +1,4 @@
+/* IDs and digests as text. */
 #ifndef OPAF_BASE_HEX_H
 #define OPAF_BASE_HEX_H
 

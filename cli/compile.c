@@ -1,3 +1,4 @@
+/* `opaf compile`: from an ONNX file to a compiled model and its plan. */
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>

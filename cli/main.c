@@ -1,3 +1,4 @@
+/* The entry point of `opaf`, and its list of subcommands. */
 #include "cli/commands.h"
 
 /* In the order of --help. */

@@ -1,3 +1,4 @@
+/* `opaf plan`: the plan of one function, with its error bound and its cost. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>

@@ -1,3 +1,4 @@
+/* `opaf run`: a compiled model's queries in one process, to check its accuracy. */
 #include "cli/commands.h"
 #include "compiler/simulate_model.h"
 #include "formats/arrays/queries.h"

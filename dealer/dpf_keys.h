@@ -1,4 +1,5 @@
-/* The generators of DPF keys: the two operations that only the dealer has. */
+/* The generators of keys for distributed point functions (DPF): the two operations that only the
+ * dealer has. */
 #ifndef OPAF_DEALER_DPF_KEYS_H
 #define OPAF_DEALER_DPF_KEYS_H
 

@@ -1,3 +1,4 @@
+/* The library's options: their defaults, their limits and the certificates. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,3 +1,5 @@
+/* Spending runs. Their keys move from the ledger into memory, where a reservation reads with them.
+ */
 #include "store/internal.h"
 
 #include <inttypes.h>

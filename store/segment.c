@@ -1,3 +1,5 @@
+/* Segments, the stretches of a batch that a ledger lists: their order, their place on disk, and
+ * which runs they cover. */
 #include "store/internal.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* The text of --help, from a command's tables. */
 #include "base/command/internal.h"
 
 #include <string.h>

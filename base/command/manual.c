@@ -1,4 +1,5 @@
-/* Man pages come from the same tables as --help, so the two cannot drift apart. */
+/* Printing a program's man page. It comes from the same tables as --help, so the two cannot drift
+ * apart. */
 #include "base/command/internal.h"
 
 #include <string.h>

@@ -1,3 +1,4 @@
+/* Splitting a command line into options and operands, with a guess at a misspelt name. */
 #include "base/command/internal.h"
 
 #include <stdlib.h>

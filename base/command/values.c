@@ -1,3 +1,4 @@
+/* Reading the options of a parsed command line as text, numbers and ranges. */
 #include "base/command/internal.h"
 
 #include <errno.h>

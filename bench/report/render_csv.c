@@ -1,3 +1,4 @@
+/* A benchmark's results as CSV, with a column for each of their main fields. */
 #include "bench/report/render.h"
 
 #include <string.h>

@@ -1,3 +1,4 @@
+/* A benchmark's report as one HTML page, with its plots inside it. */
 #include "bench/report/render.h"
 
 #include <string.h>

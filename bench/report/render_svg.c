@@ -1,3 +1,4 @@
+/* One plot as SVG: its axes, ticks, series and legend. */
 #include "bench/report/render.h"
 
 #include <math.h>

@@ -1,3 +1,4 @@
+/* A benchmark's report for a terminal: wrapped prose and aligned tables. */
 #include "bench/report/render.h"
 
 #include <string.h>

@@ -1,3 +1,4 @@
+/* The plots of a benchmark's report, from its rows of results. */
 #include "bench/report/summary.h"
 
 #include <math.h>

@@ -1,3 +1,4 @@
+/* The tables of a benchmark's report: costs, times and the machine. */
 #include "bench/report/summary.h"
 
 #include <math.h>

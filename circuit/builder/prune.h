@@ -1,3 +1,4 @@
+/* The builder's last pass, which removes dead code. */
 #ifndef OPAF_CIRCUIT_BUILDER_PRUNE_H
 #define OPAF_CIRCUIT_BUILDER_PRUNE_H
 

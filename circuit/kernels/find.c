@@ -1,3 +1,4 @@
+/* Picking this backend's kernel for a step, by its operation and its widths. */
 #include "circuit/kernels/backends.h"
 #include "circuit/kernels/kernels.h"
 

@@ -1,3 +1,4 @@
+/* `opaf bench`: runs a benchmark in a supervised process, and writes what it found. */
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>

@@ -1,3 +1,4 @@
+/* The demo's deal, and its two opaf-online processes. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>

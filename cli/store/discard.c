@@ -1,3 +1,4 @@
+/* `opaf store discard`: gives up unspent runs, and destroys their keys. */
 #include <inttypes.h>
 #include <openssl/crypto.h>
 

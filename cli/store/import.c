@@ -1,3 +1,4 @@
+/* `opaf store import`: moves the runs of other stores into a live one. */
 #include <inttypes.h>
 
 #include "cli/store/commands.h"

@@ -1,3 +1,4 @@
+/* `opaf store split`: divides a store's runs among replicas. */
 #include <inttypes.h>
 #include <string.h>
 

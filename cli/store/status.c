@@ -1,3 +1,4 @@
+/* `opaf store status`: what a store holds, as text or JSON. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>

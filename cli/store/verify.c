@@ -1,3 +1,4 @@
+/* `opaf store verify`: checks a store, and with --repair mends it. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>

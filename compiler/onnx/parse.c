@@ -1,4 +1,5 @@
-/* protobuf-c recurses and allocates as the file tells it to, so the file is measured first. */
+/* Parsing an ONNX file. protobuf-c recurses and allocates as the file tells it to, so the file is
+ * measured first. */
 #include "compiler/onnx/import.h"
 #include "compiler/onnx/importer.h"
 

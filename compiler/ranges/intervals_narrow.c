@@ -1,4 +1,6 @@
-/* An expression that is linear in each of some values takes its extremes where those values are at
+/* Tighter intervals for sums in which a value occurs twice.
+ *
+ * An expression that is linear in each of some values takes its extremes where those values are at
  * the ends of their intervals. So each such pivot is fixed at both ends in turn. */
 #include <math.h>
 

@@ -1,3 +1,4 @@
+/* The entry point of `opaf-dealer`, and its `generate` command. */
 #include <inttypes.h>
 #include <malloc.h>
 #include <math.h>

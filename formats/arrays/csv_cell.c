@@ -1,3 +1,4 @@
+/* Reading one cell of a CSV file: a number, an empty cell, text, or a number that is unusable. */
 #include "formats/arrays/csv_internal.h"
 
 #include <errno.h>

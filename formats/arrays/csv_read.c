@@ -1,3 +1,4 @@
+/* Reading CSV: libcsv cuts the text into cells, which go into a table one by one. */
 #include "formats/arrays/csv_internal.h"
 
 #include <csv.h>

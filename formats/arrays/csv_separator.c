@@ -1,4 +1,5 @@
-/* The separator is judged from the lines that hold numbers, since a title may hold anything. */
+/* Finding a CSV file's separator. It is judged from the lines that hold numbers, since a title may
+ * hold anything. */
 #include "formats/arrays/csv_internal.h"
 
 #include <string.h>

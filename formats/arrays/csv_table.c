@@ -1,3 +1,4 @@
+/* Gathering CSV cells into rows, and telling titles, headers and an index column from the data. */
 #include "formats/arrays/csv_internal.h"
 
 #include <stdarg.h>

@@ -1,3 +1,4 @@
+/* From a CSV file's bytes to its lines: encodings, byte-order marks and line ends. */
 #include "formats/arrays/csv_internal.h"
 
 #include <iconv.h>

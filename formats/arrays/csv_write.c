@@ -1,3 +1,4 @@
+/* Writing an array as CSV. */
 #include "formats/arrays/csv.h"
 
 #include <inttypes.h>

@@ -1,3 +1,4 @@
+/* Parsing the header of an .npy file, which is a Python dictionary in text. */
 #include "formats/arrays/npy.h"
 
 #include <string.h>

@@ -1,3 +1,4 @@
+/* Reading the elements of an .npy file, of any numeric type, byte order and order of axes. */
 #include "formats/arrays/npy.h"
 
 #include <string.h>

@@ -1,3 +1,4 @@
+/* Writing an array as an .npy file. */
 #include "formats/arrays/npy.h"
 
 #include <stdio.h>

@@ -1,3 +1,4 @@
+/* The shape of an array or a tensor. */
 #ifndef OPAF_FORMATS_ARRAYS_SHAPE_H
 #define OPAF_FORMATS_ARRAYS_SHAPE_H
 

@@ -1,3 +1,4 @@
+/* Reading a msgpack document: the parser, and the getters that check types and bounds. */
 #include "formats/msgpack/pack.h"
 
 #include <inttypes.h>

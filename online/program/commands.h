@@ -1,3 +1,4 @@
+/* The subcommands of `opaf-online`. */
 #ifndef OPAF_ONLINE_PROGRAM_COMMANDS_H
 #define OPAF_ONLINE_PROGRAM_COMMANDS_H
 

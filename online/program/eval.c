@@ -1,3 +1,4 @@
+/* `opaf-online eval`: one party of a function, from share files to share files. */
 #include <string.h>
 
 #include "online/program/commands.h"

@@ -1,3 +1,4 @@
+/* A server's log. See docs/serving.md. */
 #ifndef OPAF_ONLINE_PROGRAM_LOG_H
 #define OPAF_ONLINE_PROGRAM_LOG_H
 

@@ -1,3 +1,4 @@
+/* The entry point of `opaf-online`, and its list of subcommands. */
 #include "online/program/commands.h"
 
 int main(int argc, char **argv)

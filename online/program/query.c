@@ -1,3 +1,4 @@
+/* `opaf-online query`: party 2 of a model, from input files to output files. */
 #include <string.h>
 
 #include "formats/arrays/queries.h"

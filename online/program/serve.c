@@ -1,4 +1,6 @@
-/* The library's server runs in a thread of its own. The main thread takes the signals and the
+/* `opaf-online serve`: party 1 of a model, for many clients.
+ *
+ * The library's server runs in a thread of its own. The main thread takes the signals and the
  * requests for metrics, so it alone touches the list of stores. */
 #include <errno.h>
 #include <poll.h>

@@ -1,3 +1,4 @@
+/* Making an empty store. It is written as a draft beside its path, and renamed once it is whole. */
 #include "store/admin/admin.h"
 
 #include <dirent.h>

@@ -1,4 +1,5 @@
-/* Repair has the store to itself, so it uses the ledger without the locks. */
+/* Mending a damaged store: first the ledger, then the records, then the segments around the runs
+ * that are lost. A repair has the store to itself, so it uses the ledger without the locks. */
 #include "store/admin/inspect.h"
 
 #include "store/admin/admin.h"

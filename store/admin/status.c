@@ -1,3 +1,4 @@
+/* Counting what a store holds and has spent, batch by batch. */
 #include "store/admin/inspect.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Checking a store without changing it: its files, and the authenticity of each unspent run. */
 #include "store/admin/inspect.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Adding runs to a store: tiles are encrypted into chunks, and the ledger then counts them. */
 #include "store/admin/admin.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Writing chunks to LMDB, and deleting them. */
 #include "store/records/records.h"
 
 #include <errno.h>

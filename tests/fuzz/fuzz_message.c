@@ -1,3 +1,4 @@
+/* The wire messages. What decodes must encode and decode to the same. */
 #include <string.h>
 
 #include "formats/message.h"

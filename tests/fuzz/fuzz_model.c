@@ -1,3 +1,4 @@
+/* The reader of compiled models. A small one that it accepts must be dealt and evaluated. */
 #include "formats/plan/model.h"
 #include "tests/fuzz/plans.h"
 

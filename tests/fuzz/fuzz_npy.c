@@ -1,3 +1,4 @@
+/* The .npy reader. What it accepts must save and read back the same. */
 #include "formats/arrays/npy.h"
 #include "tests/fuzz/arrays.h"
 

@@ -1,3 +1,4 @@
+/* The ONNX importer. A graph that it accepts must be evaluated, and a small one lowered. */
 #include "compiler/lower/lower.h"
 #include "compiler/onnx/import.h"
 #include "tests/fuzz/plans.h"

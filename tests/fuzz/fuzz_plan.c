@@ -1,3 +1,4 @@
+/* The reader of plans, past their checksum. A small one must be dealt and evaluated. */
 #include <openssl/sha.h>
 #include <string.h>
 

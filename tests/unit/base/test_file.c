@@ -1,3 +1,4 @@
+/* Input and output files, and what a failure leaves of them. */
 #include "base/file.h"
 
 #include <math.h>

@@ -1,3 +1,4 @@
+/* The wire messages, byte for byte, and those that must be refused. */
 #include "tests/support/test.h"
 
 #include <stdlib.h>

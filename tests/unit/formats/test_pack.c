@@ -1,3 +1,4 @@
+/* msgpack documents, sound and malformed. */
 #include "formats/msgpack/pack.h"
 
 #include <string.h>

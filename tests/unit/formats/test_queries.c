@@ -1,3 +1,4 @@
+/* How many queries an array of a given shape holds. */
 #include "tests/support/test.h"
 
 #include "formats/arrays/queries.h"
