@@ -95,6 +95,8 @@ static wire by_suite(lowering *l, const function_spec *spec, wire x)
     return result.shares;
 }
 
+/* No function here but exp has a slope above 1, so input bits beyond the result's scale and its
+ * guard bits would only lengthen the opening. e^x is at most 2^(x * log2 e). */
 value activation_smooth(lowering *l, function_kind kind, value *x, int input_integer_bits,
                         int scale)
 {
@@ -148,7 +150,12 @@ static value raise_to_floor(lowering *l, value *x)
 }
 
 /* e^x = (e^(x / 2^k))^(2^k). No table could span the results of a wide range, but squaring keeps
- * the relative error, so results far below the proved bound are still accurate. */
+ * the relative error, so results far below the proved bound are still accurate.
+ *
+ * Each squaring doubles the relative error, so the root has k more fraction bits than the model,
+ * and guard bits for its own smallness. With `left` squarings to go, a value is the 2^left-th root
+ * of the result: it has that share of the result's integer bits, and the rest of a word as scale.
+ */
 value activation_exp(lowering *l, value *x, const node_format *format)
 {
     const lower_settings *settings = l->settings;

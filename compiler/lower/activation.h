@@ -14,7 +14,7 @@ value activation_relu(lowering *l, value *x, const node_format *format);
 value activation_softmax(lowering *l, value *x, size_t count, size_t group,
                          const node_format *format);
 
-/* The whole bits of x as the plan may show them. */
+/* The integer bits of x as the plan may show them. */
 int coarse_integer_bits(const value *x);
 
 /* Frees l->splines. */

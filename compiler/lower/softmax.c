@@ -61,7 +61,12 @@ static value below_maximum(lowering *l, const groups *g, value *x)
 
 /* 1 / s for s from 7/8 to 2^group_bits + 1/8, by Goldschmidt's method. With e = 1 - s /
  * 2^group_bits that is (1 + e)(1 + e^2)(1 + e^4)... / 2^group_bits. Each factor takes a round, and
- * unlike a table it keeps the relative error of the smallest results. */
+ * unlike a table it keeps the relative error of the smallest results.
+ *
+ * With N = 2^group_bits, k factors leave a relative error of e^(2^k), and e <= 1 - (7/8) / N. That
+ * is under 2^-precision once 2^k >= N * precision * ln 2 / (7/8), which gives `factors`. The
+ * product grows to about N, and multiplies each rounding of e by as much: so e has group_bits more
+ * scale. */
 static value reciprocal(lowering *l, const groups *g, value *s)
 {
     int precision = l->settings->precision + DIVISION_GUARD_BITS;
@@ -83,6 +88,8 @@ static value reciprocal(lowering *l, const groups *g, value *s)
     return value_halve(l, &y, g->group_bits);
 }
 
+/* The sum adds up its terms' errors, so they have group_bits more scale than the model. Its shares
+ * have as many more modulus bits, which dividing by 2^group_bits takes away again. */
 static value softmax(lowering *l, const groups *g, value *x, const node_format *format)
 {
     const lower_settings *settings = l->settings;

@@ -241,7 +241,8 @@ value value_sum(lowering *l, value *x, size_t group, const node_format *format)
     return value_of_shares(l, wire_sum(l->b, terms, group), x->scale, format);
 }
 
-/* A wide ring costs less than the round that a matrix would spend on widening the result. */
+/* Before it is rescaled, a product has the sum of its factors' scales. A wide ring costs less than
+ * the round that a matrix would spend on widening the result. */
 value value_product(lowering *l, value *x, value *y, const node_format *format)
 {
     int scale = x->scale + y->scale;
@@ -254,6 +255,8 @@ value value_product(lowering *l, value *x, value *y, const node_format *format)
     return value_of_shares(l, masked_product(l->b, &left, &right), scale, format);
 }
 
+/* The product stays in its operands' ring, at the sum of their scales. So each operand's modulus
+ * must pass the result's by the other's scale. */
 value value_matmul(lowering *l, value *x, value *y, matrix_shape s, const node_format *format)
 {
     wire product = NO_WIRE;

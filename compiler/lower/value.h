@@ -40,7 +40,7 @@ value value_of_shares(lowering *l, wire shares, int scale, const node_format *fo
 /* A format that asks for no more than its own bits. */
 node_format plain_format(int scale, int integer_bits);
 
-/* Shares with `scale` fraction bits, and a top of at least `min_modulus_bits`. */
+/* Shares with `scale` fraction bits, and a modulus of at least 2^min_modulus_bits. */
 wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits);
 /* Gives x parts, unless it has some. */
 void value_lift(lowering *l, value *x);

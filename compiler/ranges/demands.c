@@ -1,4 +1,16 @@
-/* The backward half of range analysis: how wide each node's shares should be for its users. */
+/* The backward half of range analysis: how wide each node's shares should be for its users.
+ *
+ * Narrowing a ring is free, but widening it costs a round. So a node's shares should be made wide
+ * enough, once, for everything that reads them. Modulus bits (see node_format) pass backwards:
+ *
+ * - A node's own value needs its integer bits, a sign and the clear top bit of a lift.
+ * - A sum, a move or a ReLU stays in its operands' ring, so they need what its result needs.
+ * - A matrix product stays in the ring of its operand x, but its scale is higher by that of the
+ *   other operand, W. So its modulus bits are fewer by that scale, and x needs as many more. That
+ *   is only preferred, since meeting it may take a ring of two words all the way up the graph.
+ * - Sigmoid and tanh read their input at the width that the plan shows.
+ * - An element-wise product reads masked forms, which give shares in any ring. Exp and softmax
+ *   widen their input themselves if they must. None of these demands anything. */
 #include "compiler/ranges/ranges.h"
 
 static bool saturates(const graph_node *n)

@@ -25,24 +25,25 @@ double interval_magnitude(interval x)
 interval interval_widen(interval x, double slack)
 {
     slack += RELATIVE_SLACK * (slack + interval_magnitude(x));
-    return (interval){x.low - slack, x.high + slack, x.size};
+    return (interval){x.low - slack, x.high + slack, x.typical};
 }
 
 static interval negate(interval x)
 {
-    return (interval){-x.high, -x.low, x.size};
+    return (interval){-x.high, -x.low, x.typical};
 }
 
 static interval add(interval x, interval y)
 {
-    return (interval){x.low + y.low, x.high + y.high, sqrt(x.size * x.size + y.size * y.size)};
+    return (interval){x.low + y.low, x.high + y.high,
+                      sqrt(x.typical * x.typical + y.typical * y.typical)};
 }
 
 static interval multiply(interval x, interval y)
 {
     double p = x.low * y.low, q = x.low * y.high, r = x.high * y.low, s = x.high * y.high;
     return (interval){lower_of(lower_of(p, q), lower_of(r, s)),
-                      higher_of(higher_of(p, q), higher_of(r, s)), x.size * y.size};
+                      higher_of(higher_of(p, q), higher_of(r, s)), x.typical * y.typical};
 }
 
 interval interval_arithmetic(graph_op op, interval x, interval y)
@@ -53,10 +54,11 @@ interval interval_arithmetic(graph_op op, interval x, interval y)
     return op == GRAPH_MUL ? multiply(x, y) : add(x, op == GRAPH_SUB ? negate(y) : y);
 }
 
-/* Sums round relative to their terms, which may be far larger than the result. */
+/* Sums in doubles round relative to their terms, which may be far larger than the result. Each of n
+ * additions loses at most an epsilon of a partial sum, which is at most n largest terms. */
 static interval finish_sum(interval sum, size_t terms, double largest_term)
 {
-    sum.size = sqrt(sum.size);
+    sum.typical = sqrt(sum.typical);
     return interval_widen(sum, (double)terms * (double)terms * largest_term * DBL_EPSILON);
 }
 
@@ -64,7 +66,7 @@ static void accumulate(interval *sum, interval term)
 {
     sum->low += term.low;
     sum->high += term.high;
-    sum->size += term.size * term.size;
+    sum->typical += term.typical * term.typical;
 }
 
 static void multiply_matrices(const interval_analysis *a, const graph_node *n, interval *out)
@@ -100,15 +102,16 @@ static double sigmoid(double x)
     return 1 / (1 + exp(-x));
 }
 
-/* Follows the protocol: an approximate root of the result, which is then squared. */
+/* Follows activation_exp: a root of the result, off by at most `error`, is squared several times.
+ * The error counts both as a share of the root, for the rounding of the input, and on its own. */
 static interval exponential(const lower_settings *settings, interval x, int integer_bits)
 {
     int squarings = exp_squarings(settings->suite, integer_bits);
     double error = ldexp(settings->suite->max_error, 1 - settings->precision);
     double root = exp(ldexp(higher_of(x.high, -(1 << EXP_FLOOR_BITS)), -squarings));
     double high = pow(root * (1 + error) + error, 1 << squarings);
-    double size = higher_of(exp(x.low), lower_of(1, exp(x.high)));
-    return (interval){squarings > 0 ? 0 : -error, high, size};
+    double typical = higher_of(exp(x.low), lower_of(1, exp(x.high)));
+    return (interval){squarings > 0 ? 0 : -error, high, typical};
 }
 
 static interval element(const interval_analysis *a, const graph_node *n, size_t i)
@@ -129,11 +132,12 @@ static interval element(const interval_analysis *a, const graph_node *n, size_t 
     case GRAPH_SIGMOID:
         return (interval){sigmoid(x[i].low), sigmoid(x[i].high), 0.5};
     case GRAPH_TANH:
-        return (interval){tanh(x[i].low), tanh(x[i].high), tanh(x[i].size)};
+        return (interval){tanh(x[i].low), tanh(x[i].high), tanh(x[i].typical)};
     case GRAPH_EXP:
         return exponential(a->settings, x[i], a->nodes[n->in[0]].integer_bits);
     case GRAPH_RELU:
-        return (interval){higher_of(x[i].low, 0), higher_of(x[i].high, 0), x[i].size * M_SQRT1_2};
+        return (interval){higher_of(x[i].low, 0), higher_of(x[i].high, 0),
+                          x[i].typical * M_SQRT1_2};
     case GRAPH_NEG:
         return negate(x[i]);
     default:

@@ -7,13 +7,13 @@
 
 typedef struct {
     double low, high; /* Proved, and rounded outwards. */
-    double size;      /* A guess at the usual magnitude. It picks scales, and proves nothing. */
+    double typical;   /* A guess at the usual magnitude. It picks scales, and proves nothing. */
 } interval;
 
 typedef struct {
     interval *elements;
     double slack;     /* The bound on the node's own rounding, by which `elements` were widened. */
-    int integer_bits; /* Every magnitude is under 2^whole. */
+    int integer_bits; /* Every magnitude is under 2^integer_bits. */
 } node_intervals;
 
 typedef struct {

@@ -1,3 +1,20 @@
+/* The forward half of range analysis: each node's scale and integer bits, in the graph's order.
+ *
+ * A value must fit a 64-bit word with two bits to spare, so integer_bits + scale <= 62. The two
+ * compete for those bits, and are found in different ways:
+ *
+ * 1. Integer bits are proved. The operands' intervals give the node's, element by element.
+ * 2. The scale is a choice, and affects accuracy only. A rounding costs up to a unit of 2^-scale,
+ *    so the scale is the model's precision p, plus bits for values that are typically small
+ *    (wanted_scale). It is lowered if the integer bits leave too little room, but never under
+ *    least_scale: the model is refused instead.
+ * 3. The node's own roundings are now known. Its intervals are widened by them (rounding_slack),
+ *    so that later nodes are proved for what the circuit computes, and not only over the reals.
+ *
+ * For example, let p = 20, and let a dense layer sum 64 products of inputs in [-1, 1] and weights
+ * of +-1/2. Its bound is 32, which takes 6 integer bits. An input is typically 1/2, and independent
+ * terms add as squares, so a result is typically sqrt(64) / 4 = 2: its scale is 20. The weights get
+ * log2(sqrt(64) / 2) = 2 bits more than that (scale_weights). */
 #include "compiler/ranges/ranges.h"
 
 #include <math.h>
@@ -10,12 +27,12 @@
 enum {
     MAX_SCALE = 100,
     MAX_ACTIVATION_BITS = 40, /* Tables grow quickly past this. */
-    ORDINARY_EXPONENT = -3,   /* Sizes from 2^-3 up get no extra fraction bits. */
-    SCALE_STEP = 4,           /* Scales show in the plan, so they follow sizes only this closely. */
-    INPUT_BITS = 4,           /* Extra for inputs, where they cost nothing. */
-    GUARD_BITS = 4,           /* Extra for the terms of a sum, so that it is rounded once. */
-    RARE_EVENT_BITS = 10,     /* Extra for results that may be far smaller than their bound. */
-    TOLERATED_LOSS = 4        /* Of precision, relative to a node's size, before it is refused. */
+    ORDINARY_EXPONENT = -3,   /* Values from 2^-3 up get no extra fraction bits. */
+    SCALE_STEP = 4,       /* Scales show in the plan, so they follow values only this closely. */
+    INPUT_BITS = 4,       /* Extra for inputs, where they cost nothing. */
+    GUARD_BITS = 4,       /* Extra for the terms of a sum, so that it is rounded once. */
+    RARE_EVENT_BITS = 10, /* Extra for results that may be far smaller than their bound. */
+    TOLERATED_LOSS = 4    /* Of precision, relative to a typical value, before it is refused. */
 };
 
 typedef struct {
@@ -24,7 +41,7 @@ typedef struct {
     bool is_inner;                        /* It is more than moved to an output. */
     uint32_t sums;                        /* How many of its uses are sums and differences. */
     int guard;                            /* The guard bits in its scale. */
-    double size;                          /* The largest of its elements'. */
+    double typical;                       /* The largest of its elements'. */
 } node_notes;
 
 typedef struct {
@@ -38,15 +55,16 @@ const char *node_label(const graph_node *n)
     return n->origin ? n->origin : n->op == GRAPH_INPUT ? "an input" : "a node";
 }
 
-/* floor(log2(x)), where 0 counts as an ordinary size. */
+/* floor(log2(x)), where 0 counts as an ordinary magnitude. */
 static int exponent_of(double x)
 {
     return x > 0 ? ilogb(x) : 0;
 }
 
-static int bits_for_small(double size)
+/* At scale p, a value near 2^e has p + e significant bits. This keeps at least p - 3 of them. */
+static int bits_for_small(double typical)
 {
-    return round_up(larger_int(0, ORDINARY_EXPONENT - exponent_of(size)), SCALE_STEP);
+    return round_up(larger_int(0, ORDINARY_EXPONENT - exponent_of(typical)), SCALE_STEP);
 }
 
 static void note_readers(analysis *a)
@@ -92,12 +110,13 @@ static double narrowest_column(const interval *elements, size_t count)
 {
     double narrowest = 1;
     for (const interval *x = elements; x < elements + count; x++) {
-        double width = x->high > x->low ? x->high - x->low : x->size;
+        double width = x->high > x->low ? x->high - x->low : x->typical;
         narrowest = width > 0 ? fmin(narrowest, width) : narrowest;
     }
     return narrowest;
 }
 
+/* The finest scale among the operands, without their guard bits. */
 static int operand_scale(const analysis *a, const graph_node *n)
 {
     int scale = 0;
@@ -109,11 +128,20 @@ static int operand_scale(const analysis *a, const graph_node *n)
     return scale;
 }
 
+/* The scale that a node gets if its integer bits leave room.
+ *
+ * - An input is rounded by its owner, in the clear, so more bits cost no message.
+ * - A sum is no coarser than its operands. One that is small beside the other may be all that is
+ *   left after a later difference.
+ * - Exp and a final sigmoid give probabilities and rates, whose small values users read by their
+ *   leading digits. Nothing in the intervals tells how small those get.
+ * - A spline's table grows with the significant bits of its result, which are capped. A tanh that
+ *   is proved to be small has fewer of them at a given scale, so its cap is higher. */
 static int wanted_scale(const analysis *a, graph_id id, int integer_bits)
 {
     const graph_node *n = &a->intervals.graph->nodes[id];
     const lower_settings *settings = a->intervals.settings;
-    int scale = settings->precision + bits_for_small(a->notes[id].size);
+    int scale = settings->precision + bits_for_small(a->notes[id].typical);
     switch (n->op) {
     case GRAPH_INPUT:
         return settings->precision + INPUT_BITS +
@@ -168,11 +196,12 @@ static STATUS refuse(const analysis *a, graph_id id, double bound, int missing_b
                 label, bound, VALUE_MAX_BITS);
 }
 
-/* A large size is a guess, and excuses no fraction bits. Exp's comes from its proved lower bound.
- */
+/* The coarsest scale that leaves a typical value least_precision - TOLERATED_LOSS significant bits.
+ * A large typical value would allow a coarser one, but it is only a guess, so it counts as 1. Exp
+ * is the exception: its guess is above 1 only if its proved lower bound is. */
 static int least_scale(const analysis *a, graph_id id)
 {
-    int exponent = exponent_of(a->notes[id].size);
+    int exponent = exponent_of(a->notes[id].typical);
     if (a->intervals.graph->nodes[id].op != GRAPH_EXP) {
         exponent = smaller_int(exponent, 0);
     }
@@ -193,8 +222,16 @@ static STATUS choose_scale(analysis *a, graph_id id, double bound, opaf_error *e
     return OPAF_OK;
 }
 
-/* Makes a weight's rounding no worse than the result's for inputs of the usual size, and returns
- * its bound for any input. Later users may only make the weight finer. */
+/* Picks the scale w of a product's weights, and returns the most that their rounding can add to a
+ * result. Later users may only make the weights finer.
+ *
+ * A rounded weight is off by at most 2^-(w + 1). A result sums n such errors, each times an input.
+ * Taken as independent, with inputs of the typical magnitude t, they come to about
+ * sqrt(n) * t * 2^-(w + 1). So w = the result's scale + log2(sqrt(n) * t) makes that about a unit
+ * of the result. An element-wise factor has no other terms to average with, and gets guard bits
+ * too.
+ *
+ * The proof assumes the worst: n errors of one sign, on inputs of 2^integer_bits. */
 static double scale_weights(analysis *a, graph_id id)
 {
     const graph_node *nodes = a->intervals.graph->nodes, *n = &nodes[id];
@@ -203,13 +240,15 @@ static double scale_weights(analysis *a, graph_id id)
         return 0;
     }
     double terms = n->op == GRAPH_MATMUL ? (double)n->inner : 1;
-    int gain = round_up(exponent_of(sqrt(terms) * a->notes[n->in[first]].size), 2);
+    int gain = round_up(exponent_of(sqrt(terms) * a->notes[n->in[first]].typical), 2);
     node_format *weights = &a->formats[n->in[!first]];
     int scale = a->formats[id].scale - a->notes[id].guard + gain;
     weights->scale = larger_int(weights->scale, n->op == GRAPH_MUL ? scale + GUARD_BITS : scale);
     return ldexp(terms, a->formats[n->in[first]].integer_bits - weights->scale - 1);
 }
 
+/* How far the circuit's result can lie from the exact operation on the circuit's operands.
+ * Rescaling shares moves a value by under one unit. */
 static double rounding_slack(analysis *a, graph_id id)
 {
     double unit = ldexp(1, -a->formats[id].scale);
@@ -225,19 +264,20 @@ static double rounding_slack(analysis *a, graph_id id)
     }
 }
 
-/* Widens the node's elements, caps their sizes and returns their largest magnitude. */
-static double settle(analysis *a, graph_id id, double slack)
+/* Widens the node's elements, caps their typical magnitudes, and returns their largest magnitude.
+ */
+static double widen_elements(analysis *a, graph_id id, double slack)
 {
     interval *elements = a->intervals.nodes[id].elements;
-    double bound = 0, size = 0;
+    double bound = 0, typical = 0;
     for (interval *x = elements; x < elements + a->intervals.graph->nodes[id].count; x++) {
         *x = interval_widen(*x, slack);
         double magnitude = isnan(x->low + x->high) ? INFINITY : interval_magnitude(*x);
-        x->size = x->size < magnitude ? x->size : magnitude;
+        x->typical = x->typical < magnitude ? x->typical : magnitude;
         bound = magnitude > bound ? magnitude : bound;
-        size = x->size > size ? x->size : size;
+        typical = x->typical > typical ? x->typical : typical;
     }
-    a->notes[id].size = size;
+    a->notes[id].typical = typical;
     return bound;
 }
 
@@ -255,7 +295,7 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     } else {
         intervals_compute(&a->intervals, id);
     }
-    double bound = settle(a, id, 0);
+    double bound = widen_elements(a, id, 0);
     if (!isfinite(bound)) {
         return refuse(a, id, bound, 0, error);
     }
@@ -264,8 +304,9 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     } else if (n->op != GRAPH_CONSTANT) {
         TRY(choose_scale(a, id, bound, error));
         known->slack = rounding_slack(a, id);
-        bound = settle(a, id, known->slack);
+        bound = widen_elements(a, id, known->slack);
     }
+    /* A value takes at least one bit. */
     int least_integer_bits = n->op == GRAPH_CONSTANT ? -MAX_SCALE : 1 - format->scale;
     format->integer_bits = known->integer_bits =
         bound > 0 ? larger_int(ilogb(bound) + 1, least_integer_bits) : least_integer_bits;

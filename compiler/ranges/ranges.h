@@ -5,16 +5,24 @@
 #include "compiler/lower/lower.h"
 #include "compiler/ranges/settings.h"
 
-/* Bits are counted from the binary point, so they may be negative. Shares "have a top of t" when
- * they are right modulo 2^t. */
+/* A real value v is held as the integer v * 2^scale. Its other bits are counted upwards from the
+ * binary point, so their number may be negative.
+ *
+ * Shares in a ring of n bits give that integer modulo 2^n, and so v modulo 2^(n - scale). Those
+ * n - scale are the shares' modulus bits. Unlike n, they do not change when shares are rescaled. */
 typedef struct {
-    int scale; /* Fraction bits. A constant has these as a factor, and its user's as a summand. */
-    int integer_bits; /* Every magnitude is under 2^whole, whatever the input and the roundings. */
-    int min_modulus_bits;       /* The top that the node and its sums and activations need. */
-    int preferred_modulus_bits; /* The same with matrices, which otherwise spend a round on more. */
-    int input_integer_bits;     /* Sigmoid and tanh: the whole bits of the input, as the plan shows
-                                   them. */
-    bool is_factor;             /* It leads to a product by moves and sums alone. */
+    /* A constant has this scale as a factor. As a summand it takes the scale of the sum. */
+    int scale;
+    /* |v| < 2^integer_bits, whatever the input and the roundings. */
+    int integer_bits;
+    /* What the node itself, and the sums and activations that read it, need of its shares. */
+    int min_modulus_bits;
+    /* What the matrices that read it need too. With fewer they spend a round on a wider ring. */
+    int preferred_modulus_bits;
+    /* Sigmoid and tanh: the integer bits of the input, as the plan shows them. */
+    int input_integer_bits;
+    /* It leads to a product by moves and sums alone. */
+    bool is_factor;
 } node_format;
 
 /* Fills one format for each node of a graph without means. Fails with OPAF_ERROR_LIMIT, naming the

@@ -7,7 +7,7 @@
 
 enum {
     SPARE_BITS = 2,                   /* A sign, and the clear top bit that lifting needs. */
-    VALUE_MAX_BITS = 64 - SPARE_BITS, /* Whole and fraction bits of any value. */
+    VALUE_MAX_BITS = 64 - SPARE_BITS, /* Integer and fraction bits of any value. */
     EXP_FLOOR_BITS = 6                /* Exp raises its input to at least -2^6. */
 };
 
@@ -45,7 +45,8 @@ static inline int round_up(int x, int step)
     return (int)(((unsigned)x + (unsigned)step - 1) & ~((unsigned)step - 1));
 }
 
-/* How often exp's result is squared, for inputs of magnitude under 2^whole. */
+/* Halving the input k times takes k of its integer bits, and k squarings undo it. This is k
+ * for inputs of magnitude under 2^integer_bits. */
 static inline int exp_squarings(const model_suite *suite, int integer_bits)
 {
     return larger_int(0, smaller_int(integer_bits, EXP_FLOOR_BITS) - suite->exp_integer_bits);

@@ -1,4 +1,4 @@
-/* Multiplying the dealer's values by a conjunction of shared bits, in one round. */
+/* Selecting the dealer's values by a conjunction (an AND) of shared bits, in one round. */
 #ifndef OPAF_PROTOCOLS_SHARES_CONJUNCTION_H
 #define OPAF_PROTOCOLS_SHARES_CONJUNCTION_H
 
