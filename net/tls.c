@@ -23,13 +23,12 @@ static SSL_CTX *new_context(void)
     return context;
 }
 
-static SSL_SESSION *session_with_key(SSL *ssl, const store_identity *identity)
+static SSL_SESSION *session_with_key(SSL *ssl, const uint8_t key[TLS_KEY_BYTES])
 {
     static const uint8_t suite[2] = {0x13, 0x01};
     const SSL_CIPHER *cipher = SSL_CIPHER_find(ssl, suite);
     SSL_SESSION *session = SSL_SESSION_new();
-    if (!session || !cipher ||
-        !SSL_SESSION_set1_master_key(session, identity->key, STORE_KEY_BYTES) ||
+    if (!session || !cipher || !SSL_SESSION_set1_master_key(session, key, TLS_KEY_BYTES) ||
         !SSL_SESSION_set_cipher(session, cipher) ||
         !SSL_SESSION_set_protocol_version(session, TLS1_3_VERSION)) {
         SSL_SESSION_free(session);
@@ -44,10 +43,10 @@ static int offer_key(SSL *ssl, const EVP_MD *hash, const unsigned char **name, s
     (void)hash;
     tls *t = SSL_get_app_data(ssl);
     memcpy(t->key_name, IDENTITY_PREFIX, sizeof IDENTITY_PREFIX);
-    memcpy(t->key_name + sizeof IDENTITY_PREFIX, t->setup.own->deal, STORE_ID_BYTES);
+    memcpy(t->key_name + sizeof IDENTITY_PREFIX, t->setup.deal, TLS_DEAL_BYTES);
     *name = t->key_name;
     *size = sizeof t->key_name;
-    *session = session_with_key(ssl, t->setup.own);
+    *session = session_with_key(ssl, t->setup.key);
     return *session != NULL;
 }
 
@@ -60,14 +59,13 @@ static int find_key(SSL *ssl, const unsigned char *name, size_t size, SSL_SESSIO
     }
     memcpy(t->key_name, name, size);
     const uint8_t *deal = name + sizeof IDENTITY_PREFIX;
-    const store_identity *identity =
-        t->setup.own ? t->setup.own : t->setup.find(t->setup.context, deal);
-    if (!identity || memcmp(identity->deal, deal, STORE_ID_BYTES) != 0) {
+    const uint8_t *key = t->setup.deal ? t->setup.key : t->setup.find(t->setup.context, deal);
+    if (!key || (t->setup.deal && memcmp(t->setup.deal, deal, TLS_DEAL_BYTES) != 0)) {
         t->offer = OFFERED_OTHER_DEAL;
         return 1;
     }
     t->offer = OFFERED_OUR_DEAL;
-    *session = session_with_key(ssl, identity);
+    *session = session_with_key(ssl, key);
     return *session != NULL;
 }
 

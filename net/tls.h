@@ -5,15 +5,22 @@
 
 #include <openssl/ssl.h>
 
-#include "store/store.h"
+#include "base/status.h"
 
-/* The identity that a connecting peer names, or NULL. The peer has proved nothing yet. */
-typedef const store_identity *identity_finder(void *context, const uint8_t deal[STORE_ID_BYTES]);
+enum {
+    TLS_DEAL_BYTES = 16,
+    TLS_KEY_BYTES = 32
+};
+
+/* The key of the deal that a connecting peer names, or NULL. The peer has proved nothing yet. */
+typedef const uint8_t *key_finder(void *context, const uint8_t deal[TLS_DEAL_BYTES]);
 
 typedef struct {
-    bool accepts;              /* This end is the TLS server. */
-    const store_identity *own; /* The only deal that this end knows; or NULL, and the next two. */
-    identity_finder *find;
+    bool accepts; /* This end is the TLS server. */
+    /* The only deal that this end knows, and its key; or NULL, and a way to find keys. */
+    const uint8_t *deal;
+    const uint8_t *key;
+    key_finder *find;
     void *context;
     SSL_CTX *certificates; /* Or NULL. */
     const char *peer_name; /* That its certificate must bear, or NULL. */
@@ -33,7 +40,7 @@ typedef struct {
     SSL *keyed;     /* Carries the messages. */
     SSL *certified; /* Carries `keyed`'s records. NULL without certificates. */
     tls_offer offer;
-    uint8_t key_name[4 + STORE_ID_BYTES]; /* As sent or received. It ends with the deal. */
+    uint8_t key_name[4 + TLS_DEAL_BYTES]; /* As sent or received. It ends with the deal. */
     bool update_requested; /* The peer sent a KeyUpdate that asks for one in return. */
 } tls;
 

@@ -45,13 +45,13 @@ static STATUS explain_certificates(const tls *t, int alert, const char *reason, 
 
 static STATUS explain_accepting(const tls *t, const char *reason, opaf_error *error)
 {
-    const uint8_t *deal = t->key_name + sizeof t->key_name - STORE_ID_BYTES;
+    const uint8_t *deal = t->key_name + sizeof t->key_name - TLS_DEAL_BYTES;
     switch (t->offer) {
     case OFFERED_OTHER_DEAL:
         return FAIL(error, OPAF_ERROR_PEER,
                     "the peer's store is from another deal (%s), so the two have no key in common. "
                     "Use party1 and party2 of one deal",
-                    hex_of(deal, STORE_ID_BYTES).text);
+                    hex_of(deal, TLS_DEAL_BYTES).text);
     case OFFERED_OUR_DEAL:
         return FAIL(error, OPAF_ERROR_PEER, "the peer named this deal, but lacks its key (%s)",
                     reason);
@@ -68,7 +68,7 @@ static STATUS explain_connecting(const tls *t, int alert, const char *reason, op
         return FAIL(error, OPAF_ERROR_PEER,
                     "the peer's store is from another deal than this one (%s), so the two have no "
                     "key in common. Use party1 and party2 of one deal",
-                    hex_of(t->setup.own->deal, STORE_ID_BYTES).text);
+                    hex_of(t->setup.deal, TLS_DEAL_BYTES).text);
     }
     if (SSL_get_verify_result(t->keyed) != X509_V_OK) {
         return FAIL(error, OPAF_ERROR_PEER,

@@ -14,13 +14,13 @@ static slot_state set_state(connection *c, slot_state state)
 }
 
 /* TLS checks the last key that this returns, so that is the store whose key gets proved. */
-static const store_identity *find_identity(void *context, const uint8_t deal[STORE_ID_BYTES])
+static const uint8_t *find_key(void *context, const uint8_t deal[STORE_ID_BYTES])
 {
     connection *c = context;
     (void)pthread_mutex_lock(&c->server->mutex);
     c->named_store = server_find_store(c->server, deal);
     (void)pthread_mutex_unlock(&c->server->mutex);
-    return c->named_store ? store_identify(c->named_store->store) : NULL;
+    return c->named_store ? store_identify(c->named_store->store)->key : NULL;
 }
 
 static void tell(const connection *c, opaf_event_kind kind, const opaf_error *failure)
@@ -82,7 +82,7 @@ opaf_status connection_start(connection *c, int fd, opaf_error *error)
 {
     c->peer = net_peer_address(fd);
     c->named_store = NULL;
-    tls_setup setup = {.accepts = true, .find = find_identity, .context = c};
+    tls_setup setup = {.accepts = true, .find = find_key, .context = c};
     TRY(session_create(fd, setup, &c->server->options, &c->session, error));
     c->session->interrupt = c->server->stop_signal;
     set_state(c, SLOT_UNPROVED);

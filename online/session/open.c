@@ -40,7 +40,8 @@ static STATUS attempt(const open_request *r, int fd, opaf_session **out, bool *a
                       opaf_error *error)
 {
     *again = false;
-    tls_setup setup = {.accepts = r->accepts, .own = store_identify(r->store->store)};
+    const store_identity *own = store_identify(r->store->store);
+    tls_setup setup = {.accepts = r->accepts, .deal = own->deal, .key = own->key};
     opaf_session *s = NULL;
     TRY(session_create(fd, setup, r->options, &s, error));
     wait_limit limit = {r->deadline - clock_seconds(), r->interrupt};

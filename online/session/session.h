@@ -7,6 +7,10 @@
 #include "net/channel.h"
 #include "online/handles.h"
 
+_Static_assert((int)TLS_DEAL_BYTES == (int)STORE_ID_BYTES &&
+                   (int)TLS_KEY_BYTES == (int)STORE_KEY_BYTES,
+               "TLS takes a store's deal and key as they are");
+
 /* What an idle client is told by a server that stops. */
 #define SESSION_DRAINED "the server is shutting down"
 

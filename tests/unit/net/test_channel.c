@@ -6,12 +6,14 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/ring.h"
 #include "net/channel.h"
 
 static const wait_limit ample = {60, NET_NO_SOCKET};
 
 typedef struct end {
-    store_identity identity;
+    uint8_t deal[TLS_DEAL_BYTES];
+    uint8_t key[TLS_KEY_BYTES];
     channel channel;
     opaf_status (*script)(struct end *);
     size_t out_size;
@@ -27,7 +29,7 @@ static void join(end ends[2])
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, fds), 0);
     for (size_t i = 0; i < 2; i++) {
         assert_int_equal(setsockopt(fds[i], SOL_SOCKET, SO_SNDBUF, &(int){1}, sizeof(int)), 0);
-        tls_setup setup = {.accepts = i == 0, .own = &ends[i].identity};
+        tls_setup setup = {.accepts = i == 0, .deal = ends[i].deal, .key = ends[i].key};
         assert_ok(channel_open(&ends[i].channel, fds[i], &setup, &ends[i].error), ends[i].error);
     }
 }
@@ -221,14 +223,14 @@ static void a_stall_a_death_and_a_forgery_each_have_their_message(void **state)
 static void another_deal_is_told_from_a_wrong_key(void **state)
 {
     (void)state;
-    end deals[2] = {{.identity.deal = {1}}, {.identity.deal = {2}}};
+    end deals[2] = {{.deal = {1}}, {.deal = {2}}};
     join(deals);
     play_both(deals);
     assert_failed(&deals[0], OPAF_ERROR_PEER, "another deal (02");
     assert_failed(&deals[1], OPAF_ERROR_PEER, "another deal");
     part(deals);
 
-    end keys[2] = {{.identity.key = {[31] = 1}}, {.identity.key = {[31] = 2}}};
+    end keys[2] = {{.key = {[31] = 1}}, {.key = {[31] = 2}}};
     join(keys);
     play_both(keys);
     assert_failed(&keys[0], OPAF_ERROR_PEER, "lacks its key");
