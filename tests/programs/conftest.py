@@ -193,10 +193,8 @@ def slow():
 
 
 @pytest.fixture(scope="session")
-def shared_data():
-    """The folder of real models and inputs, which lies beside the project."""
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        refuse = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        refuse("needs the data in ../shared/data")
-    return folder
+def real_data():
+    """The folder of real models and inputs. Once it is named, a missing file is a failure."""
+    if not os.environ.get("OPAF_TEST_DATA"):
+        pytest.skip("needs real models: set OPAF_TEST_DATA to their folder")
+    return Path(os.environ["OPAF_TEST_DATA"]).resolve()

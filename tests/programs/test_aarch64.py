@@ -48,8 +48,8 @@ def test_a_function(programs, free_port, suite, dealer, first, second):
 
 
 @CASTS
-def test_a_model(programs, shared_data, free_port, dealer, first, second):
-    data = shared_data / "digits-gru"
+def test_a_model(programs, real_data, free_port, dealer, first, second):
+    data = real_data / "digits-gru"
     np.save(programs.folder / "x.npy", np.load(data / "input.npy")[:3])
     outputs = ["-o", "model.opaf", "--plan", "model.plan"]
     programs.run(*first("opaf"), "compile", data / "model.onnx", "--input-range=0,1", *outputs)

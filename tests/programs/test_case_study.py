@@ -11,9 +11,9 @@ CASES = {
 
 @pytest.mark.parametrize("suite", ["opaf", "sirnn", "fast"])
 @pytest.mark.parametrize("function", CASES)
-def test_google30_activations_are_under_five_ulp(programs, shared_data, function, suite):
+def test_google30_activations_are_under_five_ulp(programs, real_data, function, suite):
     scale, out_scale, exact = CASES[function]
-    values = np.load(shared_data / "google30" / f"{function}_inputs.npy").astype(np.float64)
+    values = np.load(real_data / "google30" / f"{function}_inputs.npy").astype(np.float64)
     x = np.round(values * 2**scale) / 2**scale
     formats = ["--bits", 16, "--scale", scale, "--out-scale", out_scale]
     job = programs.deal(function, "--suite", suite, *formats, "--count", x.size)

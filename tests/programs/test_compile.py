@@ -33,8 +33,8 @@ def assert_close(got, expected):
     assert abs(got - expected).max() <= TOLERANCE * abs(expected).max()
 
 
-def test_google30_costs_what_the_compiler_prints(programs, shared_data):
-    folder = shared_data / "google30"
+def test_google30_costs_what_the_compiler_prints(programs, real_data):
+    folder = real_data / "google30"
     cost = programs.json("opaf", "compile", folder / "model.onnx", "--input-range=-16,16", *FILES)
     assert cost["rounds"] == 5 * 99 + 2
     assert cost["online_bytes"] <= 2_500_000
@@ -48,8 +48,8 @@ def test_google30_costs_what_the_compiler_prints(programs, shared_data):
 
 
 @pytest.mark.long
-def test_twenty_deals_agree(programs, shared_data, slow):
-    folder = shared_data / ("google30" if slow else "digits-gru")
+def test_twenty_deals_agree(programs, real_data, slow):
+    folder = real_data / ("google30" if slow else "digits-gru")
     limits = "-16,16" if slow else "0,1"
     programs.run("opaf", "compile", folder / "model.onnx", f"--input-range={limits}", *FILES)
     np.save(programs.folder / "x.npy", np.load(folder / "input.npy")[:1])
@@ -70,8 +70,8 @@ def test_twenty_deals_agree(programs, shared_data, slow):
     ],
 )
 @pytest.mark.long
-def test_the_papers_suite_runs_the_real_models(programs, shared_data, name, limits):
-    folder = shared_data / name
+def test_the_papers_suite_runs_the_real_models(programs, real_data, name, limits):
+    folder = real_data / name
     x, expected = np.load(folder / "input.npy")[:4], np.load(folder / "expected.npy")[:4]
     options = [f"--input-range={limits}", "--suite", "opaf"]
     [y] = evaluate_model(programs, folder / "model.onnx", [x], 1, options, in_private, len(x))

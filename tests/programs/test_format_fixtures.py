@@ -25,7 +25,7 @@ def sigmoid(x):
     return 1 / (1 + np.exp(-x))
 
 
-# Between them and the model, they use every operation and both kinds of point key.
+# Between them and the model, they use every operation and both kinds of DPF key.
 FUNCTIONS = {
     "sigmoid": (["sigmoid", "--bits", 20, "--scale", 16], sigmoid),
     "wide-tanh": (["tanh", "--bits", 32, "--scale", 16], np.tanh),

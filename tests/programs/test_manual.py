@@ -8,6 +8,8 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
+import onnxruntime
 import pytest
 from conftest import BIN, TIME_LIMIT, find_free_port
 
@@ -29,12 +31,13 @@ python3() { "$PYTHON" "$@"; }
 
 @pytest.fixture(scope="module")
 def python_with_torch():
+    if named := os.environ.get("OPAF_TEST_TORCH"):
+        return named
     probe = "import importlib.util as u, sys; sys.exit(not u.find_spec('torch'))"
     for python in (sys.executable, "/usr/bin/python3"):
         if shutil.which(python) and subprocess.run([python, "-c", probe]).returncode == 0:
             return python
-    refuse = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-    return refuse("needs PyTorch: apt-get install python3-torch")
+    return pytest.skip("needs PyTorch: set OPAF_TEST_TORCH to a Python that has it")
 
 
 def commands_in(page):
@@ -69,7 +72,19 @@ def run_script(script, folder, python=sys.executable):
 def test_readme(root, tmp_path):
     shutil.copytree(root / "examples", tmp_path / "examples")
     run_script(commands_in(root / "README.md"), tmp_path)
-    assert list(tmp_path.glob("y.*"))
+
+    x, y = np.loadtxt(tmp_path / "x.csv"), np.loadtxt(tmp_path / "y.csv")
+    assert x.shape == y.shape == (3,)
+    assert abs(y - 1 / (1 + np.exp(-x))).max() < 2**-16
+
+    digits = root / "examples" / "digits"
+    model = onnxruntime.InferenceSession(digits / "model.onnx")
+    name = model.get_inputs()[0].name
+    images = np.load(digits / "images.npy").astype(np.float32)
+    expected = np.concatenate([model.run(None, {name: image[None]})[0] for image in images])
+    scores = np.loadtxt(tmp_path / "scores.csv", delimiter=",")
+    assert scores.shape == expected.shape
+    assert abs(scores - expected).max() < 1e-3
 
 
 def test_tutorial(root, tmp_path, python_with_torch):

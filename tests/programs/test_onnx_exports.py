@@ -31,8 +31,8 @@ def test_export(programs, path):
         ("randhie-poisson", ""),
     ],
 )
-def test_real_model_in_private(programs, shared_data, slow, name, limits):
-    folder = shared_data / name
+def test_real_model_in_private(programs, real_data, slow, name, limits):
+    folder = real_data / name
     x, expected = np.load(folder / "input.npy"), np.load(folder / "expected.npy")
     tolerance = TOLERANCE * abs(expected).max()
     if not slow and name.startswith("digits"):

@@ -7,8 +7,8 @@ from spellings import CSV, csv_bytes, npy_spellings
 pytestmark = pytest.mark.any_backend
 
 
-def test_randhie_in_every_spelling(programs, shared_data, free_port, slow):
-    data = shared_data / "randhie-poisson"
+def test_randhie_in_every_spelling(programs, real_data, free_port, slow):
+    data = real_data / "randhie-poisson"
     rows = 505 if slow else 24
     clean = "".join((data / "input.csv").read_text().splitlines(keepends=True)[: rows + 1])
     files = {name: csv_bytes(name, clean) for name in CSV}

@@ -121,8 +121,8 @@ def test_four_billion_declared_elements_are_refused_cheaply(programs):
 @pytest.mark.parametrize(
     ("function", "scale", "out_scale"), [("sigmoid", 8, 14), ("tanh", 9, 9), ("tanh", 9, 14)]
 )
-def test_google30_activations(programs, shared_data, suite, function, scale, out_scale):
-    x = np.load(shared_data / "google30" / f"{function}_inputs.npy")
+def test_google30_activations(programs, real_data, suite, function, scale, out_scale):
+    x = np.load(real_data / "google30" / f"{function}_inputs.npy")
     formats = ["--bits", 16, "--scale", scale, "--out-scale", out_scale]
     job = programs.deal(function, "--suite", suite, *formats, "--count", x.size)
     y, _ = programs.evaluate(job, x)
