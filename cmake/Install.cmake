@@ -7,7 +7,7 @@ set(programs opaf opaf-dealer opaf-online)
 install(TARGETS ${programs})
 install(TARGETS opaf_shared opaf_static EXPORT opaf INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY include/opaf TYPE INCLUDE)
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CONTRIBUTING.md SECURITY.md LICENSE TYPE DOC)
 install(DIRECTORY docs examples TYPE DOC PATTERN __pycache__ EXCLUDE)
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/opaf)
