@@ -1,13 +1,13 @@
-"""Measures again what docs/performance.md and the README show, and rewrites their tables and plots.
+"""Measures again what the manual and the README show, and rewrites their tables and plots.
 
-Run it on an idle machine. It ends by printing each speed target beside what it found.
+It refuses a busy machine, and ends by printing each speed target beside what it found.
 """
 
 import argparse
 import contextlib
+import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,9 +17,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import peers
+from idle import MAX_BUSY, require_idle
 from tables import OPAF, ROOT, Cell, Json, bench, show, table
 
-PAGES = (ROOT / "docs" / "performance.md", ROOT / "README.md")
+PAGES = (ROOT / "docs" / "performance.md", ROOT / "docs" / "paper.md", ROOT / "README.md")
 PLOTS = ROOT / "docs" / "plots"
 FUNCTIONS = ("sigmoid", "tanh", "exp", "expn")
 
@@ -35,6 +36,8 @@ TARGETS = {
 }
 
 targets: list[list[Cell]] = []
+# What a part has measured. It is written once the machine proves to be still idle.
+unwritten: dict[Path, str] = {}
 
 
 def target(what: str, found: float, limit: float | None, at_least: bool = False) -> None:
@@ -49,8 +52,8 @@ def publish(name: str, text: str) -> None:
     place = re.compile(f"(<!-- figures: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     placed = 0
     for page in filter(Path.exists, PAGES):
-        content, count = place.subn(lambda m: f"{m[1]}{text}\n{m[2]}", page.read_text())
-        page.write_text(content)
+        content = unwritten.get(page) or page.read_text()
+        unwritten[page], count = place.subn(lambda m: f"{m[1]}{text}\n{m[2]}", content)
         placed += count
     if not placed:
         print(f"No page has <!-- figures: {name} -->. It would hold:\n{text}", file=sys.stderr)
@@ -68,9 +71,8 @@ def measure(*arguments: object) -> tuple[list[Json], str]:
 def with_plots(names: list[str], *arguments: object) -> Json:
     with tempfile.TemporaryDirectory() as folder:
         findings = bench(*arguments, "--plots", folder)
-        PLOTS.mkdir(exist_ok=True)
         for name in names:
-            shutil.copyfile(Path(folder) / f"{name}.svg", PLOTS / f"{name}.svg")
+            unwritten[PLOTS / f"{name}.svg"] = (Path(folder) / f"{name}.svg").read_text()
     return findings
 
 
@@ -124,13 +126,13 @@ def describe_machine(machine: Json, libm_seconds: float) -> str:
     return (
         f"{machine['cpu']}, {machine['cores']} cores, {machine['memory_bytes'] / 2**30:.0f} GiB; "
         f"Linux, {machine['compiler']}, backend `{machine['backend']}`.\n"
-        f"The load was {machine['load']:.1f} at the start. "
-        f"The libm loop takes {show(1e9 * libm_seconds)} ns a value."
+        f"The libm loop takes {show(1e9 * libm_seconds)} ns a value. Before and after each "
+        f"table, other work used at most {MAX_BUSY} of a processor."
     )
 
 
 def functions(_: argparse.Namespace) -> None:
-    arguments = [*FUNCTIONS, "--suite", "fast,opaf,sirnn", "--repeats", 11]
+    arguments = [*FUNCTIONS, "--suite", "fast,opaf,sirnn", "--repeats", 31]
     findings = bench(*arguments)
     rows = sorted(findings["results"], key=lambda row: row["suite"])
     wide, wide_command = measure("sigmoid", "tanh", "--bits", "64", "--modes", "warm")
@@ -138,8 +140,8 @@ def functions(_: argparse.Namespace) -> None:
     cost_rows = [[r["suite"], r["function"], r["in_bits"], *costs(r)] for r in rows + wide]
     cost_table = table(["Suite", "Function", "Bits", *COST_COLUMNS], cost_rows)
     publish("functions", f"{command(*arguments)}, and {wide_command}\n\n{cost_table}")
-    time_rows = [[r["suite"], r["function"], *times(r)] for r in rows if r["suite"] != "sirnn"]
-    publish("times", table(["Suite", "Function", *TIME_COLUMNS], time_rows))
+    time_rows = [[r["suite"], r["function"], *times(r)[1:]] for r in rows if r["suite"] != "sirnn"]
+    publish("times", table(["Suite", "Function", *TIME_COLUMNS[1:]], time_rows))
     headline = [
         [f"{r['function']}, `{r['suite']}`", *costs(r)[:-1]]
         for r in rows
@@ -208,19 +210,14 @@ def scaling(_: argparse.Namespace) -> None:
         )
     each = [1e9 * row["online"]["seconds"] / row["count"] for row in rows]
     cells = [
-        [
-            r["count"],
-            ms(r["online"], "seconds"),
-            ns,
-            r["online"]["times_libm"],
-            r["online"]["rounds"],
-        ]
-        for r, ns in zip(rows, each, strict=True)
+        [r["count"], ms(r["online"], "seconds"), ns / each[0], r["online"]["rounds"]]
+        for r, ns in zip(rows[1:], each[1:], strict=True)
     ]
+    columns = ["Values", "Online, ms", "Time a value, over that of 16,384", "Rounds"]
     peak = max(readings) / 1e6
     publish(
         "scaling",
-        f"{shown}\n\n{table(['Values', 'Online, ms', 'ns a value', 'x libm', 'Rounds'], cells)}\n\n"
+        f"{shown}\n\n{table(columns, cells)}\n\n"
         f"No process held more than {peak:.0f} MB of its own, inputs and outputs included "
         "(`RssAnon`, read every 50 ms).",
     )
@@ -248,35 +245,27 @@ def single(_: argparse.Namespace) -> None:
 
 
 def networks(_: argparse.Namespace) -> None:
-    options = ["--count", "1,16384", "--network", "lan,wan", "--modes", "socket"]
+    options = ["--count", 1, "--network", "lan,wan", "--modes", "socket"]
     rows, shown = measure("sigmoid", "--suite", "fast,opaf", *options)
     cells = []
     for row in sorted(rows, key=lambda row: row["network"]):
         online = row["online"]
         per_round = 1e3 * online["seconds"] / online["rounds"]
-        start = [row["network"].upper(), row["suite"], row["count"], online["rounds"]]
-        cells.append([*start, ms(online, "seconds"), per_round, ms(row["floors"]["socket"])])
-        if row["network"] == "wan" and row["count"] == 1:
+        spent = [ms(online, "seconds"), per_round, ms(row["floors"]["socket"])]
+        cells.append([row["network"].upper(), row["suite"], *spent])
+        if row["network"] == "wan":
             target(f"{row['suite']}: a WAN round, % off 20 ms", abs(per_round / 20 - 1) * 100, 15)
-        elif row["network"] == "wan" and row["suite"] == "fast":
-            target("16,384 fast sigmoids on the WAN, s", online["seconds"], 0.11)
-    columns = [
-        "Network",
-        "Suite",
-        "Values",
-        "Rounds",
-        "Online, ms",
-        "A round, ms",
-        "Bare socket, ms",
-    ]
+    columns = ["Network", "Suite", "Online, ms", "A round, ms", "Bare socket, ms"]
     publish("networks", f"{shown}\n\n{table(columns, cells)}")
+    [row], _shown = measure("sigmoid", "--network", "wan", "--modes", "warm")
+    target("16,384 fast sigmoids on the WAN, s", row["online"]["seconds"], 0.11)
 
 
 def google30(arguments: argparse.Namespace) -> None:
-    model = arguments.google30 / "model.onnx"
-    if not model.exists():
-        print(f"There is no {model}, so its figures stay as they are.", file=sys.stderr)
+    if not arguments.google30:
+        print("Without --google30, that model's figures stay as they are.", file=sys.stderr)
         return
+    model = arguments.google30 / "model.onnx"
     common = [model, "--input-range=-16,16", "--input", model.with_name("input.npy")]
     rows = bench(*common, "--network", "loopback,lan", "--repeats", 9)["results"]
     rows += bench(*common, "--network", "wan", "--modes", "warm")["results"]
@@ -284,13 +273,16 @@ def google30(arguments: argparse.Namespace) -> None:
     cost = {
         "Rounds": online["rounds"],
         "Online, MB": online["bytes"] / 1e6,
+        "Online, ms": 1e3 * online["seconds"],
+        "x libm": online["times_libm"],
         "Stored, MB": offline["bytes"] / 1e6,
         "Dealing, ms": 1e3 * offline["seconds"],
-        "x libm": online["times_libm"],
         "Error, of the largest output": f"{rows[0]['relative_error']:.1e}",
     }
-    by_network = table(["Network", *TIME_COLUMNS], [[r["network"], *times(r)] for r in rows])
-    publish("google30", f"{table(list(cost), [list(cost.values())])}\n\nIn ms:\n\n{by_network}")
+    publish("google30", table(list(cost), [list(cost.values())]))
+    by_network = [[r["network"], *times(r)] for r in rows]
+    by_network[0][1] = "above"
+    publish("google30-times", table(["Network", *TIME_COLUMNS], by_network))
     for what, limit in ("Rounds", 520), ("Online, MB", 2.5), ("Stored, MB", 16), ("x libm", 300):
         target(f"Google-30: {what}", cost[what], limit)
     first = online["times_libm"] * online["first_seconds"] / online["seconds"]
@@ -303,7 +295,7 @@ def paper(_: argparse.Namespace) -> None:
     sections = with_plots(names, "--paper")["paper"]
     parts = sections[0]["text"]
     for section in sections[1:]:
-        parts += [f"### {section['title']}", table(section["columns"], section["rows"])]
+        parts += [f"## {section['title']}", table(section["columns"], section["rows"])]
         if section["plots"]:
             parts.append(
                 "\n".join(f"![{p['title']}](plots/{p['id']}.svg)" for p in section["plots"])
@@ -335,16 +327,37 @@ def compare_peers(arguments: argparse.Namespace) -> None:
         target(f"sigmoid of {row['system']}: error over ours", ratio, 1, True)
 
 
-def relay(_: argparse.Namespace) -> None:
-    script = ROOT / "scripts" / "check-relay"
+def run_script(name: str, *arguments: object) -> str:
+    words = [str(ROOT / "scripts" / name), *map(str, arguments)]
     environment = os.environ | {"OPAF_BIN": str(OPAF.parent)}
-    done = subprocess.run(script, check=True, stdout=subprocess.PIPE, text=True, env=environment)
-    publish("relay", done.stdout.strip())
+    done = subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True, env=environment)
+    return done.stdout.strip()
+
+
+def relay(_: argparse.Namespace) -> None:
+    publish("relay", run_script("check-relay"))
+
+
+def dealing(_: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory(dir=os.environ.get("TMPDIR", "/var/tmp")) as folder:
+        plan = Path(folder) / "job.plan"
+        subprocess.run([OPAF, "plan", "sigmoid", "-o", plan], check=True, stdout=subprocess.PIPE)
+        found = json.loads(run_script("measure-dealer", plan, "--folder", folder))
+    cells = {
+        "Dealing, s": found["seconds"],
+        "Plain write, s": found["plain_seconds"],
+        "Speed over the plain write": found["speed_over_plain"],
+        "Own memory, MB": found["peak_own_bytes"] / 1e6,
+        "Size on disk over the plan's": f"{found['disk_over_planned']:.4f}",
+    }
+    publish("dealing", table(list(cells), [list(cells.values())]))
+    target("a deal's speed over a plain write", found["speed_over_plain"], 0.5, True)
+    target("the dealer's own memory, MB", cells["Own memory, MB"], 256)
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
     part.__name__: part
-    for part in (functions, single, networks, google30, blocks, plots, paper, scaling)
+    for part in (functions, single, networks, google30, blocks, plots, paper, scaling, dealing)
 }
 
 
@@ -362,8 +375,8 @@ def main() -> None:
         "--google30",
         type=Path,
         metavar="FOLDER",
-        default=ROOT.parent / "shared" / "data" / "google30",
-        help="holds model.onnx and input.npy",
+        default=Path(data) / "google30" if (data := os.environ.get("OPAF_TEST_DATA")) else None,
+        help="holds model.onnx and input.npy; default: $OPAF_TEST_DATA/google30",
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
@@ -372,7 +385,12 @@ def main() -> None:
     chosen += [compare_peers] * arguments.peers + [relay] * arguments.relay
     for part in chosen or PARTS.values():
         start = time.monotonic()
+        require_idle(f"before {part.__name__}")
         part(arguments)
+        require_idle(f"after {part.__name__}")
+        while unwritten:
+            path, content = unwritten.popitem()
+            path.write_text(content)
         print(f"{part.__name__}: {time.monotonic() - start:.0f} s", file=sys.stderr)
     if targets:
         print(table(["Target", "Found", "Limit", "Met"], targets))

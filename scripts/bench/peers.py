@@ -179,11 +179,8 @@ def markdown(found: Json) -> str:
         ]
         for name in FUNCTIONS
         for row in found["results"]
-        if row["function"] == name
+        if row["function"] == name and row["system"] != OURS
     ]
-    for row in rows:
-        if row[1] == OURS:
-            row[3:5] = [None, None]
     columns = ["Function", "System", "Time, ms", "x OPAF online", "x OPAF with dealing"]
     return "\n\n".join(
         [
