@@ -28,19 +28,19 @@ static STATUS sweep_point(leader *l, workload *w, const network *net, json_t *ro
     return seconds < SWEEP_MAX_SECONDS ? measure(l, w, &t, rows, NULL, error) : OPAF_OK;
 }
 
-static STATUS sweep_networks(leader *l, const grid *s, workload *w, json_t *rows, opaf_error *error)
+static STATUS sweep_networks(leader *l, const grid *g, workload *w, json_t *rows, opaf_error *error)
 {
     const network networks[] = {NETWORK_LOOPBACK,   {"2ms", 2e-3, 0},   {"5ms", 5e-3, 0},
                                 {"10ms", 10e-3, 0}, {"20ms", 20e-3, 0}, NETWORK_WAN};
     for (size_t i = 0; i < LENGTH(networks); i++) {
-        if (networks[i].round_trip != s->networks[0].round_trip) {
+        if (networks[i].round_trip != g->networks[0].round_trip) {
             TRY(sweep_point(l, w, &networks[i], rows, error));
         }
     }
     return OPAF_OK;
 }
 
-static STATUS sweep_counts(leader *l, const grid *s, const workload *anchor, json_t *rows,
+static STATUS sweep_counts(leader *l, const grid *g, const workload *anchor, json_t *rows,
                            opaf_error *error)
 {
     bool is_model = anchor->kind == WORKLOAD_MODEL;
@@ -53,7 +53,7 @@ static STATUS sweep_counts(leader *l, const grid *s, const workload *anchor, jso
         workload w;
         opaf_status status = workload_create(&request, &w, error);
         if (status == OPAF_OK) {
-            status = sweep_point(l, &w, &s->networks[0], rows, error);
+            status = sweep_point(l, &w, &g->networks[0], rows, error);
         }
         workload_free(&w);
         TRY(status);
@@ -61,40 +61,40 @@ static STATUS sweep_counts(leader *l, const grid *s, const workload *anchor, jso
     return OPAF_OK;
 }
 
-static STATUS measure_networks(leader *l, const grid *s, workload *w, json_t *findings,
+static STATUS measure_networks(leader *l, const grid *g, workload *w, json_t *findings,
                                opaf_error *error)
 {
-    for (size_t i = 0; i < s->network_count; i++) {
-        trial t = {s->networks[i], s->modes, s->repeats};
+    for (size_t i = 0; i < g->network_count; i++) {
+        trial t = {g->networks[i], g->modes, g->repeats};
         if (l->settings.listen) {
             t.network = (network){"remote", l->round_trip, 0};
         }
         TRY(measure(l, w, &t, member(findings, "results"), NULL, error));
     }
     bool is_largest = true;
-    for (size_t i = 0; i < s->count_count; i++) {
-        is_largest = is_largest && s->counts[i] <= w->request.count;
+    for (size_t i = 0; i < g->count_count; i++) {
+        is_largest = is_largest && g->counts[i] <= w->request.count;
     }
-    if (!s->sweep || !is_largest || l->settings.listen) {
+    if (!g->sweep || !is_largest || l->settings.listen) {
         return OPAF_OK;
     }
-    if (s->network_count == 1) {
-        TRY(sweep_networks(l, s, w, member(findings, "sweep"), error));
+    if (g->network_count == 1) {
+        TRY(sweep_networks(l, g, w, member(findings, "sweep"), error));
     }
-    return s->count_count > 1 ? OPAF_OK : sweep_counts(l, s, w, member(findings, "sweep"), error);
+    return g->count_count > 1 ? OPAF_OK : sweep_counts(l, g, w, member(findings, "sweep"), error);
 }
 
 /* Sets `*refused` if the failure is that the suite cannot do this. */
-static STATUS measure_counts(leader *l, const grid *s, workload_request request, json_t *findings,
+static STATUS measure_counts(leader *l, const grid *g, workload_request request, json_t *findings,
                              bool *refused, opaf_error *error)
 {
-    for (size_t i = 0; i == 0 || i < s->count_count; i++) {
-        request.count = s->count_count ? s->counts[i] : request.count;
+    for (size_t i = 0; i == 0 || i < g->count_count; i++) {
+        request.count = g->count_count ? g->counts[i] : request.count;
         workload w;
         opaf_status status = workload_create(&request, &w, error);
         *refused = status == OPAF_ERROR_LIMIT && w.kind == WORKLOAD_FUNCTION;
         if (status == OPAF_OK) {
-            status = measure_networks(l, s, &w, findings, error);
+            status = measure_networks(l, g, &w, findings, error);
         } else {
             error_prefix(error, "%s with suite %s", request.name, request.suite);
         }
@@ -104,22 +104,22 @@ static STATUS measure_counts(leader *l, const grid *s, workload_request request,
     return OPAF_OK;
 }
 
-static STATUS measure_suites(leader *l, const grid *s, const char *name, json_t *findings,
+static STATUS measure_suites(leader *l, const grid *g, const char *name, json_t *findings,
                              opaf_error *error)
 {
     workload_kind kind = WORKLOAD_FUNCTION;
     TRY(workload_classify(name, &kind, error));
-    size_t suites = kind == WORKLOAD_BLOCK ? 1 : s->suite_count;
+    size_t suites = kind == WORKLOAD_BLOCK ? 1 : g->suite_count;
     for (size_t i = 0; i < suites; i++) {
-        workload_request request = s->request;
+        workload_request request = g->request;
         request.name = name;
-        request.suite = kind == WORKLOAD_BLOCK ? "opaf" : s->suites[i];
+        request.suite = kind == WORKLOAD_BLOCK ? "opaf" : g->suites[i];
         request.count = kind == WORKLOAD_MODEL ? 1 : DEFAULT_COUNT;
         if (request.in.bits == 0) {
             request.in = paper_format(name, request.suite, request.in.scale);
         }
         bool refused = false;
-        opaf_status status = measure_counts(l, s, request, findings, &refused, error);
+        opaf_status status = measure_counts(l, g, request, findings, &refused, error);
         if (status != OPAF_OK && !refused) {
             return status;
         }
@@ -131,10 +131,10 @@ static STATUS measure_suites(leader *l, const grid *s, const char *name, json_t 
     return OPAF_OK;
 }
 
-opaf_status grid_run(leader *l, const grid *s, json_t *findings, opaf_error *error)
+opaf_status grid_run(leader *l, const grid *g, json_t *findings, opaf_error *error)
 {
-    for (size_t i = 0; i < s->name_count; i++) {
-        TRY(measure_suites(l, s, s->names[i], findings, error));
+    for (size_t i = 0; i < g->name_count; i++) {
+        TRY(measure_suites(l, g, g->names[i], findings, error));
     }
     /* If all was skipped, the last refusal is still in `error`. */
     return json_array_size(member(findings, "results")) > 0 ? OPAF_OK : error->status;

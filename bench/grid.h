@@ -30,6 +30,6 @@ fixed_format paper_format(const char *name, const char *suite, unsigned scale);
 
 /* Adds to the arrays "results", "sweep" and "skipped" of `findings`. A function that a suite cannot
  * compute is skipped, unless nothing else is left. */
-STATUS grid_run(leader *l, const grid *s, json_t *findings, opaf_error *error);
+STATUS grid_run(leader *l, const grid *g, json_t *findings, opaf_error *error);
 
 #endif

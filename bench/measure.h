@@ -1,4 +1,4 @@
-/* Measuring one workload on one network, which gives one row of results. docs/performance.md
+/* Measuring one workload on one network, which gives one row of results. docs/benchmark.md
  * describes a row's fields. */
 #ifndef OPAF_BENCH_MEASURE_H
 #define OPAF_BENCH_MEASURE_H

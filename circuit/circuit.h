@@ -39,7 +39,8 @@ enum {
     NO_WIRE = 0
 };
 
-/* The numbers are part of the plan format: add at the end only. build.h says what each does. */
+/* The numbers are part of the plan format: add at the end only. circuit/builder/builder.h says
+ * what each does. */
 typedef enum {
     OP_NONE,
     OP_INPUT,

@@ -90,7 +90,8 @@ const command run_command = {
     .usage = "MODEL.opaf --input FILE --output FILE",
     .description =
         "This plays the dealer and both parties in one process, so it computes what a private "
-        "query does, and needs no store. Roundings are random: the last bits differ between runs. "
+        "query does, and needs no store. Roundings are random: results differ a little each time, "
+        "and a model that amplifies them can differ by more. "
         "If the results are too coarse, compile with a higher --precision.\n\n"
         "  opaf run model.opaf --input x.npy --output y.npy",
     .options = options,

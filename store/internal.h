@@ -55,7 +55,7 @@ typedef struct {
 } live_segments;
 /* Needs the ledger. */
 STATUS live_segments_list(const store *s, live_segments *out, opaf_error *error);
-void live_segments_free(live_segments *h);
+void live_segments_free(live_segments *list);
 
 /* The order in which runs are spent: the oldest batch first. */
 int segment_compare(const segment *a, const segment *b);

@@ -64,10 +64,10 @@ opaf_status live_segments_list(const store *s, live_segments *out, opaf_error *e
     return out->items ? OPAF_OK : FAIL_MEMORY(error);
 }
 
-void live_segments_free(live_segments *h)
+void live_segments_free(live_segments *list)
 {
-    secret_free(h->items, h->count * sizeof *h->items);
-    *h = (live_segments){0};
+    secret_free(list->items, list->count * sizeof *list->items);
+    *list = (live_segments){0};
 }
 
 opaf_status store_known_runs(const store *s, history *out, opaf_error *error)

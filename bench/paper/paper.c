@@ -38,18 +38,18 @@ static void introduce(json_t *report)
         "s + 13 for exp.");
 }
 
-opaf_status paper_run(leader *l, const grid *s, json_t *findings, opaf_error *error)
+opaf_status paper_run(leader *l, const grid *g, json_t *findings, opaf_error *error)
 {
-    const paper_context c = {l, s->count_count ? s->counts[0] : 0, s->repeats,
+    const paper_context c = {l, g->count_count ? g->counts[0] : 0, g->repeats,
                              member(findings, "results"), json_array()};
     if (json_object_set_new(findings, "paper", c.report) != 0) {
         return FAIL_MEMORY(error);
     }
     introduce(c.report);
     for (size_t i = 0; i < LENGTH(PARTS); i++) {
-        bool wanted = s->name_count == 0;
-        for (size_t j = 0; j < s->name_count; j++) {
-            wanted = wanted || strcmp(s->names[j], PARTS[i].name) == 0;
+        bool wanted = g->name_count == 0;
+        for (size_t j = 0; j < g->name_count; j++) {
+            wanted = wanted || strcmp(g->names[j], PARTS[i].name) == 0;
         }
         if (wanted) {
             TRY(PARTS[i].run(&c, error));

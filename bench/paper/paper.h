@@ -16,7 +16,7 @@ enum {
 STATUS paper_check_part(const char *name, opaf_error *error);
 /* Runs the parts that the grid names, or all. Of its other settings, only the first count and the
  * repeats apply. Adds rows to "results" in `findings`, and sets "paper" to a report. */
-STATUS paper_run(leader *l, const grid *s, json_t *findings, opaf_error *error);
+STATUS paper_run(leader *l, const grid *g, json_t *findings, opaf_error *error);
 
 /* For the parts. */
 

@@ -128,7 +128,7 @@ static void add_latency(json_t *report, const json_t *results, const json_t *swe
         one_count = one_count && agree(anchor, first, "count");
     }
     set_title(by_count, count_title, "on", member(first, "network"));
-    set_title(trip, trip_title, "count of", one_count ? member(first, "count") : NULL);
+    set_title(trip, trip_title, "for a count of", one_count ? member(first, "count") : NULL);
     section_text(section, "Small calls pay for rounds and for making the store's cursor durable; "
                           "large ones pay for each value. On a slow network, only rounds count. "
                           "The LAN and the WAN also limit the bandwidth.");

@@ -1,17 +1,17 @@
 /* Sums a table's rows under secret bit vectors. Every row is read, whatever its bit.
  *
- * Each lane works on another window. The rows are taken a piece at a time: a register holds the
- * sums of all subsets of the piece, and each lane selects from it with its own bits. */
+ * Each lane works on another window. The rows are taken a group at a time: a register holds the
+ * sums of all subsets of the group, and each lane selects from it with its own bits. */
 #include "circuit/kernels/simd.h"
 
 enum {
 #if defined(SELECT_BITS)
-    PIECE_ROWS = SELECT_BITS,
+    GROUP_ROWS = SELECT_BITS,
 #else
-    PIECE_ROWS = 1,
+    GROUP_ROWS = 1,
 #endif
     PASS_ROWS = 32, /* The bits of a lane. */
-    PIECES = (PASS_ROWS + PIECE_ROWS - 1) / PIECE_ROWS,
+    GROUPS = (PASS_ROWS + GROUP_ROWS - 1) / GROUP_ROWS,
     PASS_LIMBS = 3,
     STRIP = 1024,
     STRIP_REGISTERS = STRIP / SIMD_LIMBS
@@ -21,7 +21,7 @@ typedef uint32_t limb __attribute__((may_alias));
 
 /* In the workspace. */
 typedef struct {
-    simd32 subsets[PIECES][PASS_LIMBS];
+    simd32 subsets[GROUPS][PASS_LIMBS];
     simd32 bits[2][STRIP_REGISTERS]; /* The two halves of one word of each window. */
     simd32 sums[PASS_LIMBS][STRIP_REGISTERS];
 } strip;
@@ -32,13 +32,13 @@ _Static_assert(sizeof(strip) <= WORKSPACE_BLOCKS * sizeof(aes_block), "a strip m
 ALWAYS_INLINE simd32 make_subsets(const limb *rows, size_t count)
 {
     simd32 sums = {0};
-    for (size_t row = 0; row < PIECE_ROWS && row < count; row++) {
+    for (size_t row = 0; row < GROUP_ROWS && row < count; row++) {
         sums += rows[row] & -(simd_lanes() >> (uint32_t)row & 1);
     }
     return sums;
 }
 #else
-/* A piece of one row needs no selection: its bit keeps or clears it. */
+/* A group of one row needs no selection: its bit keeps or clears it. */
 ALWAYS_INLINE simd32 make_subsets(const limb *rows, size_t count)
 {
     (void)count;
@@ -56,10 +56,10 @@ ALWAYS_INLINE void add_rows(strip *b, const simd32 *bits, size_t registers, cons
                             size_t column_rows, size_t limbs)
 {
 #pragma GCC unroll 11
-    for (size_t piece = 0; piece < PIECES; piece++) {
+    for (size_t group = 0; group < GROUPS; group++) {
         for (size_t j = 0; j < limbs; j++) {
-            size_t first = piece * PIECE_ROWS;
-            b->subsets[piece][j] = make_subsets(rows + j * column_rows + first, PASS_ROWS - first);
+            size_t first = group * GROUP_ROWS;
+            b->subsets[group][j] = make_subsets(rows + j * column_rows + first, PASS_ROWS - first);
         }
     }
     for (size_t i = 0; i < registers; i++) {
@@ -68,9 +68,9 @@ ALWAYS_INLINE void add_rows(strip *b, const simd32 *bits, size_t registers, cons
             sums[j] = b->sums[j][i];
         }
 #pragma GCC unroll 11
-        for (size_t piece = 0; piece < PIECES; piece++, index >>= PIECE_ROWS) {
+        for (size_t group = 0; group < GROUPS; group++, index >>= GROUP_ROWS) {
             for (size_t j = 0; j < limbs; j++) {
-                sums[j] += simd_select(b->subsets[piece][j], index);
+                sums[j] += simd_select(b->subsets[group][j], index);
             }
         }
         for (size_t j = 0; j < limbs; j++) {

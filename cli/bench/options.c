@@ -72,23 +72,23 @@ static STATUS read_modes(const word_list *words, unsigned *modes, opaf_error *er
 
 static STATUS read_lists(const arguments *args, bench_options *o, opaf_error *error)
 {
-    grid *s = &o->grid;
+    grid *g = &o->grid;
     word_list words;
     TRY(read_list(args, "suite", o, &words, error));
-    for (; s->suite_count < words.count; s->suite_count++) {
-        s->suites[s->suite_count] = words.items[s->suite_count];
-        TRY(workload_check_suite(s->suites[s->suite_count], error));
+    for (; g->suite_count < words.count; g->suite_count++) {
+        g->suites[g->suite_count] = words.items[g->suite_count];
+        TRY(workload_check_suite(g->suites[g->suite_count], error));
     }
     TRY(read_list(args, "count", o, &words, error));
-    for (; s->count_count < words.count; s->count_count++) {
-        TRY(read_count("count", words.items[s->count_count], &s->counts[s->count_count], error));
+    for (; g->count_count < words.count; g->count_count++) {
+        TRY(read_count("count", words.items[g->count_count], &g->counts[g->count_count], error));
     }
     TRY(read_list(args, "network", o, &words, error));
-    for (; s->network_count < words.count; s->network_count++) {
-        TRY(network_parse(words.items[s->network_count], &s->networks[s->network_count], error));
+    for (; g->network_count < words.count; g->network_count++) {
+        TRY(network_parse(words.items[g->network_count], &g->networks[g->network_count], error));
     }
     TRY(read_list(args, "modes", o, &words, error));
-    return read_modes(&words, &s->modes, error);
+    return read_modes(&words, &g->modes, error);
 }
 
 static STATUS read_unsigned(const arguments *args, const char *name, unsigned low, unsigned high,
@@ -140,20 +140,20 @@ static STATUS read_model_options(const arguments *args, bench_options *o, opaf_e
 
 static STATUS read_names(const arguments *args, bench_options *o, opaf_error *error)
 {
-    grid *s = &o->grid;
+    grid *g = &o->grid;
     bool has_model = false;
-    for (; s->name_count < operand_count(args); s->name_count++) {
-        const char *name = s->names[s->name_count] = operand(args, s->name_count);
+    for (; g->name_count < operand_count(args); g->name_count++) {
+        const char *name = g->names[g->name_count] = operand(args, g->name_count);
         workload_kind kind = WORKLOAD_FUNCTION;
         TRY(o->paper ? paper_check_part(name, error) : workload_classify(name, &kind, error));
         has_model = has_model || kind == WORKLOAD_MODEL;
     }
-    if (!has_model && s->request.input_path_count > 0) {
+    if (!has_model && g->request.input_path_count > 0) {
         return FAIL(error, OPAF_ERROR_USAGE,
                     "--input is for models. A function's inputs cover its ring, or --input-range");
     }
     if (has_model && range_options_present(args)) {
-        s->request.ranges = &o->ranges;
+        g->request.ranges = &o->ranges;
         return range_options_read(args, &o->ranges, error);
     }
     return OPAF_OK;
@@ -196,20 +196,20 @@ static STATUS check_combination(const arguments *args, opaf_error *error)
 
 static void apply_defaults(bench_options *o)
 {
-    grid *s = &o->grid;
-    if (s->suite_count == 0) {
-        s->suites[s->suite_count++] = "fast";
-        if (s->name_count == 0) {
-            s->suites[s->suite_count++] = "opaf";
+    grid *g = &o->grid;
+    if (g->suite_count == 0) {
+        g->suites[g->suite_count++] = "fast";
+        if (g->name_count == 0) {
+            g->suites[g->suite_count++] = "opaf";
         }
     }
-    if (s->name_count == 0 && !o->paper) {
+    if (g->name_count == 0 && !o->paper) {
         for (function_kind kind = 0; kind <= FUNCTION_TANH; kind++) {
-            s->names[s->name_count++] = function_name(kind);
+            g->names[g->name_count++] = function_name(kind);
         }
     }
-    if (s->network_count == 0) {
-        s->networks[s->network_count++] = NETWORK_LOOPBACK;
+    if (g->network_count == 0) {
+        g->networks[g->network_count++] = NETWORK_LOOPBACK;
     }
 }
 

@@ -12,7 +12,7 @@
 enum {
     INPUT_GUARD_BITS = 2,
     EXP_GUARD_BITS = 3, /* The root of exp's result is as small as e^-2. */
-    WHOLE_STEP = 4
+    INTEGER_BITS_STEP = 4
 };
 
 typedef struct {
@@ -95,8 +95,10 @@ static wire by_suite(lowering *l, const function_spec *spec, wire x)
     return result.shares;
 }
 
-/* No function here but exp has a slope above 1, so input bits beyond the result's scale and its
- * guard bits would only lengthen the opening. e^x is at most 2^(x * log2 e). */
+/* A spline reads its input at the result's scale plus guard bits, and the paper's suites at the
+ * result's scale. More would only lengthen the opening: no function here but exp has a slope above
+ * 1, and for exp the input's rounding is a relative error, which its interval allows for. e^x is
+ * 2^(x * log2 e), which gives exp's integer bits. */
 value activation_smooth(lowering *l, function_kind kind, value *x, int input_integer_bits,
                         int scale)
 {
@@ -126,7 +128,7 @@ value activation_smooth(lowering *l, function_kind kind, value *x, int input_int
 
 int coarse_integer_bits(const value *x)
 {
-    return smaller_int(round_up(x->integer_bits, WHOLE_STEP), VALUE_MAX_BITS - x->scale);
+    return smaller_int(round_up(x->integer_bits, INTEGER_BITS_STEP), VALUE_MAX_BITS - x->scale);
 }
 
 value activation_relu(lowering *l, value *x, const node_format *format)

@@ -37,11 +37,11 @@ static bool is_constant(const value *x)
 
 node_format plain_format(int scale, int integer_bits)
 {
-    int top = integer_bits + SPARE_BITS;
+    int modulus_bits = integer_bits + SPARE_BITS;
     return (node_format){.scale = scale,
                          .integer_bits = integer_bits,
-                         .min_modulus_bits = top,
-                         .preferred_modulus_bits = top};
+                         .min_modulus_bits = modulus_bits,
+                         .preferred_modulus_bits = modulus_bits};
 }
 
 value value_of_constant(graph_id constant, const node_format *format)

@@ -5,7 +5,7 @@
 #include "base/buffer.h"
 #include "compiler/graph/graph.h"
 
-/* graph_builder.h has the limits on the unrolled graph. */
+/* compiler/graph/builder.h has the limits on the unrolled graph. */
 enum {
     IMPORT_MIN_OPSET = 11,
     IMPORT_MAX_BYTES = 1 << 30,

@@ -45,32 +45,32 @@ static cursor skip_value(cursor *c, uint64_t wire_type)
 }
 
 /* IMPORT_MAX_NESTING bounds the depth. */
-static void scan(measurement *s, const ProtobufCMessageDescriptor *type, cursor c, unsigned depth)
+static void scan(measurement *m, const ProtobufCMessageDescriptor *type, cursor c, unsigned depth)
 {
     if (depth > IMPORT_MAX_NESTING) {
-        EXCEED(s->im, "the file is nested more than %d levels deep, which is the limit",
+        EXCEED(m->im, "the file is nested more than %d levels deep, which is the limit",
                IMPORT_MAX_NESTING);
     }
-    s->messages++;
+    m->messages++;
     uint64_t seen = 0;
-    while (c.left > 0 && !failed(s->im)) {
+    while (c.left > 0 && !failed(m->im)) {
         uint64_t key = cursor_varint(&c);
         cursor value = skip_value(&c, key & ((1U << WIRE_TYPE_BITS) - 1));
         const ProtobufCFieldDescriptor *field =
             protobuf_c_message_descriptor_get_field(type, (unsigned)(key >> WIRE_TYPE_BITS));
         if (c.failed || key > UINT32_MAX || key >> WIRE_TYPE_BITS == 0) {
-            reject_format(s->im);
-        } else if (++s->fields > IMPORT_MAX_FIELDS || s->messages > IMPORT_MAX_MESSAGES) {
-            EXCEED(s->im, "the file passes the limit of %d protobuf messages or %d fields",
+            reject_format(m->im);
+        } else if (++m->fields > IMPORT_MAX_FIELDS || m->messages > IMPORT_MAX_MESSAGES) {
+            EXCEED(m->im, "the file passes the limit of %d protobuf messages or %d fields",
                    IMPORT_MAX_MESSAGES, IMPORT_MAX_FIELDS);
         } else if (field != NULL && field->type == PROTOBUF_C_TYPE_MESSAGE) {
             /* No exporter writes a single message in parts, and merging them is quadratic. */
             uint64_t bit = UINT64_C(1) << (size_t)(field - type->fields) % 64;
             if (field->label != PROTOBUF_C_LABEL_REPEATED && (seen & bit) != 0) {
-                reject_format(s->im);
+                reject_format(m->im);
             }
             seen |= bit;
-            scan(s, field->descriptor, value, depth + 1);
+            scan(m, field->descriptor, value, depth + 1);
         }
     }
 }

@@ -4,7 +4,7 @@
  * compete for those bits, and are found in different ways:
  *
  * 1. Integer bits are proved. The operands' intervals give the node's, element by element.
- * 2. The scale is a choice, and affects accuracy only. A rounding costs up to a unit of 2^-scale,
+ * 2. The scale is a choice between accuracy and cost. A rounding loses up to a unit of 2^-scale,
  *    so the scale is the model's precision p, plus bits for values that are typically small
  *    (wanted_scale). It is lowered if the integer bits leave too little room, but never under
  *    least_scale: the model is refused instead.
@@ -14,7 +14,8 @@
  * For example, let p = 20, and let a dense layer sum 64 products of inputs in [-1, 1] and weights
  * of +-1/2. Its bound is 32, which takes 6 integer bits. An input is typically 1/2, and independent
  * terms add as squares, so a result is typically sqrt(64) / 4 = 2: its scale is 20. The weights get
- * log2(sqrt(64) / 2) = 2 bits more than that (scale_weights). */
+ * log2(sqrt(64) / 2) = 2 bits more than that (scale_weights). If only sums read the result, as
+ * when a bias follows, it keeps GUARD_BITS more until the last of them (wants_guard). */
 #include "compiler/ranges/ranges.h"
 
 #include <math.h>
@@ -164,8 +165,8 @@ static int wanted_scale(const analysis *a, graph_id id, int integer_bits)
     }
 }
 
-/* Rounding at random has no bias, but a rounded weight is off in the same way at every step. So a
- * sum that starts from a product takes its weights at a finer scale. */
+/* Rounding uniform shares has no bias, but a rounded weight is off in the same way at every step.
+ * So a sum that starts from a product takes its weights at a finer scale. */
 static bool wants_guard(const analysis *a, graph_id id)
 {
     const graph_node *n = &a->intervals.graph->nodes[id];
@@ -248,7 +249,8 @@ static double scale_weights(analysis *a, graph_id id)
 }
 
 /* How far the circuit's result can lie from the exact operation on the circuit's operands.
- * Rescaling shares moves a value by under one unit. */
+ * Rescaling shares moves a value by under one unit. The errors of exp and softmax are not here:
+ * their intervals hold them already. */
 static double rounding_slack(analysis *a, graph_id id)
 {
     double unit = ldexp(1, -a->formats[id].scale);

@@ -44,15 +44,17 @@ static void draw_bar(double fraction, const char *text)
     }
 }
 
-void progress_show(progress_display *m, const generate_progress *progress, double seconds_allowed)
+void progress_show(progress_display *display, const generate_progress *progress,
+                   double seconds_allowed)
 {
     bool has_bar = is_terminal();
-    double interval =
-        has_bar ? BAR_SECONDS : fmin(fmax(m->shown_at, FIRST_LINE_SECONDS), LONGEST_LINE_SECONDS);
-    if (progress->bytes == 0 || progress->seconds < m->shown_at + interval) {
+    double interval = has_bar
+                          ? BAR_SECONDS
+                          : fmin(fmax(display->shown_at, FIRST_LINE_SECONDS), LONGEST_LINE_SECONDS);
+    if (progress->bytes == 0 || progress->seconds < display->shown_at + interval) {
         return;
     }
-    *m = (progress_display){.shown_at = progress->seconds, .has_bar = has_bar};
+    *display = (progress_display){.shown_at = progress->seconds, .has_bar = has_bar};
     double left = fmin(progress->seconds * (1 / progress->fraction - 1), seconds_allowed);
     double fraction = progress->seconds / (progress->seconds + left);
     char text[128];
@@ -67,10 +69,10 @@ void progress_show(progress_display *m, const generate_progress *progress, doubl
     }
 }
 
-void progress_finish(progress_display *m)
+void progress_finish(progress_display *display)
 {
-    if (m->has_bar) {
+    if (display->has_bar) {
         (void)fputs(CLEAR_LINE, stderr);
     }
-    *m = (progress_display){0};
+    *display = (progress_display){0};
 }

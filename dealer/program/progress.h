@@ -11,8 +11,9 @@ typedef struct {
 } progress_display;
 
 /* `seconds_allowed` is how much longer the deal may last. It may be infinite. */
-void progress_show(progress_display *m, const generate_progress *progress, double seconds_allowed);
+void progress_show(progress_display *display, const generate_progress *progress,
+                   double seconds_allowed);
 /* Clears the bar. */
-void progress_finish(progress_display *m);
+void progress_finish(progress_display *display);
 
 #endif

@@ -26,16 +26,16 @@ static bool is_digit(uint8_t c)
     return c >= '0' && c <= '9';
 }
 
-static void note_separator(line_counts *s, uint8_t c)
+static void note_separator(line_counts *counts, uint8_t c)
 {
-    for (size_t i = 0; i < LENGTH(s->has); i++) {
-        s->has[i] |= c == (uint8_t)separators[i];
+    for (size_t i = 0; i < LENGTH(counts->has); i++) {
+        counts->has[i] |= c == (uint8_t)separators[i];
     }
 }
 
 static line_counts count_line(cursor line)
 {
-    line_counts s = {.is_plain = true};
+    line_counts counts = {.is_plain = true};
     bool is_quoted = false;
     uint8_t blank = 0; /* The one that followed the last value; a tab outranks a space. */
     uint8_t last = ',';
@@ -46,23 +46,23 @@ static line_counts count_line(cursor line)
             continue;
         }
         if (!is_quoted && !is_among(last, ",;|") && !is_among(c, ",;|")) {
-            note_separator(&s, blank);
+            note_separator(&counts, blank);
         }
         is_quoted ^= c == '"';
         if (!is_digit(c)) {
-            note_separator(&s, is_quoted ? 0 : c);
-            s.letters += !is_among(c, ",;|\".+-eE");
-            s.commas += c == ',';
-            s.is_plain &= !is_among(c, ".\"");
+            note_separator(&counts, is_quoted ? 0 : c);
+            counts.letters += !is_among(c, ",;|\".+-eE");
+            counts.commas += c == ',';
+            counts.is_plain &= !is_among(c, ".\"");
         }
-        s.digits += is_digit(c);
-        s.is_plain &= c != ',' || (!blank && is_digit(last));
-        s.is_plain &= last != ',' || s.commas == 0 || c == ',' || (!blank && is_digit(c));
+        counts.digits += is_digit(c);
+        counts.is_plain &= c != ',' || (!blank && is_digit(last));
+        counts.is_plain &= last != ',' || counts.commas == 0 || c == ',' || (!blank && is_digit(c));
         blank = 0;
         last = c;
     }
-    s.is_plain &= s.commas == 0 || (s.commas == 1 && last != ',');
-    return s;
+    counts.is_plain &= counts.commas == 0 || (counts.commas == 1 && last != ',');
+    return counts;
 }
 
 /* Excel's convention: a first line of "sep=;". */
@@ -88,18 +88,18 @@ static file_counts count_file(cursor text, bool is_lenient)
 {
     file_counts file = {.is_plain = true};
     for (size_t line = 1; text.left > 0; line++) {
-        line_counts s = count_line(csv_take_line(&text));
-        if (s.digits == 0 || (s.letters > 0 && !is_lenient)) {
-            if (file.lines == 0 && s.letters + s.commas > 0) {
-                file.header_has_comma = s.commas > 0;
+        line_counts counts = count_line(csv_take_line(&text));
+        if (counts.digits == 0 || (counts.letters > 0 && !is_lenient)) {
+            if (file.lines == 0 && counts.letters + counts.commas > 0) {
+                file.header_has_comma = counts.commas > 0;
             }
             continue;
         }
         file.lines++;
-        file.is_plain &= s.is_plain && s.letters == 0;
-        file.comma_line = file.comma_line == 0 && s.commas > 0 ? line : file.comma_line;
-        for (size_t i = 0; i < LENGTH(s.has); i++) {
-            file.votes[i] += s.has[i];
+        file.is_plain &= counts.is_plain && counts.letters == 0;
+        file.comma_line = file.comma_line == 0 && counts.commas > 0 ? line : file.comma_line;
+        for (size_t i = 0; i < LENGTH(counts.has); i++) {
+            file.votes[i] += counts.has[i];
         }
     }
     return file;

@@ -1,4 +1,4 @@
-/* Bringing a deal's two stores into step before a refill, so that both hold the same runs. */
+/* Bringing a deal's two stores into step before a refill. */
 #include "store/admin/admin.h"
 
 #include <string.h>

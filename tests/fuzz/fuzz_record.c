@@ -37,7 +37,7 @@ static bool spend_run(store *s, uint64_t *run, uint8_t material[MATERIAL_BYTES])
 {
     opaf_error error;
     run_list offer = {0};
-    reservation *l = NULL;
+    reservation *r = NULL;
     if (store_lock(s, 1, &error) != OPAF_OK) {
         return false;
     }
@@ -46,11 +46,11 @@ static bool spend_run(store *s, uint64_t *run, uint8_t material[MATERIAL_BYTES])
         run_span first = offer.spans[0];
         first.count = 1;
         *run = first.first;
-        done = store_reserve(s, &(run_list){&first, 1}, NULL, &l, &error) == OPAF_OK;
+        done = store_reserve(s, &(run_list){&first, 1}, NULL, &r, &error) == OPAF_OK;
     }
     store_unlock(s);
-    done = done && reservation_read(l, 0, 0, 1, material, &error) == OPAF_OK;
-    reservation_release(l);
+    done = done && reservation_read(r, 0, 0, 1, material, &error) == OPAF_OK;
+    reservation_release(r);
     run_list_free(&offer);
     return done;
 }

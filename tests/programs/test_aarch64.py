@@ -24,7 +24,7 @@ CASTS = pytest.mark.parametrize(
 )
 
 
-def meet(programs, port, listener, connector):
+def run_both(programs, port, listener, connector):
     waiting = programs.start(*listener, "--store", "deal/party1", "--listen", f"127.0.0.1:{port}")
     programs.run(*connector, "--store", "deal/party2", "--connect", f"127.0.0.1:{port}")
     return waiting
@@ -41,7 +41,7 @@ def test_a_function(programs, free_port, suite, dealer, first, second):
     programs.run(*first("opaf"), "share", "job.plan", "x.npy", "-o", "x1.npy", "-o", "x2.npy")
     listener = [*first("opaf-online"), "eval", "--input", "x1.npy", "--output", "y1.npy"]
     connector = [*second("opaf-online"), "eval", "--input", "x2.npy", "--output", "y2.npy"]
-    programs.finish(meet(programs, free_port, listener, connector))
+    programs.finish(run_both(programs, free_port, listener, connector))
     programs.run(*second("opaf"), "reveal", "job.plan", "y1.npy", "y2.npy", "-o", "y.npy")
     error = np.load(programs.folder / "y.npy") - 1 / (1 + np.exp(-x))
     assert np.abs(error).max() * 2**16 <= bound
@@ -56,6 +56,6 @@ def test_a_model(programs, real_data, free_port, dealer, first, second):
     programs.run(*dealer("opaf-dealer"), "generate", "model.plan", "--runs", 3, "--out", "deal")
     server = [*first("opaf-online"), "serve", "model.opaf"]
     client = [*second("opaf-online"), "query", "--input", "x.npy", "--output", "y.npy"]
-    meet(programs, free_port, server, client)
+    run_both(programs, free_port, server, client)
     expected = np.load(data / "expected.npy")[:3]
     np.testing.assert_allclose(np.load(programs.folder / "y.npy"), expected, rtol=0, atol=1e-3)

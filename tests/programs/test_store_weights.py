@@ -25,9 +25,9 @@ def test_replicas_are_bound_to_one_model(programs):
     assert "other weights" in programs.fail(*serve, "east/party1")
 
     # A store that takes over bound runs is bound too, and one bound otherwise refuses them.
-    service.deal(0, "heir")
-    programs.run("opaf", "store", "import", "heir/party1", "east/party1")
-    assert "other weights" in programs.fail(*serve, "heir/party1")
+    service.deal(0, "target")
+    programs.run("opaf", "store", "import", "target/party1", "east/party1")
+    assert "other weights" in programs.fail(*serve, "target/party1")
     service.deal(2, "rival")
     programs.run("opaf", "store", "split", "rival/party1", "a", "b", "--model", other)
     assert "other weights" in programs.fail("opaf", "store", "import", "a", "west/party1")

@@ -95,7 +95,7 @@ opaf_status test_store_reserve(test_store *t, uint64_t runs, run_list *taken, re
     return status;
 }
 
-static opaf_status compare(const plan *p, const run_list *taken, reservation *l, size_t step,
+static opaf_status compare(const plan *p, const run_list *taken, reservation *r, size_t step,
                            uint8_t *scratch, opaf_error *error)
 {
     uint8_t *expected = scratch + step * p->cost.material_bytes[0];
@@ -103,7 +103,7 @@ static opaf_status compare(const plan *p, const run_list *taken, reservation *l,
         uint64_t total = taken->spans[span].count * p->tiles;
         for (uint64_t tile = 0; tile < total; tile += step) {
             size_t tiles = total - tile < step ? total - tile : step;
-            TRY(reservation_read(l, span, tile, tiles, scratch, error));
+            TRY(reservation_read(r, span, tile, tiles, scratch, error));
             make_tiles(p, taken->spans[span].first * p->tiles + tile, tiles, expected);
             if (memcmp(scratch, expected, tiles * p->cost.material_bytes[0]) != 0) {
                 return FAIL(error, OPAF_ERROR_INTERNAL, "the store gave wrong material");
@@ -113,12 +113,12 @@ static opaf_status compare(const plan *p, const run_list *taken, reservation *l,
     return OPAF_OK;
 }
 
-opaf_status test_store_read(test_store *t, const run_list *taken, reservation *l, size_t step,
+opaf_status test_store_read(test_store *t, const run_list *taken, reservation *r, size_t step,
                             opaf_error *error)
 {
     uint8_t *scratch = malloc(2 * step * t->plan.cost.material_bytes[0]);
     opaf_status status =
-        scratch ? compare(&t->plan, taken, l, step, scratch, error) : FAIL_MEMORY(error);
+        scratch ? compare(&t->plan, taken, r, step, scratch, error) : FAIL_MEMORY(error);
     free(scratch);
     return status;
 }
@@ -126,12 +126,12 @@ opaf_status test_store_read(test_store *t, const run_list *taken, reservation *l
 opaf_status test_store_spend(test_store *t, uint64_t runs, opaf_error *error)
 {
     run_list taken;
-    reservation *l;
-    opaf_status status = test_store_reserve(t, runs, &taken, &l, error);
+    reservation *r;
+    opaf_status status = test_store_reserve(t, runs, &taken, &r, error);
     if (status == OPAF_OK) {
-        status = test_store_read(t, &taken, l, 3, error);
+        status = test_store_read(t, &taken, r, 3, error);
     }
-    reservation_release(l);
+    reservation_release(r);
     run_list_free(&taken);
     return status;
 }

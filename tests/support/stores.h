@@ -28,7 +28,7 @@ STATUS test_store_reserve(test_store *t, uint64_t runs, run_list *taken, reserva
                           opaf_error *error);
 /* Reads a whole reservation, `step` tiles at a time. Material that is not what was added is
  * OPAF_ERROR_INTERNAL. */
-STATUS test_store_read(test_store *t, const run_list *taken, reservation *l, size_t step,
+STATUS test_store_read(test_store *t, const run_list *taken, reservation *r, size_t step,
                        opaf_error *error);
 /* Reserves, reads and releases. */
 STATUS test_store_spend(test_store *t, uint64_t runs, opaf_error *error);

@@ -43,17 +43,17 @@ static void reads_back_across_chunks_tiles_and_batches(void **state)
         for (uint64_t left = 3 * batch, runs; left > 0; left -= runs) {
             runs = test_random_between(&random, 1, (unsigned)left);
             run_list taken;
-            reservation *l;
-            assert_ok(test_store_reserve(&t, runs, &taken, &l, &error), error);
+            reservation *r;
+            assert_ok(test_store_reserve(&t, runs, &taken, &r, &error), error);
             size_t step = test_random_between(&random, 1, 9);
-            assert_ok(test_store_read(&t, &taken, l, step, &error), error);
-            reservation_summary summary = reservation_summarise(l);
+            assert_ok(test_store_read(&t, &taken, r, step, &error), error);
+            reservation_summary summary = reservation_summarise(r);
             assert_int_equal(summary.first, 3 * batch - left);
             assert_int_equal(summary.count, runs);
             assert_true(summary.dealer_seconds == 0.5 * (double)runs);
-            assert_int_equal(reservation_batch_seed(l, taken.count - 1)[0], TEST_BATCH_SEED_BYTE);
+            assert_int_equal(reservation_batch_seed(r, taken.count - 1)[0], TEST_BATCH_SEED_BYTE);
             assert_int_equal(runs_left(&t), left - runs);
-            reservation_release(l);
+            reservation_release(r);
             run_list_free(&taken);
         }
         test_store_destroy(&t);
@@ -122,11 +122,11 @@ static void a_record_opens_only_in_its_own_place(void **state)
 static opaf_status reserve_spans(test_store *t, run_span *spans, size_t count,
                                  const uint8_t *weights, opaf_error *error)
 {
-    reservation *l;
+    reservation *r;
     TRY(store_lock(t->store, 1, error));
-    opaf_status status = store_reserve(t->store, &(run_list){spans, count}, weights, &l, error);
+    opaf_status status = store_reserve(t->store, &(run_list){spans, count}, weights, &r, error);
     store_unlock(t->store);
-    reservation_release(l);
+    reservation_release(r);
     return status;
 }
 
@@ -167,14 +167,14 @@ static void a_live_reservation_outlasts_refills(void **state)
     uint64_t batch = runs_in(&t, 4 * CHUNK_BYTES);
     assert_ok(test_store_add(&t, batch, &error), error);
     run_list taken;
-    reservation *l;
-    assert_ok(test_store_reserve(&t, batch - 1, &taken, &l, &error), error);
+    reservation *r;
+    assert_ok(test_store_reserve(&t, batch - 1, &taken, &r, &error), error);
     for (size_t refill = 0; refill < 5; refill++) {
         assert_ok(test_store_spend(&t, runs_left(&t), &error), error);
         assert_ok(test_store_add(&t, batch, &error), error);
     }
-    assert_ok(test_store_read(&t, &taken, l, 1, &error), error);
-    reservation_release(l);
+    assert_ok(test_store_read(&t, &taken, r, 1, &error), error);
+    reservation_release(r);
     run_list_free(&taken);
     test_store_destroy(&t);
 }
@@ -223,16 +223,16 @@ static void *spend_many(void *argument)
     spender *s = argument;
     for (size_t i = 0; s->status == OPAF_OK && i < SPENDS;) {
         run_list taken;
-        reservation *l;
-        s->status = test_store_reserve(s->t, 1, &taken, &l, &s->error);
+        reservation *r;
+        s->status = test_store_reserve(s->t, 1, &taken, &r, &s->error);
         if (s->status == OPAF_OK) {
-            s->runs[i++] = reservation_summarise(l).first;
-            s->status = test_store_read(s->t, &taken, l, 4, &s->error);
+            s->runs[i++] = reservation_summarise(r).first;
+            s->status = test_store_read(s->t, &taken, r, 4, &s->error);
         } else if (s->status == OPAF_ERROR_EXHAUSTED) {
             s->status = OPAF_OK;
             (void)sched_yield();
         }
-        reservation_release(l);
+        reservation_release(r);
         run_list_free(&taken);
     }
     return NULL;
