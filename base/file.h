@@ -39,6 +39,9 @@ typedef enum {
 typedef struct output_file output_file;
 
 STATUS output_open(const char *path, file_privacy privacy, output_file **out, opaf_error *error);
+/* Takes disk space for `size` bytes before the first write, so that a full disk shows now. A
+ * named file gives back what stays unwritten. A pipe has no space to take. */
+STATUS output_reserve(output_file *file, size_t size, opaf_error *error);
 STATUS output_write(output_file *file, const void *bytes, size_t size, opaf_error *error);
 /* The path as it was given. */
 const char *output_path(const output_file *file);

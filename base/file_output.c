@@ -23,12 +23,17 @@ struct output_file {
     char name[NAME_MAX + 1]; /* Within the folder, like the next. */
     char temporary[32];
     bool has_temporary; /* Something has that name, and goes when the output is closed. */
+    bool has_surplus;   /* Space is reserved, perhaps past what is written. */
 };
+
+static const char *shown_path(const output_file *file)
+{
+    return strcmp(file->path, "-") == 0 ? "standard output" : file->path;
+}
 
 static opaf_status refuse_write(const output_file *file, opaf_error *error)
 {
-    bool is_standard = strcmp(file->path, "-") == 0;
-    return FAIL_ERRNO(error, "cannot write %s", is_standard ? "standard output" : file->path);
+    return FAIL_ERRNO(error, "cannot write %s", shown_path(file));
 }
 
 static bool is_open_as(const struct stat *info, int descriptor)
@@ -117,6 +122,48 @@ opaf_status output_open(const char *path, file_privacy privacy, output_file **ou
     return OPAF_OK;
 }
 
+/* A name takes room too. Folders do not shrink, so one that was tried leaves its room behind. */
+static bool has_room_for_name(const output_file *file)
+{
+    return file->has_temporary ||
+           (mknodat(file->folder, file->temporary, S_IFREG | 0600, 0) == 0 &&
+            unlinkat(file->folder, file->temporary, 0) == 0) ||
+           (errno != ENOSPC && errno != EDQUOT);
+}
+
+static bool reserve_in_draft(output_file *file, off_t size)
+{
+    file->has_surplus = true;
+    do {
+        errno = posix_fallocate(file->descriptor, 0, size);
+    } while (errno == EINTR);
+    return (errno == 0 || errno == EOPNOTSUPP) && has_room_for_name(file);
+}
+
+/* Standard output may be a file that others write to as well, so its length must stay. */
+static bool reserve_in_place(output_file *file, off_t size)
+{
+    struct stat info;
+    if (fstat(file->descriptor, &info) != 0) {
+        return false;
+    }
+    if (S_ISCHR(info.st_mode)) {
+        return write(file->descriptor, "", 0) == 0;
+    }
+    return !S_ISREG(info.st_mode) ||
+           fallocate(file->descriptor, FALLOC_FL_KEEP_SIZE, info.st_size, size) == 0 ||
+           errno == EOPNOTSUPP;
+}
+
+opaf_status output_reserve(output_file *file, size_t size, opaf_error *error)
+{
+    bool is_reserved = size == 0 || (file->folder >= 0 ? reserve_in_draft(file, (off_t)size)
+                                                       : reserve_in_place(file, (off_t)size));
+    return is_reserved
+               ? OPAF_OK
+               : FAIL_ERRNO(error, "cannot make room for %zu bytes in %s", size, shown_path(file));
+}
+
 opaf_status output_write(output_file *file, const void *bytes, size_t size, opaf_error *error)
 {
     for (size_t done = 0; done < size;) {
@@ -158,6 +205,10 @@ opaf_status output_check_distinct(output_file *const *files, size_t count, opaf_
 /* Does all that can fail for lack of space, before any file takes its name. */
 static bool prepare(output_file *file)
 {
+    if (file->has_surplus &&
+        ftruncate(file->descriptor, lseek(file->descriptor, 0, SEEK_CUR)) != 0) {
+        return false;
+    }
     if (fdatasync(file->descriptor) != 0 && errno != EINVAL) {
         return false;
     }

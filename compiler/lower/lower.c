@@ -127,6 +127,7 @@ static STATUS describe_ports(const graph *g, const input_range *ranges, const no
         }
         port->range_count = ranges[i].count;
         memcpy(port->range, ranges[i].range, ranges[i].count * sizeof *port->range);
+        TRY(column_names_create(ranges[i].samples.columns.packed, &port->columns, error));
     }
     return OPAF_OK;
 }

@@ -33,6 +33,7 @@ opaf_status array_create(array_type type, const shape *s, array *out, opaf_error
 void array_free(array *a)
 {
     secret_free(array_bytes(a), a->count * sizeof(uint64_t));
+    column_names_free(&a->columns);
     *a = (array){0};
 }
 
@@ -56,7 +57,7 @@ opaf_status array_read(input_file *file, array_type type, array *out, array_note
                        opaf_error *error)
 {
     *out = (array){0};
-    note->text[0] = '\0';
+    *note = (array_note){0};
     uint8_t start[NPY_MAGIC_BYTES];
     size_t size = 0;
     TRY(input_read(file, start, sizeof start, &size, error));
@@ -82,9 +83,18 @@ opaf_status array_load(const char *path, array_type type, array *out, opaf_error
     return status;
 }
 
-opaf_status array_save(const array *a, output_file *file, opaf_error *error)
+static bool is_named_csv(const output_file *file)
 {
     const char *extension = strrchr(output_path(file), '.');
-    bool is_csv = extension && strcasecmp(extension, ".csv") == 0;
-    return is_csv ? csv_save(a, file, error) : npy_save(a, file, error);
+    return extension && strcasecmp(extension, ".csv") == 0;
+}
+
+opaf_status array_reserve(const array *a, output_file *file, opaf_error *error)
+{
+    return output_reserve(file, is_named_csv(file) ? csv_most_bytes(a) : npy_bytes(a), error);
+}
+
+opaf_status array_save(const array *a, output_file *file, opaf_error *error)
+{
+    return is_named_csv(file) ? csv_save(a, file, error) : npy_save(a, file, error);
 }

@@ -3,6 +3,7 @@
 #define OPAF_FORMATS_ARRAYS_ARRAY_H
 
 #include "base/file.h"
+#include "formats/arrays/column_names.h"
 #include "formats/arrays/shape.h"
 
 enum {
@@ -20,6 +21,7 @@ typedef struct {
     size_t count;
     double *reals;
     uint64_t *words;
+    column_names columns; /* Of a table whose header names each of them. */
 } array;
 
 /* The elements of either type, eight bytes each. */
@@ -37,6 +39,9 @@ void array_free(array *a);
  * Empty if there is nothing. Like an error, it gives positions and never a value. */
 typedef struct {
     char text[640];
+    /* The first row's line, if that row is 0, 1, 2 and so on: pandas' header, or data. Else 0. */
+    size_t numbering_line;
+    bool has_unmatched_header; /* It has another width than the data, and so gave no names. */
 } array_note;
 
 /* Tells .npy from CSV by content; docs/files.md gives the rules. A CSV file gives rows x columns.
@@ -46,6 +51,8 @@ STATUS array_read(input_file *file, array_type type, array *out, array_note *not
                   opaf_error *error);
 /* For commands: reads `path`, or standard input for "-", and shows the note on standard error. */
 STATUS array_load(const char *path, array_type type, array *out, opaf_error *error);
+/* Takes the disk space that array_save will need for `a`, whatever its elements are by then. */
+STATUS array_reserve(const array *a, output_file *file, opaf_error *error);
 /* Writes CSV if the file's name ends in .csv, and .npy otherwise. A CSV file has a line for each
  * index of the first axis. The caller commits. */
 STATUS array_save(const array *a, output_file *file, opaf_error *error);

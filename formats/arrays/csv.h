@@ -12,6 +12,8 @@ enum {
 
 /* May replace `text` with its UTF-8 form. On failure `out` is zeroed. */
 STATUS csv_decode(buffer *text, array_type type, array *out, array_note *note, opaf_error *error);
+/* The most that csv_save writes for an array of this type and size. */
+size_t csv_most_bytes(const array *a);
 STATUS csv_save(const array *a, output_file *file, opaf_error *error);
 
 #endif

@@ -45,6 +45,13 @@ static opaf_status write_rows(const array *a, output_file *file, char chunk[CHUN
     return output_write(file, chunk, used, error);
 }
 
+size_t csv_most_bytes(const array *a)
+{
+    /* A separator takes the place of the zero byte. */
+    return a->count *
+           (a->reals ? sizeof "-1.2345678901234567e-308" : sizeof "18446744073709551615");
+}
+
 opaf_status csv_save(const array *a, output_file *file, opaf_error *error)
 {
     locale_t plain = newlocale(LC_ALL_MASK, "C", NULL);

@@ -24,6 +24,8 @@ STATUS npy_parse_header(const uint8_t *text, size_t size, npy_header *out, opaf_
 
 /* Reads what follows the magic string. No branch or address depends on an element. */
 STATUS npy_read(input_file *file, array_type type, array *out, opaf_error *error);
+/* What npy_save writes. */
+size_t npy_bytes(const array *a);
 STATUS npy_save(const array *a, output_file *file, opaf_error *error);
 
 #endif

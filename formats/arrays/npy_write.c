@@ -12,24 +12,35 @@ enum {
 };
 
 /* Version 1.0, which every reader knows. */
-opaf_status npy_save(const array *a, output_file *file, opaf_error *error)
+static size_t format_header(const array *a, char header[HEADER_BYTES])
 {
-    char header[HEADER_BYTES] = NPY_MAGIC "\x01";
+    memcpy(header, NPY_MAGIC "\x01", NPY_MAGIC_BYTES + 2);
     size_t size = PREAMBLE_BYTES;
-    size += (size_t)snprintf(header + size, sizeof header - size,
+    size += (size_t)snprintf(header + size, HEADER_BYTES - size,
                              "{'descr': '<%s', 'fortran_order': False, 'shape': (",
                              a->reals ? "f8" : "u8");
     for (size_t i = 0; i < a->shape.rank; i++) {
-        size += (size_t)snprintf(header + size, sizeof header - size, "%zu, ", a->shape.axes[i]);
+        size += (size_t)snprintf(header + size, HEADER_BYTES - size, "%zu, ", a->shape.axes[i]);
     }
-    size += (size_t)snprintf(header + size, sizeof header - size, "), }");
+    size += (size_t)snprintf(header + size, HEADER_BYTES - size, "), }");
     size_t padding = ALIGNMENT - size % ALIGNMENT;
     memset(header + size, ' ', padding);
     size += padding;
     header[size - 1] = '\n';
     uint16_t length = (uint16_t)(size - PREAMBLE_BYTES);
     memcpy(header + PREAMBLE_BYTES - sizeof length, &length, sizeof length);
+    return size;
+}
 
-    TRY(output_write(file, header, size, error));
+size_t npy_bytes(const array *a)
+{
+    char header[HEADER_BYTES];
+    return format_header(a, header) + a->count * sizeof(uint64_t);
+}
+
+opaf_status npy_save(const array *a, output_file *file, opaf_error *error)
+{
+    char header[HEADER_BYTES];
+    TRY(output_write(file, header, format_header(a, header), error));
     return output_write(file, array_bytes(a), a->count * sizeof(uint64_t), error);
 }

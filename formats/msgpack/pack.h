@@ -48,6 +48,8 @@ STATUS unpack_document(document *d, const void *bytes, size_t size, const char *
 /* Frees the document, and returns the first failure of its getters. */
 STATUS unpack_finish(document *d, opaf_error *error);
 
+/* Whether an optional field is present. */
+bool unpack_has(const msgpack_object *map, const char *key);
 /* Getters read `map[key]`. With a NULL key they read `map` itself, such as an array's item. */
 uint64_t unpack_uint(document *d, const msgpack_object *map, const char *key, uint64_t max);
 double unpack_real(document *d, const msgpack_object *map, const char *key);

@@ -124,6 +124,11 @@ static const msgpack_object *get(document *d, const msgpack_object *map, const c
     return object;
 }
 
+bool unpack_has(const msgpack_object *map, const char *key)
+{
+    return find(map, key) != NULL;
+}
+
 uint64_t unpack_uint(document *d, const msgpack_object *map, const char *key, uint64_t max)
 {
     const msgpack_object *object = get(d, map, key, MSGPACK_OBJECT_POSITIVE_INTEGER);

@@ -13,14 +13,15 @@ static bool port_is_sound(const plan *p, const plan_port *port, wire w)
     }
     if (port->bits != n->bits || port->scale > PLAN_MAX_SCALE ||
         shape_count(&port->shape) != n->count ||
-        (port->range_count > 0 && n->count % port->range_count != 0)) {
+        (port->range_count > 0 && n->count % port->range_count != 0) ||
+        (port->columns.count > 0 && n->count % port->columns.count != 0)) {
         return false;
     }
     if (p->kind == PLAN_MODEL) {
         return (n->known & PARTIES) == PARTY_2;
     }
     return (n->known & PARTIES) == PARTIES && n->count == divide_up(p->count, p->tiles) &&
-           port->range_count <= 1;
+           port->range_count <= 1 && port->columns.count == 0;
 }
 
 static bool counts_are_sound(const plan *p)
@@ -50,7 +51,7 @@ opaf_status plan_check(const plan *p, opaf_error *error)
         }
     }
     for (size_t i = 0; i < c->output_count; i++) {
-        if (!port_is_sound(p, &p->outputs[i], c->outputs[i])) {
+        if (!port_is_sound(p, &p->outputs[i], c->outputs[i]) || p->outputs[i].columns.count > 0) {
             return FAIL(error, OPAF_ERROR_DATA, "the plan's output %zu does not fit its circuit",
                         i);
         }

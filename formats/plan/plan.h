@@ -5,10 +5,11 @@
 #include "base/buffer.h"
 #include "base/secret.h"
 #include "circuit/cost.h"
+#include "formats/arrays/column_names.h"
 #include "formats/arrays/shape.h"
 
 enum {
-    PLAN_VERSION = 1,
+    PLAN_VERSION = 2, /* The newest. A plan is written in the lowest that holds it. */
     PLAN_MAX_BYTES = 1 << 28,
     PLAN_MAX_COUNT = 1 << 30,        /* Values in a run. */
     PLAN_MAX_TILE_BYTES = INT32_MAX, /* Of material, and of traffic, for both parties. */
@@ -31,6 +32,8 @@ typedef struct {
      * ranges, the whole ring is allowed. From malloc. */
     double (*range)[2];
     size_t range_count;
+    /* Optional, for a model's input: element i is in the column of name[i % count]. */
+    column_names columns;
 } plan_port;
 
 typedef struct {

@@ -14,11 +14,51 @@ enum {
     PORT_FIELDS = 5
 };
 
+/* Version 2 gave ports optional fields. Each is written only where it says something. */
+static size_t count_optional_fields(const plan_port *port)
+{
+    return port->columns.count > 0;
+}
+
+static void pack_optional_fields(buffer *out, const plan_port *port)
+{
+    if (port->columns.count > 0) {
+        pack_bytes_field(out, "columns", port->columns.packed.next, port->columns.packed.left);
+    }
+}
+
+static opaf_status unpack_optional_fields(document *d, const msgpack_object *map, plan_port *port,
+                                          opaf_error *error)
+{
+    if (unpack_has(map, "columns")) {
+        TRY(column_names_create(unpack_bytes(d, map, "columns"), &port->columns, error));
+    }
+    return OPAF_OK;
+}
+
+static bool have_optional_fields(const plan_port *ports, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (count_optional_fields(&ports[i]) > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* So that an earlier release reads every plan that it can run. */
+static unsigned lowest_version(const plan *p)
+{
+    bool is_extended = have_optional_fields(p->inputs, p->circuit.input_count) ||
+                       have_optional_fields(p->outputs, p->circuit.output_count);
+    return is_extended ? 2 : 1;
+}
+
 static void pack_ports(buffer *out, const char *key, const plan_port *ports, size_t count)
 {
     pack_array_field(out, key, count);
     for (const plan_port *port = ports; port < ports + count; port++) {
-        pack_map(out, PORT_FIELDS);
+        pack_map(out, PORT_FIELDS + count_optional_fields(port));
         pack_text_field(out, "name", port->name);
         pack_uint_field(out, "bits", port->bits);
         pack_uint_field(out, "scale", port->scale);
@@ -27,12 +67,13 @@ static void pack_ports(buffer *out, const char *key, const plan_port *ports, siz
             pack_uint(out, port->shape.axes[i]);
         }
         pack_bytes_field(out, "ranges", port->range, port->range_count * sizeof *port->range);
+        pack_optional_fields(out, port);
     }
 }
 
 static void pack_plan(const plan *p, buffer *out)
 {
-    pack_document(out, format_name, PLAN_VERSION, PLAN_FIELDS + CIRCUIT_FIELDS);
+    pack_document(out, format_name, lowest_version(p), PLAN_FIELDS + CIRCUIT_FIELDS);
     pack_uint_field(out, "kind", p->kind);
     pack_text_field(out, "name", p->name);
     pack_text_field(out, "suite", p->suite);
@@ -86,7 +127,7 @@ static opaf_status unpack_port(document *d, const msgpack_object *map, plan_port
         }
         memcpy(port->range, ranges.next, ranges.left);
     }
-    return OPAF_OK;
+    return d->version >= 2 ? unpack_optional_fields(d, map, port, error) : OPAF_OK;
 }
 
 static opaf_status unpack_ports(document *d, const char *key, size_t count, plan_port **out,

@@ -47,6 +47,18 @@ static void every_cut_and_every_flipped_bit_is_refused(void **state)
     plan_free(&p);
 }
 
+static void names_are_for_the_inputs_of_a_model(void **state)
+{
+    (void)state;
+    plan p = small_plan();
+    opaf_error error;
+    assert_ok(column_names_create((cursor){.next = (const uint8_t *)"a", .left = 2},
+                                  &p.inputs[0].columns, &error),
+              error);
+    assert_int_equal(plan_seal(&p, NULL), OPAF_ERROR_DATA);
+    plan_free(&p);
+}
+
 static void values_round_to_the_nearest_and_stay_in_the_ring(void **state)
 {
     (void)state;
@@ -98,6 +110,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(decoding_gives_back_the_plan),
         cmocka_unit_test(every_cut_and_every_flipped_bit_is_refused),
+        cmocka_unit_test(names_are_for_the_inputs_of_a_model),
         cmocka_unit_test(values_round_to_the_nearest_and_stay_in_the_ring),
         cmocka_unit_test(refusals_give_the_place_and_not_the_value),
     };
