@@ -85,7 +85,9 @@ STATUS verdict_note(store_verdict *verdict, opaf_status status, const opaf_error
  * `damaged` under their batch's id. See store_read for `is_labelled`. */
 STATUS store_authenticate(store *s, const live_segments *held, store_verdict *verdict,
                           history *damaged, bool *is_labelled, opaf_error *error);
-/* Replaces the records, which are closed, by those of `held` that a scan of the file finds. */
+/* Replaces the records, which are closed, by those of `held` that a scan of the file finds.
+ * Refuses a file that it cannot read whole, or in which it finds none of them for no known reason.
+ */
 STATUS store_salvage(store *s, const live_segments *held, opaf_error *error);
 
 static inline size_t store_tile_bytes(const store *s)

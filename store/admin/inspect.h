@@ -34,7 +34,8 @@ typedef struct {
  */
 STATUS store_verify(store *s, store_verdict *out, opaf_error *error);
 /* Gives up the damaged runs and rebuilds what else is damaged. No process may have the store
- * open. After a crash, it can be run again. */
+ * open. After a crash, it can be run again. It fails, and changes nothing, on what it cannot read
+ * or does not know. */
 STATUS store_repair(const char *path, store_verdict *out, opaf_error *error);
 
 #endif

@@ -1,5 +1,8 @@
-/* Mending a damaged store: first the ledger, then the records, then the segments around the runs
- * that are lost. A repair has the store to itself, so it uses the ledger without the locks. */
+/* Mending a damaged store: first the records, then the ledger, then the segments around the runs
+ * that are lost. Only OPAF_ERROR_DATA from a check counts as damage. Anything else, such as a newer
+ * version or a failed read, ends the repair before it has changed a file.
+ *
+ * A repair has the store to itself, so it uses the ledger without the locks. */
 #include "store/admin/inspect.h"
 
 #include "store/admin/admin.h"
@@ -9,13 +12,13 @@ typedef struct {
     store *store;
     store_verdict *verdict;
     history seen;
+    bool has_lost_past;
     live_segments held;
     history damaged;
     cipher cipher;
 } repair;
 
-/* With part of its past lost, a store cannot tell which older batches it has already spent. */
-static opaf_status mend_ledger(repair *r, opaf_error *error)
+static opaf_status check_ledger(repair *r, opaf_error *error)
 {
     store *s = r->store;
     TRY(verdict_note(r->verdict, ledger_require(&s->ledger, 2, error), error));
@@ -24,7 +27,15 @@ static opaf_status mend_ledger(repair *r, opaf_error *error)
     if (status != OPAF_OK) {
         history_free(&r->seen);
     }
-    if (status != OPAF_OK || ledger_require(&s->ledger, 1, NULL) != OPAF_OK) {
+    r->has_lost_past = status != OPAF_OK || ledger_require(&s->ledger, 1, NULL) != OPAF_OK;
+    return live_segments_list(s, &r->held, error);
+}
+
+/* With part of its past lost, a store cannot tell which older batches it has already spent. */
+static opaf_status mend_ledger(repair *r, opaf_error *error)
+{
+    store *s = r->store;
+    if (r->has_lost_past) {
         r->seen.closed_before = store_now();
         TRY(history_save(&s->home, &r->seen, error));
     }
@@ -91,9 +102,9 @@ static opaf_status cut_segment(repair *r, size_t index, segment *rest, opaf_erro
 static opaf_status mend(repair *r, opaf_error *error)
 {
     store *s = r->store;
-    TRY(mend_ledger(r, error));
-    TRY(live_segments_list(s, &r->held, error));
+    TRY(check_ledger(r, error));
     TRY(mend_records(r, error));
+    TRY(mend_ledger(r, error));
     TRY(cipher_init(&r->cipher, &s->plan, s->identity.party, false, error));
     for (size_t i = 0; i < r->held.count; i++) {
         TRY(cut_segment(r, r->held.items[i].index, &r->held.items[i].value, error));

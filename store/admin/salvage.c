@@ -1,9 +1,11 @@
 /* Rebuilding the LMDB environment without trusting any of its pages: each record starts a page and
- * names itself. What the scan gets wrong fails authentication afterwards. */
+ * names itself. What the scan gets wrong fails authentication afterwards. The old file stays
+ * unless the scan could read all of it, and made sense of it. */
 #include "store/internal.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,11 +13,14 @@
 #include <unistd.h>
 
 #define REBUILD_DIRECTORY "/rebuild"
+#define WAYS_OUT \
+    "Put the right file back. Or, to give up all the runs, move it away and repair again."
 
 typedef struct {
     store *store;
     const live_segments *held;
     int old; /* -1 if the file is gone. */
+    uint64_t old_bytes;
     directory home;
     records rebuilt;
     MDB_txn *transaction;
@@ -47,14 +52,25 @@ static opaf_status commit(salvage *v, opaf_status status, opaf_error *error)
     return t ? records_end(&v->rebuilt, t, status, error) : status;
 }
 
+static opaf_status read_old(const salvage *v, void *bytes, size_t size, uint64_t offset,
+                            opaf_error *error)
+{
+    if (!disk_read(v->old, bytes, size, offset)) {
+        error_set_errno(error, "cannot read %zu bytes at offset %" PRIu64, size, offset);
+        return records_unreadable(&v->store->home, error);
+    }
+    return OPAF_OK;
+}
+
 static opaf_status copy_chunk(salvage *v, uint64_t page, const uint8_t *key, bool is_certain,
                               opaf_error *error)
 {
     chunk_name name = chunk_name_decode(key);
     size_t size = needed_bytes(v, name);
-    if (size == 0 || !disk_read(v->old, v->chunk, size, page + RECORD_OVERHEAD)) {
+    if (size == 0) {
         return OPAF_OK;
     }
+    TRY(read_old(v, v->chunk, size, page + RECORD_OVERHEAD, error));
     if (!v->transaction) {
         TRY(records_begin(&v->rebuilt, &v->transaction, error));
     }
@@ -64,13 +80,9 @@ static opaf_status copy_chunk(salvage *v, uint64_t page, const uint8_t *key, boo
 
 static opaf_status scan(salvage *v, opaf_error *error)
 {
-    off_t size = v->old >= 0 ? lseek(v->old, 0, SEEK_END) : 0;
-    for (uint64_t page = 0; (off_t)page < size; page += PAGE_MIN_BYTES) {
+    for (uint64_t page = 0; page < v->old_bytes; page += PAGE_MIN_BYTES) {
         uint8_t keys[2][RECORD_KEY_BYTES];
-        /* A sector that cannot be read is damage like any other. */
-        if (!disk_read(v->old, keys, sizeof keys, page + PAGE_HEADER_BYTES)) {
-            continue;
-        }
+        TRY(read_old(v, keys, sizeof keys, page + PAGE_HEADER_BYTES, error));
         bool is_certain = memcmp(keys[0], keys[1], RECORD_KEY_BYTES) == 0;
         TRY(copy_chunk(v, page, keys[0], is_certain, error));
         if (!is_certain) {
@@ -80,13 +92,45 @@ static opaf_status scan(salvage *v, opaf_error *error)
     return OPAF_OK;
 }
 
+/* A link whose target is away, as on a disk that is not mounted, is not a file that is gone. */
+static opaf_status open_old(salvage *v, opaf_error *error)
+{
+    const directory *home = &v->store->home;
+    struct stat about;
+    v->old = -1;
+    if (fstatat(home->fd, FILE_RECORDS, &about, AT_SYMLINK_NOFOLLOW) != 0 && errno == ENOENT) {
+        return OPAF_OK;
+    }
+    v->old = openat(home->fd, FILE_RECORDS, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    if (v->old < 0 || fstat(v->old, &about) != 0) {
+        return FAIL_ERRNO(error, "cannot open %s/" FILE_RECORDS, home->path);
+    }
+    if (!S_ISREG(about.st_mode)) {
+        return FAIL(error, OPAF_ERROR_DATA,
+                    "%s/" FILE_RECORDS " is not a regular file. Nothing was changed.\n" WAYS_OUT,
+                    home->path);
+    }
+    v->old_bytes = (uint64_t)about.st_size;
+    return OPAF_OK;
+}
+
+/* Damage leaves some record of some run, unless it cut them all off. */
+static opaf_status require_understood(const salvage *v, opaf_error *error)
+{
+    if (v->puts > 0 || v->held->count == 0 || v->old_bytes == 0 || pages_are_cut_off(v->old)) {
+        return OPAF_OK;
+    }
+    return FAIL(
+        error, OPAF_ERROR_DATA,
+        "%s/" FILE_RECORDS " holds none of this store's unspent runs that OPAF can find. It "
+        "may be another store's, or have an unknown layout. Nothing was changed.\n" WAYS_OUT,
+        v->store->home.path);
+}
+
 static opaf_status rebuild(salvage *v, const char *path, opaf_error *error)
 {
     const directory *home = &v->store->home;
-    v->old = openat(home->fd, FILE_RECORDS, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    if (v->old < 0 && errno != ENOENT) {
-        return FAIL_ERRNO(error, "cannot open %s/" FILE_RECORDS, home->path);
-    }
+    TRY(open_old(v, error));
     TRY(directory_remove(path, error));
     if (mkdir(path, 0700) != 0) {
         return FAIL_ERRNO(error, "cannot create %s", path);
@@ -94,6 +138,7 @@ static opaf_status rebuild(salvage *v, const char *path, opaf_error *error)
     TRY(directory_open(&v->home, path, error));
     TRY(records_create(&v->rebuilt, &v->home, error));
     TRY(commit(v, scan(v, error), error));
+    TRY(require_understood(v, error));
     if (renameat(v->home.fd, FILE_RECORDS, home->fd, FILE_RECORDS) != 0) {
         return FAIL_ERRNO(error, "cannot replace %s/" FILE_RECORDS, home->path);
     }

@@ -156,8 +156,10 @@ static opaf_status parse(const directory *home, const buffer *file, history *out
         return FAIL_DAMAGE(error, home, FILE_HISTORY, "it does not match its checksum");
     }
     opaf_status status = history_decode(file->data, size, out, error);
-    if (status != OPAF_OK) {
-        error_prefix(error, "%s/" FILE_HISTORY, home->path);
+    if (status == OPAF_ERROR_DATA) {
+        /* It is as it was written, so it is not damaged, and a repair must not replace it. */
+        return FAIL(error, OPAF_ERROR_LIMIT, "%s/" FILE_HISTORY ": %s", home->path,
+                    error ? error->message : "");
     }
     return status;
 }

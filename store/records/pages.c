@@ -12,6 +12,7 @@
 #define NO_PAGE UINT64_MAX
 
 enum {
+    DATA_VERSION = 1,
     PAGE_BRANCH = 1,
     PAGE_LEAF = 2,
     PAGE_OVERFLOW = 4,
@@ -22,7 +23,11 @@ enum {
     INTEGER_KEYS = 8,
     MAX_DEPTH = 16,
     MAX_UNWRITTEN_PAGES = 1 << 18, /* A sound file can end short of pages freed unwritten. */
-    META_ATTEMPTS = 100
+    META_ATTEMPTS = 100,
+    /* Where the meta pages of another layout are looked for. */
+    FOREIGN_HEADER_MAX_BYTES = 64,
+    FOREIGN_PAGE_MIN_BYTES = 256,
+    FOREIGN_PAGE_MAX_BYTES = 1 << 20
 };
 
 typedef struct {
@@ -71,8 +76,8 @@ static bool is_meta(const meta_image *m, uint64_t number)
 {
     uint32_t size = m->meta.trees[TREE_FREE].page_bytes;
     return m->header.number == number && m->header.flags == PAGE_META &&
-           m->meta.magic == LMDB_MAGIC && m->meta.version == 1 && size >= PAGE_MIN_BYTES &&
-           size <= PAGE_MAX_BYTES && (size & (size - 1)) == 0 &&
+           m->meta.magic == LMDB_MAGIC && m->meta.version == DATA_VERSION &&
+           size >= PAGE_MIN_BYTES && size <= PAGE_MAX_BYTES && (size & (size - 1)) == 0 &&
            m->meta.trees[TREE_FREE].flags == INTEGER_KEYS && m->meta.trees[TREE_MAIN].flags == 0 &&
            m->meta.transaction < INT64_MAX;
 }
@@ -95,6 +100,60 @@ static bool read_metas(int fd, meta_image metas[2])
     return true;
 }
 
+/* The start of every LMDB's meta page, whatever its layout. */
+typedef struct {
+    uint32_t magic;
+    uint32_t version;
+} meta_stamp;
+
+static bool read_stamp(int fd, uint64_t offset, meta_stamp *out)
+{
+    return disk_read(fd, out, sizeof *out, offset) && out->magic == LMDB_MAGIC;
+}
+
+/* The distance to a second meta page that has the same stamp at the same place, or 0. */
+static size_t find_twin(int fd, size_t header_bytes, meta_stamp first)
+{
+    for (size_t size = FOREIGN_PAGE_MIN_BYTES; size <= FOREIGN_PAGE_MAX_BYTES; size *= 2) {
+        meta_stamp second;
+        if (read_stamp(fd, size + header_bytes, &second) && second.version == first.version) {
+            return size;
+        }
+    }
+    return 0;
+}
+
+/* Damage does not change both meta pages alike, so two that agree were written that way. */
+static opaf_status check_layout(int fd, opaf_error *error)
+{
+    for (size_t header_bytes = 0; header_bytes <= FOREIGN_HEADER_MAX_BYTES; header_bytes += 4) {
+        meta_stamp stamp;
+        size_t size = read_stamp(fd, header_bytes, &stamp) ? find_twin(fd, header_bytes, stamp) : 0;
+        if (size > 0 && (stamp.version != DATA_VERSION || header_bytes != PAGE_HEADER_BYTES ||
+                         size < PAGE_MIN_BYTES || size > PAGE_MAX_BYTES)) {
+            return FAIL(error, OPAF_ERROR_LIMIT,
+                        "it has LMDB data version %" PRIu32 ", with pages of %zu bytes and headers "
+                        "of %zu. OPAF reads data version %d, which LMDB 0.9 writes, with pages of "
+                        "%d to %d bytes and headers of %d. Use the program that wrote it.",
+                        stamp.version, size, header_bytes, DATA_VERSION, PAGE_MIN_BYTES,
+                        PAGE_MAX_BYTES, PAGE_HEADER_BYTES);
+        }
+    }
+    return OPAF_OK;
+}
+
+bool pages_are_cut_off(int fd)
+{
+    meta_image metas[2];
+    struct stat about;
+    if (!read_metas(fd, metas) || fstat(fd, &about) != 0 || !is_meta(&metas[0], 0)) {
+        return false;
+    }
+    uint64_t pages = (uint64_t)about.st_size / metas[0].meta.trees[TREE_FREE].page_bytes;
+    return pages <= metas[0].meta.last_page ||
+           (is_meta(&metas[1], 1) && pages <= metas[1].meta.last_page);
+}
+
 opaf_status pages_check_meta(int fd, snapshot *out, opaf_error *error)
 {
     meta_image metas[2];
@@ -112,6 +171,7 @@ opaf_status pages_check_meta(int fd, snapshot *out, opaf_error *error)
     if (!is_meta(&metas[0], 0) || !is_meta(&metas[1], 1) || out->meta.transaction % 2 != newest ||
         older->transaction + 1 != out->meta.transaction ||
         older->trees[TREE_FREE].page_bytes != page_bytes) {
+        TRY(check_layout(fd, error));
         return FAIL(error, OPAF_ERROR_DATA, "its first two pages are corrupt or cut off");
     }
     if (out->meta.last_page < 2 ||

@@ -2,7 +2,8 @@
  *
  * LMDB has no checksums: a bad page number or size makes it read out of bounds, abort, or hand out
  * a page that is in use. These checks know its data format 1 on a 64-bit machine. They read with
- * pread, take any file, and on OPAF_ERROR_DATA give the cause alone. */
+ * pread, take any file, and give the cause alone: OPAF_ERROR_DATA for damage, OPAF_ERROR_LIMIT for
+ * a layout that they do not know, and OPAF_ERROR_IO for a read that failed. */
 #ifndef OPAF_STORE_RECORDS_PAGES_H
 #define OPAF_STORE_RECORDS_PAGES_H
 
@@ -51,6 +52,8 @@ typedef struct {
 
 /* Checks all that opening the environment reads, and gives the newest snapshot. */
 STATUS pages_check_meta(int fd, snapshot *out, opaf_error *error);
+/* Whether the file starts as it should, and ends before its last page. */
+bool pages_are_cut_off(int fd);
 /* Checks all that a transaction reads, but for the header of each large record, and counts the
  * free bytes. A reader begun before pages_check_meta keeps writers from disturbing this. The work
  * is one page for about 25 MB of records; if `is_thorough`, one for each record. */

@@ -22,6 +22,17 @@ enum {
     POPULATE_BYTES = 32 << 10
 };
 
+opaf_status records_unreadable(const directory *home, opaf_error *error)
+{
+    if (!error) {
+        return OPAF_ERROR_IO;
+    }
+    return FAIL(error, OPAF_ERROR_IO,
+                "%s/" FILE_RECORDS ": %s.\nIf that lasts, replace the file by a copy made with "
+                "dd bs=4096 conv=noerror,sync, and then run: opaf store verify --repair %s",
+                home->path, error->message, home->path);
+}
+
 opaf_status records_fail(const records *r, int code, const char *action, opaf_error *error)
 {
     if (code == MDB_CORRUPTED || code == MDB_PAGE_NOTFOUND || code == MDB_INVALID) {
@@ -38,6 +49,9 @@ static opaf_status explain(const records *r, opaf_status status, opaf_error *err
 {
     if (status == OPAF_ERROR_DATA) {
         return disk_damaged(r->home, FILE_RECORDS, error);
+    }
+    if (status == OPAF_ERROR_IO) {
+        return records_unreadable(r->home, error);
     }
     if (status != OPAF_OK) {
         error_prefix(error, "%s/" FILE_RECORDS, r->home->path);
@@ -156,7 +170,8 @@ static opaf_status find(records *r, chunk_name name, size_t offset, size_t size,
     }
     view->bytes = (const uint8_t *)value.mv_data + RECORD_LABEL_BYTES + offset;
     if (!populate(view->bytes, size)) {
-        return FAIL_DAMAGE(error, r->home, FILE_RECORDS, "the disk cannot read a record");
+        error_set(error, OPAF_ERROR_IO, "the disk cannot read a record");
+        return records_unreadable(r->home, error);
     }
     view->is_labelled = offset > 0 || memcmp(value.mv_data, label, sizeof label) == 0;
     r->touched_bytes += size;
@@ -182,15 +197,10 @@ static opaf_status check(records *r, MDB_txn *t, bool is_thorough, uint64_t *fre
     TRY(pages_check_trees(r->fd, &newest, is_thorough, free_bytes, error));
     uint8_t zeros[RECORD_KEY_BYTES] = {0};
     MDB_val key = {sizeof zeros, zeros};
-    MDB_val expected = records_marker();
-    MDB_val value;
+    MDB_val marker = {0};
     MDB_dbi table;
-    if (mdb_dbi_open(t, NULL, 0, &table) != 0 || mdb_get(t, table, &key, &value) != 0 ||
-        value.mv_size != expected.mv_size ||
-        memcmp(value.mv_data, expected.mv_data, value.mv_size) != 0) {
-        return FAIL(error, OPAF_ERROR_DATA, "the record that names its format is corrupt");
-    }
-    return OPAF_OK;
+    bool is_found = mdb_dbi_open(t, NULL, 0, &table) == 0 && mdb_get(t, table, &key, &marker) == 0;
+    return records_check_marker(is_found ? marker : (MDB_val){0}, error);
 }
 
 opaf_status records_check(records *r, bool is_thorough, uint64_t *free_bytes, opaf_error *error)
@@ -249,6 +259,7 @@ opaf_status records_open(records *r, const directory *home, opaf_error *error)
     *r = (records){.home = home};
     int fd;
     snapshot newest;
+    TRY(records_check_library(error));
     TRY(disk_open(home, FILE_RECORDS, &fd, error));
     opaf_status status = pages_check_meta(fd, &newest, error);
     (void)close(fd);
@@ -261,8 +272,12 @@ opaf_status records_open(records *r, const directory *home, opaf_error *error)
 opaf_status records_create(records *r, const directory *home, opaf_error *error)
 {
     *r = (records){.home = home};
+    TRY(records_check_library(error));
     TRY(attach(r, 0, error));
-    return records_touch(r, error);
+    TRY(records_touch(r, error));
+    /* A build of LMDB can have another layout than its version number says. */
+    uint64_t free_bytes;
+    return records_check(r, false, &free_bytes, error);
 }
 
 void records_close(records *r)
@@ -285,14 +300,4 @@ chunk_name chunk_name_decode(const uint8_t key[RECORD_KEY_BYTES])
     uint64_t words[2];
     memcpy(words, key, sizeof words);
     return (chunk_name){__builtin_bswap64(words[0]), __builtin_bswap64(words[1])};
-}
-
-MDB_val records_marker(void)
-{
-    /* In msgpack: {"format": "opaf-records", "version": 1}. */
-    static const char marker[] = "\x82\xa6"
-                                 "format\xac"
-                                 "opaf-records\xa7"
-                                 "version\x01";
-    return (MDB_val){sizeof marker - 1, (void *)marker};
 }

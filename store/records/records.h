@@ -36,7 +36,8 @@ typedef struct {
     atomic_size_t touched_bytes;      /* Of the present map. */
 } records;
 
-/* Call records_close even if these fail. Opening checks LMDB's pages first. */
+/* Call records_close even if these fail. Opening checks LMDB's pages first. A library or a
+ * file of a version that OPAF does not know is OPAF_ERROR_LIMIT, and never passes for damage. */
 STATUS records_open(records *r, const directory *home, opaf_error *error);
 STATUS records_create(records *r, const directory *home, opaf_error *error);
 /* A zeroed one is allowed. */
@@ -70,6 +71,10 @@ STATUS records_delete(records *r, chunk_name first, uint64_t end, uint64_t *dele
 /* Commits nothing new. LMDB reuses pages only one commit after the one that freed them. */
 STATUS records_touch(records *r, opaf_error *error);
 
+/* Adds the file's name and the way out to the failed read in `error`. That is not damage yet: the
+ * next read may succeed. */
+STATUS records_unreadable(const directory *home, opaf_error *error);
+
 void chunk_name_encode(chunk_name name, uint8_t key[RECORD_KEY_BYTES]);
 chunk_name chunk_name_decode(const uint8_t key[RECORD_KEY_BYTES]);
 
@@ -78,5 +83,8 @@ STATUS records_fail(const records *r, int code, const char *action, opaf_error *
 STATUS records_start(records *r, unsigned flags, MDB_txn **out, opaf_error *error);
 /* The record under the zero key, which names the format. */
 MDB_val records_marker(void);
+/* Gives the cause alone, as the checks of pages do. */
+STATUS records_check_marker(MDB_val found, opaf_error *error);
+STATUS records_check_library(opaf_error *error);
 
 #endif

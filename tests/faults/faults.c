@@ -6,7 +6,11 @@
  *   full   Call N writes half, and later writes to files fail with ENOSPC.
  *   stop   SIGSTOP at call N.
  *   space  The disk claims to have N bytes free.
+ * Two kinds count nothing:
+ *   sector Every pread of byte N of a data.mdb fails with EIO.
+ *   lmdb   LMDB claims to be version N.0.0.
  * If OPAF_FAULT_LOG names a file, each call adds a line to it: what it is, and on which file. */
+#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -38,15 +42,21 @@ static long setting(const char *kind)
                                                             : LONG_MAX;
 }
 
+/* `target` starts as zeros. */
+static void name_file(int fd, char target[PATH_MAX])
+{
+    char link[64];
+    (void)snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    (void)!readlink(link, target, PATH_MAX - 1);
+}
+
 static void log_call(const char *call, int fd)
 {
     const char *path = getenv("OPAF_FAULT_LOG");
     int log = path ? open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600) : -1;
     if (log >= 0) {
-        char link[64];
         char target[PATH_MAX] = "";
-        (void)snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
-        (void)!readlink(link, target, sizeof target - 1);
+        name_file(fd, target);
         (void)dprintf(log, "%s %s\n", call, target);
         (void)close(log);
     }
@@ -110,6 +120,16 @@ ssize_t pwrite64(int fd, const void *bytes, size_t size, off64_t offset)
     return pwrite(fd, bytes, size, offset);
 }
 
+ssize_t pread(int fd, void *bytes, size_t size, off_t offset)
+{
+    char target[PATH_MAX] = "";
+    if (setting("sector") >= offset && (size_t)(setting("sector") - offset) < size) {
+        name_file(fd, target);
+    }
+    errno = EIO;
+    return strstr(target, "/data.mdb") ? -1 : syscall(SYS_pread64, fd, bytes, size, offset);
+}
+
 int fsync(int fd)
 {
     return may_proceed("sync", fd, true) ? (int)syscall(SYS_fsync, fd) : -1;
@@ -150,3 +170,16 @@ int statvfs(const char *path, struct statvfs *out)
     return 0;
 }
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
+
+char *mdb_version(int *major, int *minor, int *patch);
+char *mdb_version(int *major, int *minor, int *patch)
+{
+    char *(*real)(int *, int *, int *);
+    *(void **)&real = dlsym(RTLD_NEXT, "mdb_version");
+    char *text = real(major, minor, patch);
+    if (setting("lmdb") != LONG_MAX) {
+        *major = (int)setting("lmdb");
+        *minor = *patch = 0;
+    }
+    return text;
+}
