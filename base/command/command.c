@@ -1,12 +1,9 @@
 #include "base/command/internal.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <signal.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum {
     EXIT_USAGE = 2,
@@ -85,17 +82,6 @@ static opaf_status dispatch(const command *c, char *const *words, size_t count,
     return run(c, words, count, error);
 }
 
-/* Otherwise the next file or socket to be opened would receive what is printed. The stand-in is
- * opened the wrong way round, so that using it still fails. */
-static void occupy_closed_streams(void)
-{
-    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++) {
-        if (fcntl(stream, F_GETFD) < 0) {
-            (void)open("/dev/null", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY);
-        }
-    }
-}
-
 void command_note(const char *format, ...)
 {
     char safe[2 * sizeof(opaf_error)];
@@ -122,11 +108,7 @@ opaf_status command_flush(opaf_error *error)
 
 int command_main(const command *program, int argc, char **argv)
 {
-    /* A closed pipe or a file size limit is then an ordinary failure, with a message. */
-    (void)signal(SIGPIPE, SIG_IGN);
-    (void)signal(SIGXFSZ, SIG_IGN);
-    occupy_closed_streams();
-
+    command_prepare_process();
     char path[COMMAND_PATH_BYTES];
     (void)snprintf(path, sizeof path, "%s", program->name);
     opaf_error error = {.message = "failed"};

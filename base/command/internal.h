@@ -39,4 +39,7 @@ void command_print_help(FILE *out, const command *c, const char *path);
 /* The man page of a program and all its subcommands. */
 void command_print_manual(FILE *out, const command *program);
 
+/* Call it before anything is opened, and before OpenSSL is used. */
+void command_prepare_process(void);
+
 #endif
