@@ -1,4 +1,4 @@
-/* TCP without TLS: addresses, connecting, and waiting with a deadline. Deadlines are times on
+/* TCP without TLS: connecting, and waiting with a deadline. Deadlines are times on
  * clock_seconds. */
 #ifndef OPAF_NET_SOCKET_H
 #define OPAF_NET_SOCKET_H
@@ -9,30 +9,23 @@
 
 #include "base/exchange.h"
 #include "base/status.h"
+#include "net/address.h"
 
 enum {
-    NET_NO_SOCKET = -1
+    NET_NO_SOCKET = -1,
+    NET_SOCKET_FLAGS = SOCK_NONBLOCK | SOCK_CLOEXEC
 };
-
-typedef struct {
-    char text[80];
-    unsigned port;
-} net_address;
-
-struct opaf_listener {
-    int fd;
-    net_address address;
-};
-
-/* The far end of a connected socket. */
-net_address net_peer_address(int fd);
 
 /* Tries again until the peer listens or `timeout` seconds pass. */
 STATUS net_connect(const char *address, double timeout, int *fd, opaf_error *error);
-/* Fails with OPAF_ERROR_TIMEOUT once the deadline has passed. */
-STATUS net_accept(const opaf_listener *listener, double deadline, int *fd, opaf_error *error);
-/* Makes a TCP socket send small messages at once. The two calls above do it themselves. */
-void net_send_promptly(int fd);
+/* Makes a TCP connection send small messages at once, and turns keep-alive on unless its owner
+ * has. net_connect and net_accept do this themselves. */
+void net_tune(int fd);
+
+/* A socket for that address, neither bound nor connected; or NET_NO_SOCKET, with errno set. */
+int net_open(const struct addrinfo *where);
+/* Closes `fd`, sets errno to `cause`, and returns NET_NO_SOCKET. */
+int net_give_up(int fd, int cause);
 
 /* A connected socket. All but `fd` start as 0. */
 typedef struct {

@@ -7,22 +7,6 @@
 /* The key's identity is this, then the deal's. */
 static const char IDENTITY_PREFIX[4] = {'O', 'P', 'A', 'F'};
 
-/* A key is skipped in silence unless its hash is the suite's, so there is one suite. */
-static SSL_CTX *new_context(void)
-{
-    SSL_CTX *context = SSL_CTX_new(TLS_method());
-    if (!context || !SSL_CTX_set_min_proto_version(context, TLS1_3_VERSION) ||
-        !SSL_CTX_set_max_proto_version(context, TLS1_3_VERSION) ||
-        !SSL_CTX_set_ciphersuites(context, "TLS_AES_128_GCM_SHA256") ||
-        !SSL_CTX_set1_groups_list(context, "X25519") || !SSL_CTX_set_num_tickets(context, 0)) {
-        SSL_CTX_free(context);
-        return NULL;
-    }
-    SSL_CTX_clear_options(context, SSL_OP_ALLOW_NO_DHE_KEX | SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
-    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-    return context;
-}
-
 static SSL_SESSION *session_with_key(SSL *ssl, const uint8_t key[TLS_KEY_BYTES])
 {
     static const uint8_t suite[2] = {0x13, 0x01};
@@ -115,7 +99,7 @@ static SSL *new_end(tls *t, SSL_CTX *context, BIO *bio)
 
 static SSL *new_keyed_end(tls *t, BIO *bio)
 {
-    SSL_CTX *context = new_context();
+    SSL_CTX *context = tls_new_context();
     if (!context) {
         return NULL;
     }
@@ -173,42 +157,4 @@ bool tls_update_keys(tls *t, bool request_update)
     return (!t->certified || SSL_key_update(t->certified, SSL_KEY_UPDATE_NOT_REQUESTED)) &&
            SSL_key_update(t->keyed,
                           request_update ? SSL_KEY_UPDATE_REQUESTED : SSL_KEY_UPDATE_NOT_REQUESTED);
-}
-
-static const char *load_files(SSL_CTX *context, const char *chain_path, const char *key_path,
-                              const char *trust_path)
-{
-    /* An empty password keeps OpenSSL from asking for one on the terminal. */
-    SSL_CTX_set_default_passwd_cb_userdata(context, "");
-    if (!SSL_CTX_use_certificate_chain_file(context, chain_path)) {
-        return chain_path;
-    }
-    if (!SSL_CTX_use_PrivateKey_file(context, key_path, SSL_FILETYPE_PEM) ||
-        !SSL_CTX_check_private_key(context)) {
-        return key_path;
-    }
-    return SSL_CTX_load_verify_file(context, trust_path) ? NULL : trust_path;
-}
-
-opaf_status tls_load_certificates(const char *chain_path, const char *key_path,
-                                  const char *trust_path, SSL_CTX **out, opaf_error *error)
-{
-    ERR_clear_error();
-    SSL_CTX *context = new_context();
-    if (!context) {
-        return FAIL(error, OPAF_ERROR_INTERNAL, "cannot set up TLS 1.3: %s", tls_take_reason());
-    }
-    const char *refused = load_files(context, chain_path, key_path, trust_path);
-    if (refused) {
-        SSL_CTX_free(context);
-        return FAIL(error, OPAF_ERROR_DATA,
-                    "cannot use %s: %s. Certificates and their key must be PEM files, and the key "
-                    "must not be encrypted",
-                    refused, tls_take_reason());
-    }
-    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
-    /* Trust may then rest on the peer's own certificate. */
-    (void)X509_VERIFY_PARAM_set_flags(SSL_CTX_get0_param(context), X509_V_FLAG_PARTIAL_CHAIN);
-    *out = context;
-    return OPAF_OK;
 }

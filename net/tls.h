@@ -55,9 +55,8 @@ STATUS tls_explain_handshake(const tls *t, opaf_error *error);
 /* Changes the sending keys ahead of the next write. */
 bool tls_update_keys(tls *t, bool request_update);
 
-/* The context for tls_setup's `certificates`, from three PEM files. */
-STATUS tls_load_certificates(const char *chain_path, const char *key_path, const char *trust_path,
-                             SSL_CTX **out, opaf_error *error);
+/* A context with OPAF's settings and none of the system's, which verifies no peer yet. Or NULL. */
+SSL_CTX *tls_new_context(void);
 /* Takes the first reason from OpenSSL's error queue, and empties the queue. */
 const char *tls_take_reason(void);
 

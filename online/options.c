@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "net/tls.h"
+#include "net/certificates.h"
 #include "online/handles.h"
 
 static const struct option_rule {
@@ -85,7 +85,7 @@ opaf_status opaf_options_set_certificates(opaf_options *options, const char *cha
                     sizeof options->peer_name - 1);
     }
     SSL_CTX *certificates = NULL;
-    TRY(tls_load_certificates(chain_path, key_path, trust_path, &certificates, error));
+    TRY(certificates_load(chain_path, key_path, trust_path, &certificates, error));
     options_release(options);
     options->certificates = certificates;
     (void)snprintf(options->peer_name, sizeof options->peer_name, "%s", peer_name ? peer_name : "");

@@ -12,6 +12,7 @@
 #include "bench/harness/relay.h"
 #include "bench/report/report.h"
 #include "dealer/generate/generate.h"
+#include "net/listener.h"
 
 enum {
     CLOCK_READINGS = 3,

@@ -105,7 +105,7 @@ OPAF_CALL opaf_options_set_certificates(opaf_options *options, const char *chain
 
 typedef struct opaf_listener opaf_listener;
 
-/* Port 0 picks a free port. */
+/* Binds every address of the host that this machine has, at one port. Port 0 picks a free one. */
 OPAF_CALL opaf_listen(const char *address, opaf_listener **out, opaf_error *error);
 OPAF_API unsigned opaf_listener_port(const opaf_listener *listener);
 /* With a numeric host and the real port. Lasts as long as the listener. */

@@ -95,7 +95,7 @@ opaf_status invocation_open_session(invocation *inv, opaf_error *error)
         return opaf_connect(address, inv->store, inv->options, &inv->session, error);
     }
     opaf_listener *listener = NULL;
-    TRY(opaf_listen(address, &listener, error));
+    TRY(settings_listen(inv->options, address, &listener, error));
     if (strcmp(strrchr(address, ':'), ":0") == 0) {
         command_note("listening on %s", opaf_listener_address(listener));
     }

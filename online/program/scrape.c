@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "net/socket.h"
+#include "net/listener.h"
 
 enum {
     MAX_REQUEST_BYTES = 8192,

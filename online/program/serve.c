@@ -10,7 +10,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "net/socket.h"
+#include "net/listener.h"
 #include "online/program/commands.h"
 #include "online/program/log.h"
 #include "online/program/scrape.h"
@@ -100,12 +100,17 @@ static STATUS open_doors(service *s, opaf_error *error)
 {
     const char *address = option_text(s->args, "metrics", 0);
     if (address) {
-        TRY(opaf_listen(address, &s->metrics_listener, error));
+        TRY(settings_listen(s->options, address, &s->metrics_listener, error));
+    }
+    return settings_listen(s->options, option_text(s->args, "listen", 0), &s->listener, error);
+}
+
+static void announce_doors(const service *s)
+{
+    if (s->metrics_listener) {
         command_note("metrics at http://%s/metrics", opaf_listener_address(s->metrics_listener));
     }
-    TRY(opaf_listen(option_text(s->args, "listen", 0), &s->listener, error));
     command_note("listening on %s", opaf_listener_address(s->listener));
-    return OPAF_OK;
 }
 
 static void *run_server(void *context)
@@ -155,8 +160,10 @@ static void attend(service *s)
 static STATUS serve(service *s, opaf_error *error)
 {
     TRY(load(s, error));
-    TRY(catch_signals(s, error));
+    /* In this order, a signal can still end a long wait for the resolver. */
     TRY(open_doors(s, error));
+    TRY(catch_signals(s, error));
+    announce_doors(s);
     pthread_t thread;
     errno = pthread_create(&thread, NULL, run_server, s);
     if (errno != 0) {

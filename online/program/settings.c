@@ -2,6 +2,10 @@
 
 #include <float.h>
 
+#include "net/certificates.h"
+#include "net/listener.h"
+#include "online/handles.h"
+
 static STATUS read_number(const arguments *args, const char *name, opaf_option option,
                           opaf_options *options, opaf_error *error)
 {
@@ -17,6 +21,18 @@ static STATUS read_number(const arguments *args, const char *name, opaf_option o
     return status;
 }
 
+static void warn_of_signer(const char *subject, bool is_own, const void *args)
+{
+    command_note("warning: the certificate %s in %s is an authority: whoever has its key can sign "
+                 "certificates in any name, and %s them.\nReplace it at both parties with one made "
+                 "by: openssl req -x509 -addext basicConstraints=critical,CA:FALSE ...%s",
+                 subject, option_text(args, is_own ? "cert" : "trust", 0),
+                 is_own ? "a peer that trusts it accepts" : "this party accepts",
+                 is_own ? ""
+                        : "\nIf it is meant to sign for others, make it with -addext "
+                          "keyUsage=critical,keyCertSign, and this warning ends.");
+}
+
 static STATUS read_certificates(const arguments *args, opaf_options *options, opaf_error *error)
 {
     const char *chain = option_text(args, "cert", 0);
@@ -29,7 +45,8 @@ static STATUS read_certificates(const arguments *args, opaf_options *options, op
     if (!chain || !key || !trust) {
         return FAIL(error, OPAF_ERROR_USAGE, "certificates need all of --cert, --key and --trust");
     }
-    return opaf_options_set_certificates(options, chain, key, trust, peer_name, error);
+    TRY(opaf_options_set_certificates(options, chain, key, trust, peer_name, error));
+    return certificates_find_signers(options->certificates, warn_of_signer, args, error);
 }
 
 opaf_status settings_read(const arguments *args, opaf_options **out, opaf_error *error)
@@ -50,4 +67,10 @@ opaf_status settings_read(const arguments *args, opaf_options **out, opaf_error 
         TRY(read_number(args, numbers[i].name, numbers[i].option, *out, error));
     }
     return read_certificates(args, *out, error);
+}
+
+opaf_status settings_listen(const opaf_options *options, const char *address, opaf_listener **out,
+                            opaf_error *error)
+{
+    return net_listen(address, options->values[OPAF_OPTION_TIMEOUT], out, error);
 }

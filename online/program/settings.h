@@ -18,5 +18,8 @@
 
 /* Free `*out` on failure too. */
 STATUS settings_read(const arguments *args, opaf_options **out, opaf_error *error);
+/* opaf_listen, within the timeout of `options`. */
+STATUS settings_listen(const opaf_options *options, const char *address, opaf_listener **out,
+                       opaf_error *error);
 
 #endif

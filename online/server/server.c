@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "net/listener.h"
 
 enum {
     FULL_PAUSE_MS = 5,
@@ -191,7 +192,7 @@ opaf_status opaf_server_run(opaf_server *server, opaf_listener *listener, opaf_e
         }
     }
     /* Newcomers are now refused, and keep trying until a successor listens. */
-    (void)shutdown(listener->fd, SHUT_RDWR);
+    net_stop_listening(listener);
     join_connections(server);
     return OPAF_OK;
 }

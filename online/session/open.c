@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "base/clock.h"
+#include "net/listener.h"
 #include "online/session/session.h"
 
 enum {
@@ -68,7 +69,7 @@ opaf_status opaf_adopt(int socket, opaf_side side, opaf_store *handle, const opa
     open_request r = {handle, options, side == OPAF_SIDE_ACCEPTED, NET_NO_SOCKET,
                       clock_seconds() + timeout_of(options)};
     bool again = false;
-    net_send_promptly(socket);
+    net_tune(socket);
     return attempt(&r, socket, out, &again, error ? error : &failure);
 }
 

@@ -20,12 +20,14 @@ def dial(port):
     return socket.create_connection(("127.0.0.1", port), timeout=60)
 
 
-def make_certificate(folder, name):
-    """A self-signed certificate for the DNS name `name`, and its key."""
+def make_certificate(folder, name, *options, is_authority=False):
+    """A certificate for the DNS name `name`, and its key. `options` are for `openssl req`."""
     chain, key = folder / f"{name}.pem", folder / f"{name}.key"
     command = ["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-days", "2"]
     command += ["-subj", f"/CN={name}", "-addext", f"subjectAltName=DNS:{name}"]
-    subprocess.run([*command, "-out", chain, "-keyout", key], check=True, capture_output=True)
+    command += ["-addext", f"basicConstraints=critical,CA:{str(is_authority).upper()}", *options]
+    command += ["-out", chain, "-keyout", key]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
     return chain, key
 
 
