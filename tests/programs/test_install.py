@@ -141,6 +141,29 @@ def test_fetch_content(root, url, tmp_path, check_example):
     check_example(*build_consumer(tmp_path, root, fetch))
 
 
+def configure_with(folder, root, module, **fields):
+    """Configures the library with a pkg-config file of our own for `module`."""
+    fields = {"Name": module, "Description": module, "Version": "6.0.1"} | fields
+    lines = ["prefix=/usr", *(f"{name}: {value}" for name, value in fields.items())]
+    (folder / f"{module}.pc").write_text("\n".join(lines) + "\n")
+    command = ["cmake", "-S", root, "-B", folder / "build", "-DOPAF_PROGRAMS=OFF"]
+    environment = os.environ | {"PKG_CONFIG_PATH": str(folder)}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=1200)
+
+
+@pytest.mark.usefixtures("build")
+def test_a_relative_folder_in_the_pkg_config_file_of_msgpack(root, tmp_path):
+    result = configure_with(tmp_path, root, "msgpack-c", Cflags="-Iinclude")
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.usefixtures("build")
+def test_lmdb_1_is_refused_by_name(root, tmp_path):
+    result = configure_with(tmp_path, root, "lmdb", Version="1.0.2")
+    assert result.returncode != 0
+    assert "Found LMDB 1.0.2" in result.stderr
+
+
 def test_the_debian_package(build, tmp_path):
     shell(tmp_path, "cpack", "--config", build / "CPackConfig.cmake")
     (package,) = tmp_path.glob("opaf_*.deb")
