@@ -66,7 +66,8 @@ opaf_status leader_start(leader *l, const leader_settings *settings, const char 
                          opaf_error *error)
 {
     *l = (leader){.settings = *settings, .deal = path_in(folder, "deal"), .control = NET_NO_SOCKET};
-    TRY(opaf_listen(settings->listen ? settings->listen : "127.0.0.1:0", &l->listener, error));
+    const char *address = settings->listen ? settings->listen : "127.0.0.1:0";
+    TRY(net_listen(address, settings->timeout, &l->listener, error));
     if (settings->listen) {
         command_note("waiting on %s for: opaf bench --connect HOST:%u",
                      opaf_listener_address(l->listener), opaf_listener_port(l->listener));

@@ -134,7 +134,8 @@ static opaf_status check_layout(int fd, opaf_error *error)
             return FAIL(error, OPAF_ERROR_LIMIT,
                         "it has LMDB data version %" PRIu32 ", with pages of %zu bytes and headers "
                         "of %zu. OPAF reads data version %d, which LMDB 0.9 writes, with pages of "
-                        "%d to %d bytes and headers of %d. Use the program that wrote it.",
+                        "%d to %d bytes and headers of %d. Use an OPAF that reads it, or deal new "
+                        "stores.",
                         stamp.version, size, header_bytes, DATA_VERSION, PAGE_MIN_BYTES,
                         PAGE_MAX_BYTES, PAGE_HEADER_BYTES);
         }
