@@ -35,9 +35,7 @@ bool graph_spend(graph_builder *b, size_t elements, size_t steps)
 {
     size_t limit = b->max_elements == 0 ? GRAPH_MAX_ELEMENTS : b->max_elements;
     if (elements > limit - b->elements || steps > limit * GRAPH_STEPS_PER_ELEMENT - b->steps) {
-        GRAPH_FAIL(b, OPAF_ERROR_LIMIT,
-                   "unrolled, the model passes the limit of %zu values in all. Use a smaller "
-                   "model, a shorter sequence or a shorter batch axis",
+        GRAPH_FAIL(b, OPAF_ERROR_LIMIT, "unrolled, the model passes the limit of %zu values in all",
                    limit);
         return false;
     }
@@ -52,10 +50,11 @@ static uint64_t mix(uint64_t hash, uint64_t word)
     return hash ^ (hash >> 32);
 }
 
+/* A derived constant has a recipe in `group`, and goes by that instead. */
 static uint64_t literal_bits(const graph_node *n)
 {
     uint64_t bits = 0;
-    if (n->op == GRAPH_CONSTANT && n->values != NULL) {
+    if (n->op == GRAPH_CONSTANT && n->group == 0 && n->values != NULL) {
         memcpy(&bits, n->values, sizeof bits);
     }
     return bits;
@@ -93,8 +92,7 @@ static bool make_room(graph_builder *b)
         return true;
     }
     if (old == GRAPH_MAX_NODES) {
-        GRAPH_FAIL(b, OPAF_ERROR_LIMIT,
-                   "unrolled, the model passes the limit of %d operations. Use a shorter sequence",
+        GRAPH_FAIL(b, OPAF_ERROR_LIMIT, "unrolled, the model passes the limit of %d operations",
                    GRAPH_MAX_NODES);
         return false;
     }
@@ -231,6 +229,23 @@ graph_id graph_derived(graph_builder *b, size_t recipe, graph_id x, graph_id y,
                                    .in = {x, y},
                                    .group = recipe,
                                    .values = (double *)values});
+}
+
+graph_id graph_mapped(graph_builder *b, size_t recipe, graph_id x, double (*function)(double))
+{
+    if (!require(b, count_of(b, x) > 0 && b->graph.nodes[x].values != NULL)) {
+        return 0;
+    }
+    size_t old_count = b->graph.node_count;
+    graph_id id = graph_derived(b, recipe, x, x, b->graph.nodes[x].values);
+    if (!graph_failed(b) && id == old_count) {
+        graph_node *n = &b->graph.nodes[id];
+        n->is_trained = b->graph.nodes[x].is_trained;
+        for (size_t i = 0; i < n->count; i++) {
+            n->values[i] = function(n->values[i]);
+        }
+    }
+    return id;
 }
 
 /* Rewrites the gather to read from its operand's operand, if one holds all that it takes. So one

@@ -34,6 +34,8 @@ graph_id graph_literal(graph_builder *b, double value);
  * which is not 0, and pair of operands. */
 graph_id graph_derived(graph_builder *b, size_t recipe, graph_id x, graph_id y,
                        const double *values);
+/* The same for a function of each element of `x`, which runs only if the node is new. */
+graph_id graph_mapped(graph_builder *b, size_t recipe, graph_id x, double (*function)(double));
 
 graph_id graph_gather(graph_builder *b, graph_id x, const uint32_t *indices, size_t count);
 graph_id graph_concat(graph_builder *b, graph_id x, graph_id y);

@@ -5,19 +5,59 @@
 
 #include "compiler/graph/builder.h"
 
+/* Steps back to an operand that is not finite where it gives element `i`. False if none is. */
+static bool step_back(const graph_node *nodes, const graph_node **n, size_t *i)
+{
+    const graph_node *from = *n;
+    bool derived = from->op == GRAPH_CONSTANT && from->group != 0;
+    for (size_t k = 0; k < (derived ? 2 : graph_arity(from->op)); k++) {
+        const graph_node *operand = &nodes[from->in[k]];
+        size_t first = from->op == GRAPH_GATHER ? from->indices[*i] : *i;
+        first -= from->op == GRAPH_CONCAT ? k * nodes[from->in[0]].count : 0;
+        size_t end = first + 1;
+        if (!derived && from->inner + from->group > 0) {
+            first = 0;
+            end = operand->count;
+        }
+        for (size_t at = first; at < end && at < operand->count; at++) {
+            if (!isfinite(operand->values[at])) {
+                *n = operand;
+                *i = at;
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* Names the node in which element `i` of `n` first stopped being finite. */
+static void reject_infinite(graph_builder *b, const graph_node *n, size_t i)
+{
+    while (step_back(b->graph.nodes, &n, &i)) {
+    }
+    const char *origin = n->origin == NULL ? "a constant" : n->origin;
+    double value = n->values[i];
+    const char *way_out = "Look for an overflow, or a division by zero";
+    if (isnan(value)) {
+        way_out = "Look for 0/0, or the root or logarithm of a negative number";
+    } else if (value < 0) {
+        way_out = "If it is a mask before a Softmax, export the model with a number far below the "
+                  "scores in its place, such as -100";
+    }
+    GRAPH_FAIL(b, OPAF_ERROR_DATA, "%s has %s, which fixed point cannot hold. No option helps. %s",
+               origin, isnan(value) ? "a NaN" : "an infinity", way_out);
+}
+
 static void make_constant(graph_builder *b, graph_node *n)
 {
+    for (size_t i = 0; i < n->count && !graph_failed(b); i++) {
+        if (!isfinite(n->values[i])) {
+            reject_infinite(b, n, i);
+        }
+    }
     free(n->indices);
     *n = (graph_node){
         .op = GRAPH_CONSTANT, .count = n->count, .values = n->values, .origin = n->origin};
-    for (size_t i = 0; i < n->count; i++) {
-        if (!isfinite(n->values[i])) {
-            GRAPH_FAIL(b, OPAF_ERROR_DATA,
-                       "%s has %s. Weights must be finite: check the training and export again",
-                       n->origin == NULL ? "a constant" : n->origin,
-                       isnan(n->values[i]) ? "a NaN" : "an infinity");
-        }
-    }
 }
 
 static void mark_needed(graph_builder *b, graph_id *needed)

@@ -2,18 +2,20 @@
 #include <float.h>
 
 #include "compiler/onnx/ops/fold.h"
+#include "compiler/onnx/rounding.h"
 
 static void require_real(importer *im, const tensor *t)
 {
     if (t->kind != TENSOR_REAL) {
-        REJECT(im, "its operands must be floating-point numbers");
+        REJECT(im, "its operands must be floating-point numbers. Cast them first");
     }
 }
 
 const tensor *tensor_unary(importer *im, graph_op op, const tensor *x)
 {
     require_real(im, x);
-    return tensor_real(im, &x->shape, x->count == 0 ? 0 : graph_unary(&im->builder, op, x->id));
+    graph_id id = x->count == 0 ? 0 : graph_unary(&im->builder, op, x->id);
+    return tensor_computed(im, &x->shape, id, x, x);
 }
 
 const tensor *tensor_binary(importer *im, graph_op op, const tensor *x, const tensor *y)
@@ -23,7 +25,8 @@ const tensor *tensor_binary(importer *im, graph_op op, const tensor *x, const te
     shape s = broadcast_shapes(im, &x->shape, &y->shape);
     x = tensor_broadcast(im, x, &s);
     y = tensor_broadcast(im, y, &s);
-    return tensor_real(im, &s, x->count == 0 ? 0 : graph_binary(&im->builder, op, x->id, y->id));
+    graph_id id = x->count == 0 ? 0 : graph_binary(&im->builder, op, x->id, y->id);
+    return tensor_computed(im, &s, id, x, y);
 }
 
 /* The axes before the last two. */
@@ -52,7 +55,12 @@ const tensor *tensor_matmul(importer *im, const tensor *x, const tensor *y)
     require_real(im, y);
     const shape *left = &x->shape;
     const shape *right = &y->shape;
-    if (left->rank == 0 || right->rank == 0 || x->count == 0 || y->count == 0 ||
+    if (x->count == 0 || y->count == 0) {
+        REJECT(im, "products of empty tensors, as of %s and %s, are not supported",
+               shape_describe(left).text, shape_describe(right).text);
+        return &no_tensor;
+    }
+    if (left->rank == 0 || right->rank == 0 ||
         left->axes[left->rank - 1] != right->axes[right->rank > 1 ? right->rank - 2 : 0]) {
         REJECT(im, "the shapes %s and %s cannot be multiplied", shape_describe(left).text,
                shape_describe(right).text);
@@ -75,7 +83,8 @@ const tensor *tensor_matmul(importer *im, const tensor *x, const tensor *y)
     if (y->count == inner * columns) {
         rows = x->count / inner;
     }
-    return tensor_real(im, &s, graph_matmul(&im->builder, x->id, y->id, rows, inner, columns));
+    graph_id id = graph_matmul(&im->builder, x->id, y->id, rows, inner, columns);
+    return tensor_computed(im, &s, id, x, y);
 }
 
 /* Exporters spell "no bound" as the largest float or as infinity. */

@@ -39,6 +39,15 @@ int64_t integer_attribute(const call *c, const char *name, int64_t absent)
     return attribute == NULL ? absent : attribute->i;
 }
 
+bool flag_attribute(const call *c, const char *name, bool absent)
+{
+    int64_t value = integer_attribute(c, name, absent);
+    if (value != 0 && value != 1) {
+        REJECT(c->im, "its attribute %s must be 0 or 1", name);
+    }
+    return value == 1;
+}
+
 double real_attribute(const call *c, const char *name, double absent)
 {
     const Onnx__AttributeProto *attribute = typed(c, name, TYPE(FLOAT));

@@ -41,6 +41,7 @@ extern const onnx_operator control_operators[];
 extern const onnx_operator folded_operators[];
 extern const onnx_operator indexing_operators[];
 extern const onnx_operator layout_operators[];
+extern const onnx_operator range_operators[];
 extern const onnx_operator recurrent_operators[];
 extern const onnx_operator reduction_operators[];
 extern const onnx_operator sequence_operators[];
@@ -76,6 +77,8 @@ const Onnx__AttributeProto *find_attribute(const Onnx__NodeProto *proto, const c
 int64_t integer_attribute(const call *c, const char *name, int64_t absent);
 double real_attribute(const call *c, const char *name, double absent);
 integer_list list_attribute(const call *c, const char *name);
+/* Fails unless it is 0 or 1, for a flag whose other values ONNX Runtime reads in two ways. */
+bool flag_attribute(const call *c, const char *name, bool absent);
 /* Its place among `choices`, which end with NULL. 0 if it is absent. */
 size_t choice_attribute(const call *c, const char *name, const char *const *choices);
 size_t axis_attribute(const call *c, int64_t absent, size_t rank);

@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 #include <libgen.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -22,14 +23,6 @@ static void read_opset(importer *im, const Onnx__ModelProto *proto)
         REJECT(im, "the model uses opset %" PRId64 ". Export it with opset %d or later", im->opset,
                IMPORT_MIN_OPSET);
     }
-}
-
-/* NULL unless the value is a tensor whose shape is declared. */
-static const Onnx__TensorShapeProto *declared_shape(const Onnx__ValueInfoProto *info)
-{
-    bool is_tensor =
-        info->type != NULL && info->type->value_case == ONNX__TYPE_PROTO__VALUE_TENSOR_TYPE;
-    return is_tensor ? info->type->tensor_type->shape : NULL;
 }
 
 /* NULL unless the axis is symbolic. */
@@ -83,7 +76,7 @@ static const tensor *add_input(importer *im, const Onnx__ValueInfoProto *info,
     shape s = {0};
     if (declared == NULL) {
         REJECT(im, "it is not a tensor with a declared shape. Export it with one");
-    } else if (kind_of_type(info->type->tensor_type->elem_type) != TENSOR_REAL) {
+    } else if (describe_type(info->type->tensor_type->elem_type)->kind != TENSOR_REAL) {
         REJECT(im, "it does not hold floating-point numbers. Do look-ups before the model, and "
                    "make lengths constant");
     }
@@ -93,7 +86,8 @@ static const tensor *add_input(importer *im, const Onnx__ValueInfoProto *info,
     if (checked_count(im, &s) == 0) {
         REJECT(im, "its shape, %s, is empty", shape_describe(&s).text);
     }
-    const tensor *t = tensor_real(im, &s, graph_input(&im->builder, name.text, &s));
+    int32_t type = declared == NULL ? ONNX_TYPE(UNDEFINED) : info->type->tensor_type->elem_type;
+    const tensor *t = tensor_real(im, type, &s, graph_input(&im->builder, name.text, &s));
     if (failed(im)) {
         error_prefix(&im->builder.error, "input %s", name.text);
     }
@@ -103,7 +97,12 @@ static const tensor *add_input(importer *im, const Onnx__ValueInfoProto *info,
 static void add_output(importer *im, const Onnx__ValueInfoProto *info, const tensor *t)
 {
     printable_name name = printable(info->name);
-    if (t->kind != TENSOR_REAL || t->count == 0) {
+    if (t->kind == TENSOR_SEQUENCE) {
+        REJECT(im, "output %s is a sequence. Join it with ConcatFromSequence", name.text);
+    } else if (t->kind == TENSOR_REAL && t->count == 0) {
+        REJECT(im, "output %s has the empty shape %s. Remove it from the model", name.text,
+               shape_describe(&t->shape).text);
+    } else if (t->kind != TENSOR_REAL) {
         REJECT(im, "output %s holds no floating-point numbers. Remove it from the model",
                name.text);
     }
@@ -185,6 +184,49 @@ static STATUS import_from(const buffer *file, const char *folder, const import_o
     return status;
 }
 
+static void advise(opaf_error *error, const char *advice, const char *setting)
+{
+    opaf_error cause = *error;
+    error_set(error, cause.status, "%s. %s%s", cause.message, advice, setting);
+}
+
+/* No option raises a limit, but shorter axes may keep the model within it. That is tried. */
+static void advise_on_limit(const buffer *file, const char *folder, const import_options *options,
+                            opaf_error *error)
+{
+    char setting[4 * PLAN_NAME_BYTES] = "";
+    for (size_t i = 0; i < options->axis_count; i++) {
+        size_t used = strlen(setting);
+        if (options->axes[i].length > 1) {
+            (void)snprintf(setting + used, sizeof setting - used, " --dim %s=1",
+                           printable(options->axes[i].name).text);
+        }
+    }
+    if (setting[0] == '\0') {
+        advise(error, "No option raises this limit, so the model must change", "");
+        return;
+    }
+    graph shortest = {0};
+    opaf_error ignored;
+    import_options plain = {.max_elements = options->max_elements};
+    bool fits = import_from(file, folder, &plain, &shortest, &ignored) == OPAF_OK;
+    graph_free(&shortest);
+    advise(error,
+           fits ? "Shorten its axes: it is within the limit with"
+                : "No option raises this limit, and the model is also refused with",
+           setting);
+}
+
+static STATUS import_or_advise(const buffer *file, const char *folder,
+                               const import_options *options, graph *out, opaf_error *error)
+{
+    opaf_status status = import_from(file, folder, options, out, error);
+    if (status == OPAF_ERROR_LIMIT && error != NULL) {
+        advise_on_limit(file, folder, options, error);
+    }
+    return status;
+}
+
 STATUS import_onnx_bytes(const void *bytes, size_t size, const import_options *options, graph *out,
                          opaf_error *error)
 {
@@ -193,8 +235,8 @@ STATUS import_onnx_bytes(const void *bytes, size_t size, const import_options *o
         return FAIL(error, OPAF_ERROR_LIMIT, "the model passes the limit of %d bytes",
                     IMPORT_MAX_BYTES);
     }
-    return import_from(&(buffer){.data = (uint8_t *)bytes, .size = size}, NULL, options, out,
-                       error);
+    return import_or_advise(&(buffer){.data = (uint8_t *)bytes, .size = size}, NULL, options, out,
+                            error);
 }
 
 /* From malloc. NULL for standard input, or if there is no such folder. */
@@ -213,7 +255,7 @@ STATUS import_onnx(const char *path, const import_options *options, graph *out, 
     opaf_status status = file_read(path, IMPORT_MAX_BYTES, &file, error);
     if (status == OPAF_OK) {
         char *folder = folder_of(path);
-        status = import_from(&file, folder, options, out, error);
+        status = import_or_advise(&file, folder, options, out, error);
         if (status != OPAF_OK) {
             error_prefix(error, "%s", path);
         }

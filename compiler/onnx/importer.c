@@ -55,6 +55,7 @@ void importer_free(importer *im)
         im->allocations = block->next;
         secret_free(block, block->size);
     }
+    secret_wipe(im->extents, sizeof im->extents);
     buffer_free(&im->scratch);
     buffer_free(&im->unsupported);
 }

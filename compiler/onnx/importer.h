@@ -19,8 +19,16 @@ typedef struct {
     int64_t strides[SHAPE_MAX_RANK];
 } known_view;
 
+/* The finite values of a constant that was scanned before. */
+typedef struct {
+    graph_id source;
+    double largest; /* In magnitude. */
+    double grain;   /* A power of two, at most 1, of which all are multiples. */
+} known_extent;
+
 enum {
-    KNOWN_VIEW_BITS = 8
+    KNOWN_VIEW_BITS = 8,
+    KNOWN_EXTENTS = 1024
 };
 
 typedef struct {
@@ -34,6 +42,7 @@ typedef struct {
     allocation *allocations;
     buffer scratch;
     known_view views[1 << KNOWN_VIEW_BITS]; /* By hash; a newer one replaces an older. */
+    known_extent extents[KNOWN_EXTENTS];    /* Likewise. */
 } importer;
 
 static inline bool failed(const importer *im)

@@ -1,4 +1,5 @@
 /* Rearranging the elements of tensors. */
+#include <math.h>
 #include <string.h>
 
 #include "compiler/onnx/tensor.h"
@@ -16,7 +17,8 @@ const tensor *tensor_reshape(importer *im, const tensor *t, const shape *s)
 
 const tensor *tensor_pick(importer *im, const tensor *t, const shape *s, const uint32_t *indices)
 {
-    tensor out = {.kind = t->kind, .shape = *s, .zero = t->zero};
+    tensor out = *t;
+    out.shape = *s;
     size_t count = checked_count(im, s);
     if (t->kind != TENSOR_REAL) {
         int64_t *values = importer_allocate(im, count, sizeof *values);
@@ -66,8 +68,10 @@ const tensor *tensor_view(importer *im, const tensor *t, const shape *s, int64_t
     known_view *known = &im->views[key * 0x9e3779b97f4a7c15U >> (64 - KNOWN_VIEW_BITS)];
     if (known->source == t->id && known->first == first && same_shape(&known->shape, s) &&
         memcmp(known->strides, strides, s->rank * sizeof *strides) == 0) {
-        return tensor_keep(
-            im, (tensor){.kind = TENSOR_REAL, .shape = *s, .id = known->result, .zero = t->zero});
+        tensor out = *t;
+        out.shape = *s;
+        out.id = known->result;
+        return tensor_keep(im, out);
     }
     const tensor *view = take_view(im, t, s, first, strides);
     *known = (known_view){.source = t->id, .result = view->id, .first = first, .shape = *s};
@@ -180,9 +184,11 @@ const tensor *tensor_chain(importer *im, const tensor *const *parts, size_t coun
     if (failed(im)) {
         return &no_tensor;
     }
-    tensor out = {.kind = parts[0]->kind, .shape = {.rank = 1}};
+    tensor out = {.kind = parts[0]->kind, .type = parts[0]->type, .shape = {.rank = 1}};
     for (size_t i = 0; i < count; i++) {
         out.shape.axes[0] += parts[i]->count;
+        out.unrounded |= parts[i]->unrounded;
+        out.doubt = fmax(out.doubt, parts[i]->doubt);
         if (parts[i]->kind != out.kind || out.kind > TENSOR_BOOLEAN) {
             REJECT(im, "its operands have different types");
         }

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "compiler/onnx/import.h"
+#include "compiler/onnx/rounding.h"
 
 typedef enum {
     WAITING,
@@ -36,6 +37,13 @@ struct scope {
     definition *definitions; /* Sorted by name. */
     size_t definition_count;
 };
+
+const Onnx__TensorShapeProto *declared_shape(const Onnx__ValueInfoProto *info)
+{
+    bool is_tensor =
+        info->type != NULL && info->type->value_case == ONNX__TYPE_PROTO__VALUE_TENSOR_TYPE;
+    return is_tensor ? info->type->tensor_type->shape : NULL;
+}
 
 static int by_name(const void *x, const void *y)
 {
@@ -215,7 +223,7 @@ static void run_node(scope *s, task *t)
     for (size_t i = 0; i < n->n_output; i++) {
         definition *d = find(s, n->output[i]);
         if (d != NULL) {
-            d->value = c.out[i] != NULL ? c.out[i] : unknown_output(&c);
+            d->value = c.out[i] != NULL ? tensor_round(s->im, c.out[i]) : unknown_output(&c);
         }
     }
 }

@@ -4,6 +4,9 @@
 
 #include "compiler/onnx/call.h"
 
+/* NULL unless the value is a tensor whose shape is declared. */
+const Onnx__TensorShapeProto *declared_shape(const Onnx__ValueInfoProto *info);
+
 /* `outer` is NULL for the model's own graph. NULL on failure. */
 scope *scope_create(importer *im, const Onnx__GraphProto *proto, scope *outer);
 /* Whether the name has an initializer. Older exporters list weights among the inputs. */

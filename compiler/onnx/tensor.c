@@ -102,9 +102,9 @@ const tensor *tensor_keep(importer *im, tensor t)
     return kept;
 }
 
-const tensor *tensor_real(importer *im, const shape *s, graph_id id)
+const tensor *tensor_real(importer *im, int32_t type, const shape *s, graph_id id)
 {
-    return tensor_keep(im, (tensor){.kind = TENSOR_REAL, .shape = *s, .id = id});
+    return tensor_keep(im, (tensor){.kind = TENSOR_REAL, .type = type, .shape = *s, .id = id});
 }
 
 const tensor *tensor_literal(importer *im, double value)
@@ -113,20 +113,28 @@ const tensor *tensor_literal(importer *im, double value)
     return tensor_keep(im, (tensor){.kind = TENSOR_REAL, .id = id, .zero = value == 0});
 }
 
-const tensor *tensor_integers(importer *im, tensor_kind kind, const shape *s, const int64_t *values)
+const tensor *tensor_scalar(importer *im, int32_t type, double value)
+{
+    tensor typed = *tensor_literal(im, value);
+    typed.type = type;
+    return tensor_keep(im, typed);
+}
+
+const tensor *tensor_integers(importer *im, int32_t type, const shape *s, const int64_t *values)
 {
     size_t count = checked_count(im, s);
     int64_t *copy = importer_allocate(im, count, sizeof *copy);
     if (copy != NULL && count > 0) {
         memcpy(copy, values, count * sizeof *copy);
     }
-    return tensor_keep(im, (tensor){.kind = kind, .shape = *s, .integers = copy});
+    tensor_kind kind = type == ONNX_TYPE(BOOL) ? TENSOR_BOOLEAN : TENSOR_INTEGER;
+    return tensor_keep(im, (tensor){.kind = kind, .type = type, .shape = *s, .integers = copy});
 }
 
-long double tensor_value(const importer *im, const tensor *t, size_t i)
+double tensor_value(const importer *im, const tensor *t, size_t i)
 {
     if (t->kind == TENSOR_REAL) {
         return im->builder.graph.nodes[t->id].values[i];
     }
-    return (long double)t->integers[i];
+    return (double)t->integers[i];
 }

@@ -7,17 +7,11 @@
 #define OPAF_COMPILER_ONNX_TENSOR_H
 
 #include "compiler/onnx/importer.h"
-
-typedef enum {
-    TENSOR_REAL,
-    TENSOR_INTEGER,
-    TENSOR_BOOLEAN,
-    TENSOR_SEQUENCE,
-    TENSOR_UNKNOWN /* Downstream of an unsupported node. */
-} tensor_kind;
+#include "compiler/onnx/types.h"
 
 typedef struct tensor {
     tensor_kind kind;
+    int32_t type; /* Its ONNX data type. A literal has none, and takes its partner's. */
     shape shape;
     size_t count;                      /* Of elements, or of a sequence's items. */
     graph_id id;                       /* Of a real tensor that has elements. */
@@ -25,6 +19,8 @@ typedef struct tensor {
     const struct tensor *const *items; /* Of a sequence. */
     bool varies;                       /* It depends on the model's inputs. */
     bool zero;                         /* A scalar zero, spread out: never a trained weight. */
+    bool unrounded;                    /* A constant that is not yet in its type. */
+    double doubt;                      /* See rounding.h. */
 } tensor;
 
 extern const tensor no_tensor;
@@ -43,13 +39,14 @@ shape broadcast_shapes(importer *im, const shape *x, const shape *y);
 
 /* A lasting copy of `t`, with its count and `varies` worked out. */
 const tensor *tensor_keep(importer *im, tensor t);
-const tensor *tensor_real(importer *im, const shape *s, graph_id id);
+const tensor *tensor_real(importer *im, int32_t type, const shape *s, graph_id id);
 const tensor *tensor_literal(importer *im, double value);
+/* A literal that is a value of this floating-point type. */
+const tensor *tensor_scalar(importer *im, int32_t type, double value);
 /* Copies the values. */
-const tensor *tensor_integers(importer *im, tensor_kind kind, const shape *s,
-                              const int64_t *values);
-/* Element i of a tensor that does not vary. Exact for every int64_t on the supported machines. */
-long double tensor_value(const importer *im, const tensor *t, size_t i);
+const tensor *tensor_integers(importer *im, int32_t type, const shape *s, const int64_t *values);
+/* Element i of a tensor that does not vary. An integer past 2^53 is rounded. */
+double tensor_value(const importer *im, const tensor *t, size_t i);
 /* Whether `t` is made from a stored tensor of several reals, rather than from shapes or scalars. */
 bool tensor_is_trained(const importer *im, const tensor *t);
 /* Records that a new real tensor is, if `is_trained`. Returns `t`. */
@@ -58,10 +55,6 @@ const tensor *tensor_mark_trained(importer *im, const tensor *t, bool is_trained
 void tensor_note_revealed(importer *im, const tensor *t);
 /* Decodes an initializer, or a node's attribute if `literal`. */
 const tensor *tensor_load(importer *im, const Onnx__TensorProto *proto, bool literal);
-/* How an ONNX data type is held. TENSOR_UNKNOWN if it is not supported. */
-tensor_kind kind_of_type(int64_t type);
-/* Wraps an integer into the range of an ONNX data type. */
-int64_t wrap_to_type(int64_t type, uint64_t bits);
 
 /* Moves, for reals, integers and booleans. Their time grows with the result, not with `t`. */
 const tensor *tensor_reshape(importer *im, const tensor *t, const shape *s);

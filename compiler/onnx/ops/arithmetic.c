@@ -1,6 +1,7 @@
 /* The operators that compute on private values, element by element or as matrices. */
 #include "compiler/onnx/call.h"
 #include "compiler/onnx/ops/fold.h"
+#include "compiler/onnx/rounding.h"
 
 static const tensor *combine(importer *im, fold_op op, const tensor *x, const tensor *y)
 {
@@ -34,14 +35,16 @@ static void run_variadic(const call *c)
     c->out[0] = c->in[0];
     bool present = all_present(c, 0);
     for (size_t i = 1; present && i < c->proto->n_input; i++) {
-        c->out[0] = combine(c->im, (fold_op)c->op->variant, c->out[0], c->in[i]);
+        const tensor *next = combine(c->im, (fold_op)c->op->variant, c->out[0], c->in[i]);
+        c->out[0] = tensor_round(c->im, next);
     }
 }
 
 static void run_mean(const call *c)
 {
     run_variadic(c);
-    const tensor *share = tensor_literal(c->im, 1 / (double)c->proto->n_input);
+    const data_type *working = describe_type(working_type(c->in[0]->type));
+    const tensor *share = tensor_literal(c->im, working->round(1 / (double)c->proto->n_input));
     c->out[0] = tensor_binary(c->im, GRAPH_MUL, c->out[0], share);
 }
 
@@ -49,14 +52,35 @@ static void run_unary(const call *c)
 {
     const tensor *x = c->in[0];
     graph_op op = (graph_op)c->op->variant;
-    c->out[0] = op == GRAPH_NEG && x->kind == TENSOR_INTEGER ? tensor_fold(c->im, FOLD_NEG, x, x)
-                                                             : tensor_unary(c->im, op, x);
+    if (op == GRAPH_NEG && x->kind == TENSOR_INTEGER) {
+        c->out[0] = tensor_fold(c->im, FOLD_NEG, x, x);
+    } else if (op == GRAPH_RELU && x->kind == TENSOR_REAL && !x->varies) {
+        /* The graph's own would turn a NaN into 0. */
+        c->out[0] = tensor_max(c->im, x, tensor_literal(c->im, 0));
+    } else {
+        c->out[0] = tensor_unary(c->im, op, x);
+    }
+}
+
+/* `side` is -1 for the lower bound and 1 for the upper. `bound` may be NULL. */
+static const tensor *clip_side(importer *im, const tensor *x, const tensor *bound, int side)
+{
+    if (bound == NULL && (x->varies || x->kind != TENSOR_REAL)) {
+        return x;
+    }
+    if (bound == NULL) {
+        /* An infinity is still clipped, to the type's last finite value. */
+        bound = tensor_literal(im, side * largest_real(x->type));
+    } else if (bound->count == 1) {
+        /* A list of one number adds no axis to the result. */
+        bound = tensor_reshape(im, bound, &(shape){0});
+    }
+    return tensor_round(im, side < 0 ? tensor_max(im, x, bound) : tensor_min(im, x, bound));
 }
 
 static void run_clip(const call *c)
 {
-    const tensor *x = c->in[1] == NULL ? c->in[0] : tensor_max(c->im, c->in[0], c->in[1]);
-    c->out[0] = c->in[2] == NULL ? x : tensor_min(c->im, x, c->in[2]);
+    c->out[0] = clip_side(c->im, clip_side(c->im, c->in[0], c->in[1], -1), c->in[2], 1);
 }
 
 static void run_matmul(const call *c)

@@ -3,9 +3,8 @@
 #include <string.h>
 
 #include "compiler/onnx/call.h"
-#include "compiler/onnx/ops/fold.h"
-
-#define TYPE(name) ONNX__TENSOR_PROTO__DATA_TYPE__##name
+#include "compiler/onnx/ops/scalar.h"
+#include "compiler/onnx/rounding.h"
 
 static void run_constant(const call *c)
 {
@@ -19,7 +18,7 @@ static void run_constant(const call *c)
     int64_t length = (int64_t)(real ? value->n_floats : value->n_ints);
 
     Onnx__TensorProto proto = ONNX__TENSOR_PROTO__INIT;
-    proto.data_type = real ? TYPE(FLOAT) : TYPE(INT64);
+    proto.data_type = real ? ONNX_TYPE(FLOAT) : ONNX_TYPE(INT64);
     proto.n_dims = list;
     proto.dims = &length;
     proto.n_float_data = proto.n_int64_data = list ? (size_t)length : 1;
@@ -34,8 +33,9 @@ static void run_constant(const call *c)
 static void run_constant_of_shape(const call *c)
 {
     const Onnx__AttributeProto *value = find_attribute(c->proto, "value");
-    const tensor *fill = value == NULL || value->t == NULL ? tensor_literal(c->im, 0)
-                                                           : tensor_load(c->im, value->t, true);
+    const tensor *fill = value == NULL || value->t == NULL
+                             ? tensor_scalar(c->im, ONNX_TYPE(FLOAT), 0)
+                             : tensor_load(c->im, value->t, true);
     shape s = shape_input(c, 0);
     c->out[0] = tensor_broadcast(c->im, tensor_reshape(c->im, fill, &(shape){0}), &s);
 }
@@ -55,91 +55,80 @@ static void run_shape(const call *c)
     for (size_t i = clamp_axis(integer_attribute(c, "start", 0), s->rank); i < end; i++) {
         lengths[count++] = (int64_t)s->axes[i];
     }
-    c->out[0] = tensor_integers(c->im, TENSOR_INTEGER, &(shape){1, {count}}, lengths);
+    c->out[0] = tensor_integers(c->im, ONNX_TYPE(INT64), &(shape){1, {count}}, lengths);
 }
 
 static void run_size(const call *c)
 {
     int64_t size = (int64_t)c->in[0]->count;
-    c->out[0] = tensor_integers(c->im, TENSOR_INTEGER, &(shape){0}, &size);
+    c->out[0] = tensor_integers(c->im, ONNX_TYPE(INT64), &(shape){0}, &size);
 }
 
-static const tensor *cast_to_real(importer *im, const tensor *t)
+static const tensor *integers_to_reals(importer *im, const tensor *t, int32_t type)
 {
-    if (t->kind == TENSOR_REAL) {
-        return t;
-    }
-    if (t->count == 1) {
-        return tensor_reshape(im, tensor_literal(im, (double)t->integers[0]), &t->shape);
-    }
+    /* By way of the working type, so that rounding to a shorter one leaves its doubt. */
+    int32_t working = working_type(type);
     double *reals = importer_scratch(im, t->count, sizeof *reals);
-    for (size_t i = 0; reals != NULL && i < t->count; i++) {
-        reals[i] = (double)t->integers[i];
+    if (reals == NULL || t->count == 0) {
+        return tensor_real(im, type, &t->shape, 0);
     }
-    graph_id id = t->count == 0 ? 0 : graph_constant(&im->builder, reals, t->count);
-    return tensor_real(im, &t->shape, id);
+    for (size_t i = 0; i < t->count; i++) {
+        reals[i] = integer_to_real(working, t->integers[i]);
+    }
+    const tensor *made =
+        t->count == 1
+            ? tensor_reshape(im, tensor_scalar(im, working, reals[0]), &t->shape)
+            : tensor_real(im, working, &t->shape, graph_constant(&im->builder, reals, t->count));
+    return tensor_convert(im, made, type);
 }
 
-static void run_range(const call *c)
+static int64_t cast_element(importer *im, const tensor *t, size_t i, int32_t type)
 {
-    importer *im = c->im;
-    long double bounds[3];
-    for (size_t i = 0; i < LENGTH(bounds); i++) {
-        if (c->in[i]->count != 1) {
-            REJECT(im, "its input %zu must be one number", i + 1);
-            return;
-        }
-        bounds[i] = tensor_value(im, c->in[i], 0);
+    if (t->kind != TENSOR_REAL) {
+        return wrapped_integer(im, type, (uint64_t)t->integers[i]);
     }
-    /* In float, as the runtimes count: 0.1F goes into 0.5F five times. */
-    long double steps = (bounds[1] - bounds[0]) / bounds[2];
-    steps = c->in[0]->kind == TENSOR_REAL ? (float)steps : steps;
-    int64_t length = to_integer(im, ceill(steps));
-    shape s = {1, {length < 0 ? 0 : (size_t)length}};
-    size_t count = checked_count(im, &s);
-    int64_t *integers = importer_scratch(im, count, sizeof *integers);
-    for (size_t i = 0; integers != NULL && i < count; i++) {
-        integers[i] = (int64_t)i;
+    double value = tensor_value(im, t, i);
+    bool boolean = type == ONNX_TYPE(BOOL);
+    if (t->doubt > 0 && isfinite(value) &&
+        (boolean ? fabs(value) <= t->doubt : trunc(value - t->doubt) != trunc(value + t->doubt))) {
+        reject_doubtful(im);
     }
-    const tensor *t = tensor_integers(im, TENSOR_INTEGER, &s, integers);
-    t = c->in[0]->kind == TENSOR_REAL ? cast_to_real(im, t) : t;
-    c->out[0] = tensor_fold(im, FOLD_ADD, tensor_fold(im, FOLD_MUL, t, c->in[2]), c->in[0]);
+    return boolean ? value != 0 : to_integer(im, type, value);
 }
 
-static void cast(const call *c, int64_t type)
+static void cast(const call *c, int64_t to)
 {
     importer *im = c->im;
     const tensor *t = c->in[0];
-    tensor_kind kind = kind_of_type(type);
-    if (kind == TENSOR_REAL) {
-        c->out[0] = cast_to_real(im, t);
+    tensor_kind kind = describe_type(to)->kind;
+    if (kind == TENSOR_UNKNOWN || (kind != TENSOR_REAL && t->varies)) {
+        refuse(im, c->proto,
+               kind == TENSOR_UNKNOWN ? "to an unsupported type"
+                                      : "only a constant can leave floating point");
         return;
     }
-    if (kind == TENSOR_UNKNOWN || t->varies) {
-        refuse(im, c->proto,
-               t->varies ? "only a constant can leave floating point" : "to an unsupported type");
+    int32_t type = (int32_t)to;
+    if (kind == TENSOR_REAL) {
+        c->out[0] =
+            t->kind == TENSOR_REAL ? tensor_convert(im, t, type) : integers_to_reals(im, t, type);
         return;
     }
     tensor_note_revealed(im, t);
     int64_t *integers = importer_scratch(im, t->count, sizeof *integers);
     for (size_t i = 0; integers != NULL && i < t->count; i++) {
-        long double value = tensor_value(im, t, i);
-        integers[i] = kind == TENSOR_BOOLEAN ? value != 0
-                                             : wrap_to_type(type, (uint64_t)to_integer(im, value));
+        integers[i] = cast_element(im, t, i, type);
     }
-    c->out[0] = tensor_integers(im, kind, &t->shape, integers);
+    c->out[0] = tensor_integers(im, type, &t->shape, integers);
 }
 
 static void run_cast(const call *c)
 {
-    cast(c, integer_attribute(c, "to", TYPE(UNDEFINED)));
+    cast(c, integer_attribute(c, "to", ONNX_TYPE(UNDEFINED)));
 }
 
 static void run_cast_like(const call *c)
 {
-    static const int64_t types[] = {
-        [TENSOR_REAL] = TYPE(FLOAT), [TENSOR_INTEGER] = TYPE(INT64), [TENSOR_BOOLEAN] = TYPE(BOOL)};
-    cast(c, types[c->in[1]->kind]);
+    cast(c, c->in[1]->type);
 }
 
 const onnx_operator constant_operators[] = {
@@ -147,7 +136,6 @@ const onnx_operator constant_operators[] = {
     {"ConstantOfShape", run_constant_of_shape, .required = 1, .attributes = "value"},
     {"Shape", run_shape, .required = 1, .attributes = "start end"},
     {"Size", run_size, .required = 1},
-    {"Range", run_range, .required = 3, .attributes = "stash_type", .constant = 7},
     {"Cast", run_cast, .required = 1, .attributes = "to saturate round_mode"},
     {"CastLike", run_cast_like, .required = 2, .attributes = "saturate round_mode"},
     {0},

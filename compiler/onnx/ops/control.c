@@ -5,6 +5,7 @@
 /* A subgraph and the operands of its current run. */
 typedef struct {
     importer *im;
+    const Onnx__GraphProto *proto;
     scope *scope;
     const tensor **in;
     const tensor **out;
@@ -26,7 +27,8 @@ static bool open_body(const call *c, const char *name, size_t slot, size_t input
     if (c->subgraphs[slot] == NULL) {
         c->subgraphs[slot] = scope_create(im, proto, c->scope);
     }
-    *b = (body){.im = im, .scope = c->subgraphs[slot], .refused = im->unsupported_count};
+    *b = (body){
+        .im = im, .proto = proto, .scope = c->subgraphs[slot], .refused = im->unsupported_count};
     b->in = importer_allocate(im, inputs, sizeof(const tensor *));
     b->out = importer_allocate(im, outputs, sizeof(const tensor *));
     return b->in != NULL && b->out != NULL;
@@ -53,6 +55,9 @@ static bool run_body(body *b, size_t first_scan, size_t end)
 static const tensor *stack_history(const body *b, size_t which, size_t scans, int64_t axis,
                                    bool backwards)
 {
+    if (b->runs == 0) {
+        REJECT(b->im, "it runs no iteration, so its scan outputs have no shape. Remove them");
+    }
     const tensor *const *history = (const void *)b->history.data;
     const tensor **parts = importer_allocate(b->im, b->runs, sizeof(const tensor *));
     for (size_t i = 0; parts != NULL && i < b->runs; i++) {
@@ -70,6 +75,17 @@ static void run_if(const call *c)
     }
 }
 
+/* A loop's iteration number or first condition: a list of one if the body declares it so, or else
+ * if the loop's own `operand`, which may be NULL, is one. */
+static const tensor *loop_input(const body *b, size_t index, const tensor *operand, int64_t value)
+{
+    const Onnx__TensorShapeProto *declared = declared_shape(b->proto->input[index]);
+    bool listed =
+        declared != NULL ? declared->n_dim > 0 : operand != NULL && operand->shape.rank > 0;
+    return tensor_integers(b->im, index == 0 ? ONNX_TYPE(INT64) : ONNX_TYPE(BOOL),
+                           &(shape){listed, {1}}, &value);
+}
+
 /* The body takes (iteration, condition, carried...) and gives (condition, carried..., scans...). */
 static void run_loop(const call *c)
 {
@@ -85,13 +101,14 @@ static void run_loop(const call *c)
     const tensor *const *state = c->in + 2;
     bool known = true;
     for (int64_t trip = 0; known && going != 0 && trip < trips; trip++) {
-        b.in[0] = tensor_integers(im, TENSOR_INTEGER, &(shape){0}, &trip);
-        b.in[1] = tensor_integers(im, TENSOR_BOOLEAN, &(shape){0}, &going);
+        b.in[0] = loop_input(&b, 0, NULL, trip);
+        b.in[1] = trip == 0 ? loop_input(&b, 1, c->in[1], going) : b.out[0];
         for (size_t i = 0; i < carried; i++) {
             b.in[2 + i] = state[i];
         }
         known = run_body(&b, 1 + carried, 1 + outputs);
-        going = known && c->in[1] != NULL ? single_integer(im, b.out[0], 0) : 1;
+        /* ONNX ignores the body's condition if the loop has none. ONNX Runtime obeys it. */
+        going = known ? single_integer(im, b.out[0], 0) : 0;
         state = b.out + 1;
     }
     for (size_t i = 0; known && i < c->proto->n_output; i++) {

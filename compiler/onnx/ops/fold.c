@@ -3,88 +3,116 @@
 #include <math.h>
 
 #include "compiler/onnx/call.h"
+#include "compiler/onnx/rounding.h"
 
-static bool holds(fold_op op, long double x, long double y)
-{
-    switch (op) {
-    case FOLD_NOT:
-        return x == 0;
-    case FOLD_AND:
-        return x != 0 && y != 0;
-    case FOLD_OR:
-        return x != 0 || y != 0;
-    case FOLD_EQUAL:
-        return x == y;
-    case FOLD_UNEQUAL:
-        return x != y;
-    case FOLD_LESS:
-        return x < y;
-    case FOLD_LESS_OR_EQUAL:
-        return x <= y;
-    case FOLD_GREATER:
-        return x > y;
-    default:
-        return x >= y;
-    }
-}
+/* An operation on operands of one shape. */
+typedef struct {
+    importer *im;
+    fold_op op;
+    const tensor *x, *y;
+    double x_doubt, y_doubt;
+} folding;
 
-static long double floored_remainder(long double x, long double y)
+static double distance(double x, double y)
 {
-    long double rest = fmodl(x, y);
-    return rest != 0 && (rest < 0) != (y < 0) ? rest + y : rest;
-}
-
-long double fold_values(fold_op op, long double x, long double y)
-{
-    switch (op) {
-    case FOLD_NEG:
-        return -x;
-    case FOLD_ABS:
-        return fabsl(x);
-    case FOLD_SIGN:
-        return (x > 0) - (x < 0);
-    case FOLD_FLOOR:
-        return floorl(x);
-    case FOLD_CEIL:
-        return ceill(x);
-    case FOLD_ROUND:
-        return nearbyintl(x);
-    case FOLD_SQRT:
-        return sqrtl(x);
-    case FOLD_LOG:
-        return logl(x);
-    case FOLD_RECIPROCAL:
-        return 1 / x;
-    case FOLD_ADD:
-        return x + y;
-    case FOLD_SUB:
-        return x - y;
-    case FOLD_MUL:
-        return x * y;
-    case FOLD_DIV:
-        return x / y;
-    case FOLD_MOD:
-        return floored_remainder(x, y);
-    case FOLD_FMOD:
-        return fmodl(x, y);
-    case FOLD_POW:
-        return powl(x, y);
-    case FOLD_MAX:
-        return fmaxl(x, y);
-    case FOLD_MIN:
-        return fminl(x, y);
-    default:
-        return holds(op, x, y);
-    }
-}
-
-int64_t to_integer(importer *im, long double value)
-{
-    if (!(value >= -0x1p63L && value < 0x1p63L)) {
-        REJECT(im, "an integer overflows, or is divided by zero");
+    if (x == y || (isnan(x) && isnan(y))) {
         return 0;
     }
-    return (int64_t)value;
+    return isnan(x - y) ? INFINITY : fabs(x - y);
+}
+
+/* How far the operands' doubts can move the result. */
+static double spread(const folding *f, fold_op op, double x, double y)
+{
+    double widest = 0;
+    for (int corner = 0; corner < 4 && f->x_doubt + f->y_doubt > 0; corner++) {
+        double moved = fold_reals(op, corner % 2 == 0 ? x - f->x_doubt : x + f->x_doubt,
+                                  corner / 2 == 0 ? y - f->y_doubt : y + f->y_doubt);
+        widest = fmax(widest, distance(moved, fold_reals(op, x, y)));
+    }
+    return widest;
+}
+
+/* Whether the result jumps somewhere within the operands' doubts. */
+static bool may_jump(const folding *f, double x, double y)
+{
+    switch (f->op) {
+    case FOLD_SIGN:
+    case FOLD_FLOOR:
+    case FOLD_CEIL:
+    case FOLD_ROUND:
+        return spread(f, f->op, x, y) > 0;
+    case FOLD_MOD:
+    case FOLD_FMOD:
+        return spread(f, f->op, x, y) >= fabs(y) / 2 && y != 0;
+    default:
+        return f->op >= FOLD_EQUAL && f->x_doubt + f->y_doubt > 0 &&
+               fabs(x - y) <= f->x_doubt + f->y_doubt;
+    }
+}
+
+/* Element i of the result. Raises `doubt` to that element's. */
+static double real_element(const folding *f, size_t i, double *doubt)
+{
+    double x = tensor_value(f->im, f->x, i);
+    double y = tensor_value(f->im, f->y, i);
+    if (may_jump(f, x, y)) {
+        reject_doubtful(f->im);
+    }
+    double result = fold_reals(f->op, x, y);
+    /* A power that a float32 holds exactly comes out so in every library. */
+    bool approximate = f->op == FOLD_LOG || (f->op == FOLD_POW && (float)result != result);
+    double own = approximate && isfinite(result) ? function_doubt(f->x->type, result) : 0;
+    *doubt = fmax(*doubt, spread(f, f->op, x, y) + own);
+    return result;
+}
+
+static int64_t integer_element(const folding *f, size_t i)
+{
+    if (f->x->kind != TENSOR_REAL && f->op != FOLD_POW) {
+        return fold_integers(f->im, f->op, f->x->type, f->x->integers[i], f->y->integers[i]);
+    }
+    double doubt = 0;
+    double result = real_element(f, i, &doubt);
+    if (f->op != FOLD_POW) {
+        return result != 0;
+    }
+    if (f->y_doubt > 0 && trunc(result - doubt) != trunc(result + doubt)) {
+        reject_doubtful(f->im);
+    }
+    return to_integer(f->im, f->x->type, exact_in_double(f->im, result));
+}
+
+static const tensor *fold_to_integers(const folding *f, const shape *s)
+{
+    importer *im = f->im;
+    tensor_note_revealed(im, f->x);
+    tensor_note_revealed(im, f->y);
+    size_t count = checked_count(im, s);
+    int64_t *integers = importer_scratch(im, count, sizeof *integers);
+    for (size_t i = 0; integers != NULL && i < count; i++) {
+        integers[i] = integer_element(f, i);
+    }
+    return tensor_integers(im, f->op >= FOLD_NOT ? ONNX_TYPE(BOOL) : f->x->type, s, integers);
+}
+
+static const tensor *fold_to_reals(const folding *f, const shape *s)
+{
+    importer *im = f->im;
+    size_t count = checked_count(im, s);
+    double *reals = importer_scratch(im, count, sizeof *reals);
+    if (reals == NULL || count == 0) {
+        return tensor_real(im, f->x->type, s, 0);
+    }
+    double doubt = 0;
+    for (size_t i = 0; i < count; i++) {
+        reals[i] = real_element(f, i, &doubt);
+    }
+    graph_id id = f->y->kind == TENSOR_REAL
+                      ? graph_derived(&im->builder, f->op, f->x->id, f->y->id, reals)
+                      : graph_constant(&im->builder, reals, count);
+    return tensor_mark_trained(im, tensor_folded(im, s, id, f->x, doubt),
+                               tensor_is_trained(im, f->y));
 }
 
 const tensor *tensor_fold(importer *im, fold_op op, const tensor *x, const tensor *y)
@@ -93,31 +121,11 @@ const tensor *tensor_fold(importer *im, fold_op op, const tensor *x, const tenso
         REJECT(im, "its operands have different types");
     }
     shape s = broadcast_shapes(im, &x->shape, &y->shape);
-    x = tensor_broadcast(im, x, &s);
-    y = tensor_broadcast(im, y, &s);
-    tensor_kind kind = op >= FOLD_NOT ? TENSOR_BOOLEAN : x->kind;
-    size_t count = checked_count(im, &s);
-    if (kind != TENSOR_REAL) {
-        tensor_note_revealed(im, x);
-        tensor_note_revealed(im, y);
-        int64_t *integers = importer_scratch(im, count, sizeof *integers);
-        for (size_t i = 0; integers != NULL && i < count; i++) {
-            integers[i] =
-                to_integer(im, fold_values(op, tensor_value(im, x, i), tensor_value(im, y, i)));
-        }
-        return tensor_integers(im, kind, &s, integers);
-    }
-    double *reals = importer_scratch(im, count, sizeof *reals);
-    if (reals == NULL || count == 0) {
-        return tensor_real(im, &s, 0);
-    }
-    for (size_t i = 0; i < count; i++) {
-        reals[i] = (double)fold_values(op, tensor_value(im, x, i), tensor_value(im, y, i));
-    }
-    graph_id id = y->kind == TENSOR_REAL ? graph_derived(&im->builder, op, x->id, y->id, reals)
-                                         : graph_constant(&im->builder, reals, count);
-    return tensor_mark_trained(im, tensor_real(im, &s, id),
-                               tensor_is_trained(im, x) || tensor_is_trained(im, y));
+    folding f = {im, op, .x_doubt = operand_doubt(im, x), .y_doubt = operand_doubt(im, y)};
+    f.x = tensor_broadcast(im, x, &s);
+    f.y = tensor_broadcast(im, y, &s);
+    return op >= FOLD_NOT || x->kind != TENSOR_REAL ? fold_to_integers(&f, &s)
+                                                    : fold_to_reals(&f, &s);
 }
 
 static void run_folded(const call *c)

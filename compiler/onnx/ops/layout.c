@@ -1,6 +1,11 @@
 /* Operators that keep every element, and change the shape, the order or the number of copies. */
 #include "compiler/onnx/call.h"
 
+/* Before this one, ONNX Runtime gives a mask that is all false. */
+enum {
+    DROPOUT_TRUE_MASK_OPSET = 12
+};
+
 static void run_identity(const call *c)
 {
     c->out[0] = c->in[0];
@@ -14,7 +19,8 @@ static void run_dropout(const call *c)
     }
     c->out[0] = c->in[0];
     if (c->proto->n_output > 1) {
-        const tensor *kept = tensor_integers(c->im, TENSOR_BOOLEAN, &(shape){0}, &(int64_t){1});
+        int64_t keeps = c->im->opset >= DROPOUT_TRUE_MASK_OPSET;
+        const tensor *kept = tensor_integers(c->im, ONNX_TYPE(BOOL), &(shape){0}, &keeps);
         c->out[1] = tensor_broadcast(c->im, kept, &c->in[0]->shape);
     }
 }
@@ -23,7 +29,7 @@ static void run_reshape(const call *c)
 {
     const tensor *t = c->in[0];
     integer_list lengths = list_input(c, 1);
-    bool zero_copies = integer_attribute(c, "allowzero", 0) == 0;
+    bool zero_copies = !flag_attribute(c, "allowzero", false);
     shape s = {0};
     size_t *open = NULL;
     for (size_t i = 0; i < lengths.count && !failed(c->im); i++) {

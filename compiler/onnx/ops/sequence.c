@@ -49,7 +49,7 @@ static void run_at(const call *c)
 static void run_length(const call *c)
 {
     int64_t length = (int64_t)sequence_input(c)->count;
-    c->out[0] = tensor_integers(c->im, TENSOR_INTEGER, &(shape){0}, &length);
+    c->out[0] = tensor_integers(c->im, ONNX_TYPE(INT64), &(shape){0}, &length);
 }
 
 static void run_join(const call *c)
@@ -69,12 +69,14 @@ static void run_split(const call *c)
     size_t total = t->shape.axes[axis];
     integer_list lengths = list_input(c, 1);
     bool listed = lengths.present && c->in[1]->shape.rank > 0;
-    bool drops_axis = !lengths.present && integer_attribute(c, "keepdims", 1) == 0;
     int64_t each = listed ? 1 : single_integer(im, c->in[1], 1);
     if (each < 1) {
         REJECT(im, "its parts must have a positive length");
         return;
     }
+    /* ONNX ignores keepdims beside any `split`, and ONNX Runtime only beside a list. */
+    bool drops_axis =
+        !listed && (each == 1 || total == 1) && integer_attribute(c, "keepdims", 1) == 0;
     size_t count = listed ? lengths.count : (total + (size_t)each - 1) / (size_t)each;
     const tensor **items = importer_allocate(im, count, sizeof(const tensor *));
     size_t first = 0;

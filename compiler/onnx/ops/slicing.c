@@ -15,6 +15,10 @@ typedef struct {
 
 static stretch resolve_slice(int64_t start, int64_t end, int64_t step, int64_t length)
 {
+    /* To ONNX Runtime these two mean "as far as it goes", backwards too. */
+    if (step < 0 && (end == INT32_MAX || end == INT64_MAX)) {
+        end = INT64_MIN;
+    }
     start = start < 0 ? start + length : start;
     end = end < 0 ? end + length : end;
     step = clamp(step, -length - 1, length + 1);
@@ -148,7 +152,7 @@ static void run_pad(const call *c)
     const tensor *fill = c->in[2] != NULL ? tensor_reshape(im, c->in[2], &(shape){0})
                          : t->kind == TENSOR_REAL
                              ? tensor_literal(im, 0)
-                             : tensor_integers(im, t->kind, &(shape){0}, &(int64_t){0});
+                             : tensor_integers(im, t->type, &(shape){0}, &(int64_t){0});
     for (size_t i = 0; i < count; i++) {
         size_t axis =
             axes.present ? checked_position(im, axes.values[i], t->shape.rank, "axis") : i;
