@@ -8,13 +8,14 @@ import onnx
 import pytest
 from conftest import BIN
 from onnx import TensorProto, helper, numpy_helper
-from onnx_graphs import Graph, check_model, declare, make_model, untyped
+from onnx_graphs import Graph, check_model, declare, make_model, run_reference, untyped
 
 pytestmark = pytest.mark.any_backend
 
 node = helper.make_node
 X = np.array([[0.5, -0.25, 1]], np.float32)
 W = np.array([1, 2, 3], np.float32)
+COMPILED = ["--input-range=-1,1", "-o", "model.opaf", "--plan", "model.plan"]
 SANITIZED = b"__asan_init" in (BIN / "opaf").read_bytes()
 
 
@@ -37,8 +38,7 @@ def scaling(w=W, **options):
 def refusal(programs, model, *options, path="model.onnx", limits=confine):
     data = model if isinstance(model, bytes) else model.SerializeToString()
     (programs.folder / path).write_bytes(data)
-    arguments = [path, "--input-range=-1,1", "-o", "model.opaf", "--plan", "model.plan", *options]
-    message = programs.fail("opaf", "compile", *arguments, preexec_fn=limits)
+    message = programs.fail("opaf", "compile", path, *COMPILED, *options, preexec_fn=limits)
     assert not (programs.folder / "model.opaf").exists()
     assert not (programs.folder / "model.plan").exists()
     assert path in message
@@ -125,6 +125,9 @@ BAD_FILES = {
     "missing operand": (single("Add"), "input 2 is missing"),
     "extra output": (single("Neg", outputs=["z", "y"]), "more outputs"),
     "integer output": (single("Shape"), "output y holds no floating-point"),
+    "empty output": (single("Slice", [0], [0]), "output y has the empty shape 0 x 3"),
+    "sequence output": (single("SequenceConstruct"), "output y is a sequence"),
+    "empty product": (single("MatMul", floats(3, 0)), "products of empty tensors"),
     "flat sequence": (single("GRU", floats(1, 3, 3), floats(1, 3, 1)), "three axes"),
 }
 
@@ -146,6 +149,44 @@ def test_endless_loop(programs):
     body = helper.make_graph([], "body", inputs, untyped(["going", "state"]))
     model = model_of(node("Loop", ["", "", "x"], ["y"], body=body))
     assert "limit of 131072 iterations" in refusal(programs, model, limits=None)
+
+
+def test_a_limit_advises_only_axes_that_help(programs):
+    dims = ["--dim", "batch=20000000"]
+    assert "within the limit with --dim batch=1" in refusal(programs, shaped(["batch", 3]), *dims)
+    programs.run("opaf", "compile", "model.onnx", *COMPILED, "--dim", "batch=1")
+    for name in ("model.opaf", "model.plan"):
+        (programs.folder / name).unlink()
+    wide = shaped(["batch", 1 << 25, 3])
+    assert "is also refused with --dim batch=1" in refusal(programs, wide, *dims)
+    message = refusal(programs, shaped([20000000, 3]))
+    assert "No option raises this limit" in message
+    assert "--dim" not in message
+
+
+def masked(mask):
+    nodes = [node("Add", ["x", "mask"], ["z"], "add"), node("Softmax", ["z"], ["y"])]
+    return model_of(*nodes, weights={"mask": np.float32([[[0, 0, mask]], [[0, mask, mask]]])})
+
+
+def test_the_advice_for_a_mask_works(programs):
+    message = refusal(programs, masked(-np.inf))
+    assert "the weight mask has an infinity" in message
+    assert "such as -100" in message
+    onnx.save(masked(-100), programs.folder / "model.onnx")
+    check_model(programs, "model.onnx", [X], run_reference(masked(-np.inf), {"x": X}))
+
+
+def test_the_advice_for_an_exported_mask_works(programs, real_data):
+    folder = real_data / "faults" / "attention-mask"
+    model = onnx.load(folder / "model.onnx")
+    assert "such as -100" in refusal(programs, model)
+    for weight in model.graph.initializer:
+        finite = np.maximum(numpy_helper.to_array(weight), -100)
+        weight.CopyFrom(numpy_helper.from_array(finite, weight.name))
+    onnx.save(model, programs.folder / "model.onnx")
+    x, expected = np.load(folder / "x.npy"), np.load(folder / "expected.npy")
+    check_model(programs, "model.onnx", [x], [expected])
 
 
 def test_unknown_axis_name(programs):
