@@ -39,8 +39,7 @@ typedef struct {
 } function_result;
 
 /* Builds shares of f(inputs) in the output format, which is known to hold every exact result. What
- * the suite cannot do fails the builder with OPAF_ERROR_LIMIT, the reason and the nearest setting
- * that works. */
+ * the suite cannot do fails the builder with OPAF_ERROR_LIMIT and the reason. */
 typedef function_result suite_builder(builder *b, const function_spec *spec, const wire *inputs);
 
 suite_builder fast_suite, opaf_suite, sirnn_suite;
@@ -58,6 +57,7 @@ typedef struct {
     uint64_t count;
 } function_request;
 
+/* A refusal names a setting that works, or says that none was found. */
 STATUS function_plan(const function_request *request, plan *out, opaf_error *error);
 
 const char *function_name(function_kind kind);

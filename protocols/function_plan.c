@@ -4,14 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "protocols/function.h"
+#include "protocols/function_advice.h"
 
 enum {
     /* At this width a round's working set stays in the second-level cache. */
     TILE_MAX_VALUES = 1024,
-    MAX_SCALE = 64,
-    /* exp is advised a range whose results take at most this many bits. */
-    ADVISED_EXP_BITS = 44
+    MAX_SCALE = 64
 };
 
 static opaf_status find_suite(const function_request *r, suite_builder **out, opaf_error *error)
@@ -63,9 +61,8 @@ static opaf_status find_range(const function_request *r, function_spec *spec, do
     spec->high = (int64_t)fminl(roundl(ldexpl(range[1], (int)r->in.scale)), largest);
     if (r->kind == FUNCTION_RECIPROCAL && spec->low < 1) {
         return FAIL(error, OPAF_ERROR_LIMIT,
-                    "reciprocal needs inputs of at least %.17g. Declare them, as in "
-                    "--input-range=%.17g,%.17g",
-                    ldexp(1, -(int)r->in.scale), fmin(1, end / 2), end);
+                    "reciprocal needs a declared range of inputs of at least %.17g",
+                    ldexp(1, -(int)r->in.scale));
     }
     return OPAF_OK;
 }
@@ -139,7 +136,6 @@ static opaf_status fill(const function_request *r, plan *p, long double *needed,
     function_spec spec = {.kind = r->kind, .in = r->in, .out = r->out, .precision = r->precision};
     double range[2];
     TRY(find_suite(r, &build, error));
-    TRY(check_numbers(r, error));
     TRY(find_range(r, &spec, range, error));
     size_t tiles = divide_up(r->count, TILE_MAX_VALUES), width = divide_up(r->count, tiles);
     *needed = result_bits(&spec, 0);
@@ -164,63 +160,40 @@ static opaf_status fill(const function_request *r, plan *p, long double *needed,
     return plan_seal(p, error);
 }
 
-/* The width that `r` needs, or 0 if it cannot be planned. Advice is tried before it is given. */
-static unsigned try_request(function_request r)
+static unsigned try_request(const function_request *r)
 {
     plan p = {0};
     long double needed = 0;
-    r.count = 1;
-    bool planned = fill(&r, &p, &needed, NULL) == OPAF_OK && p.outputs;
+    bool planned = fill(r, &p, &needed, NULL) == OPAF_OK && p.outputs;
     plan_free(&p);
     return planned ? (unsigned)needed : 0;
 }
 
-static void find_advice(function_request r, char *out, size_t size)
+static opaf_status refuse_overflow(const function_request *r, opaf_error *error)
 {
-    const char *widest = r.out.bits ? " without --out-bits" : "";
-    r.out.bits = 0;
-    unsigned bits = try_request(r);
-    if (bits > 0) {
-        (void)snprintf(out, size, "Use --out-bits %u", bits);
-        return;
-    }
-    function_request narrower = r;
-    narrower.has_range = true;
-    narrower.range[0] = r.has_range ? r.range[0] : -ldexp(1, (int)r.in.bits - 1 - (int)r.in.scale);
-    int top = (int)floor(log(2) * (ADVISED_EXP_BITS - (double)r.out.scale));
-    for (; r.kind == FUNCTION_EXP && top > 0; top--) {
-        narrower.range[1] = top;
-        if (try_request(narrower) > 0) {
-            (void)snprintf(out, size, "Use fewer --bits, or --input-range=%.17g,%d%s",
-                           narrower.range[0], top, widest);
-            return;
-        }
-    }
-    while (r.out.scale-- > 0) {
-        if (try_request(r) > 0) {
-            (void)snprintf(out, size, "Use --out-scale %u%s", r.out.scale, widest);
-            return;
-        }
-    }
-    (void)snprintf(out, size, "Use fewer --bits, or a narrower --input-range");
+    return FAIL(error, OPAF_ERROR_LIMIT,
+                "the results of %s on %u bits at scale %u do not all fit %u bits at scale %u",
+                function_name(r->kind), r->in.bits, r->in.scale, r->out.bits ? r->out.bits : 64,
+                r->out.scale);
 }
 
 opaf_status function_plan(const function_request *request, plan *out, opaf_error *error)
 {
     *out = (plan){0};
+    suite_builder *build = NULL;
+    TRY(find_suite(request, &build, error));
+    TRY(check_numbers(request, error));
     long double needed = 0;
     opaf_status status = fill(request, out, &needed, error);
-    if (status == OPAF_OK && !out->outputs) {
-        char advice[128];
-        find_advice(*request, advice, sizeof advice);
-        status = FAIL(error, OPAF_ERROR_LIMIT,
-                      "the results of %s on %u bits at scale %u do not all fit %u bits at scale "
-                      "%u. %s",
-                      function_name(request->kind), request->in.bits, request->in.scale,
-                      request->out.bits ? request->out.bits : 64, request->out.scale, advice);
+    bool overflows = status == OPAF_OK && !out->outputs;
+    status = overflows ? refuse_overflow(request, error) : status;
+    if (status == OPAF_OK) {
+        return OPAF_OK;
     }
-    if (status != OPAF_OK) {
-        plan_free(out);
+    plan_free(out);
+    if (error && (status == OPAF_ERROR_LIMIT || status == OPAF_ERROR_USAGE)) {
+        error_set(error, status, "%s. %s", error->message,
+                  function_advise(request, overflows, try_request).text);
     }
     return status;
 }

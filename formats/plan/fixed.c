@@ -16,6 +16,15 @@ static const double *allowed_range(const plan_port *port, size_t index, const do
     return port->range_count > 0 ? port->range[index % port->range_count] : ring;
 }
 
+static const char *advise_wider_ring(const plan_port *port)
+{
+    if (port->bits < 64) {
+        return "Plan with more --bits, or clip the input";
+    }
+    return port->scale > 0 ? "Plan with a lower --scale, or clip the input"
+                           : "No ring is wider, so clip the input";
+}
+
 static opaf_status refuse(const plan_port *port, double value, size_t index, const double ring[2],
                           opaf_error *error)
 {
@@ -26,8 +35,8 @@ static opaf_status refuse(const plan_port *port, double value, size_t index, con
     if (port->range_count == 0 || value == ring[1]) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "value %zu (counted from 0) is outside the ring's range [%.10g, %.10g) of "
-                    "%u bits at scale %u. Plan with more --bits, or clip the input",
-                    index, ring[0], ring[1], port->bits, port->scale);
+                    "%u bits at scale %u. %s",
+                    index, ring[0], ring[1], port->bits, port->scale, advise_wider_ring(port));
     }
     const double *range = allowed_range(port, index, ring);
     return FAIL(error, OPAF_ERROR_DATA,

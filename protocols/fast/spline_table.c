@@ -184,25 +184,6 @@ static opaf_status fill(spline *s, opaf_error *error)
     return OPAF_OK;
 }
 
-static opaf_status refuse(const spline_spec *spec, opaf_error *error)
-{
-    const char *name = function_name(spec->kind);
-    spline_spec coarser = *spec;
-    for (spline_layout unused; coarser.out_scale-- > 0;) {
-        if (layout_choose(&coarser, &unused)) {
-            return FAIL(error, OPAF_ERROR_LIMIT,
-                        "no table gives %s on this range to %u fraction bits. The nearest setting "
-                        "that works is --out-scale %u",
-                        name, spec->out_scale, coarser.out_scale);
-        }
-    }
-    return FAIL(error, OPAF_ERROR_LIMIT,
-                "no table gives %s from %.6Lg to %.6Lg at any scale. Declare a narrower "
-                "--input-range",
-                name, ldexpl(spec->low, -(int)spec->in.scale),
-                ldexpl(spec->high, -(int)spec->in.scale));
-}
-
 opaf_status spline_fit(const spline_spec *spec, spline **out, opaf_error *error)
 {
     bool in_ring = spec->in.bits >= 1 && spec->in.bits <= 64 && spec->low <= spec->high &&
@@ -214,7 +195,8 @@ opaf_status spline_fit(const spline_spec *spec, spline **out, opaf_error *error)
     }
     spline_layout layout;
     if (!layout_choose(spec, &layout)) {
-        return refuse(spec, error);
+        return FAIL(error, OPAF_ERROR_LIMIT, "no table gives %s on this range to %u fraction bits",
+                    function_name(spec->kind), spec->out_scale);
     }
     spline *s = calloc(1, sizeof *s);
     if (!s) {

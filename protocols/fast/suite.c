@@ -84,9 +84,8 @@ static wire selection(builder *b, const function_spec *spec, const wire *inputs)
     unsigned finer = spec->out.scale - spec->in.scale;
     if (spec->out.scale < spec->in.scale || spec->out.bits > spec->in.bits + finer) {
         return builder_fail(b, OPAF_ERROR_LIMIT,
-                            "%s is exact, so it neither drops fraction bits nor adds integer bits. "
-                            "Use --out-bits %u --out-scale %u",
-                            function_name(spec->kind), spec->in.bits, spec->in.scale);
+                            "%s is exact, so it neither drops fraction bits nor adds integer bits",
+                            function_name(spec->kind));
     }
     wire y = spec->kind == FUNCTION_RELU ? comparison_relu(b, inputs[0], spec->in.bits)
                                          : comparison_max(b, inputs[0], inputs[1]);
@@ -97,8 +96,7 @@ function_result fast_suite(builder *b, const function_spec *spec, const wire *in
 {
     function_result result = {0};
     if (spec->precision != 0) {
-        builder_fail(b, OPAF_ERROR_USAGE,
-                     "the fast suite picks its own precision. --precision goes with --suite opaf");
+        builder_fail(b, OPAF_ERROR_USAGE, "the fast suite picks its own precision");
     } else if (spec->kind == FUNCTION_COMPARE) {
         wire less = comparison_less(b, spec->out.bits, inputs[0], inputs[1]);
         result.shares = wire_shift_left(b, spec->out.bits, less, spec->out.scale);

@@ -17,21 +17,17 @@ bool suite_accepts_scales(builder *b, const function_spec *spec, const char *sui
     const char *name = function_name(spec->kind);
     unsigned scale = spec->out.scale, precision = spec->precision;
     if (most < 0) {
-        builder_fail(b, OPAF_ERROR_LIMIT,
-                     "the results of %s are too large for the %s suite. Narrow the input's range, "
-                     "or use --suite fast",
-                     name, suite);
+        builder_fail(b, OPAF_ERROR_LIMIT, "the results of %s are too large for the %s suite", name,
+                     suite);
     } else if (scale > (unsigned)most) {
         builder_fail(b, OPAF_ERROR_LIMIT,
-                     "the %s suite cannot keep %u fraction bits of %s on this range. The nearest "
-                     "setting that works is --out-scale %d",
-                     suite, scale, name, most);
+                     "the %s suite cannot keep %u fraction bits of %s on this range", suite, scale,
+                     name);
     } else if (precision != 0 && (precision < scale || precision > (unsigned)most)) {
-        builder_fail(b, OPAF_ERROR_LIMIT,
-                     "the %s suite's %s needs a precision from the output's scale, %u, to %d, not "
-                     "%u. The nearest setting that works is --precision %u",
-                     suite, name, scale, most, precision,
-                     precision < scale ? scale : (unsigned)most);
+        builder_fail(
+            b, OPAF_ERROR_LIMIT,
+            "the %s suite's %s needs a precision from the output's scale, %u, to %d, not %u", suite,
+            name, scale, most, precision);
     }
     return !builder_failed(b);
 }
@@ -39,7 +35,7 @@ bool suite_accepts_scales(builder *b, const function_spec *spec, const char *sui
 function_result suite_lacks(builder *b, const function_spec *spec, const char *suite,
                             const char *has)
 {
-    builder_fail(b, OPAF_ERROR_LIMIT, "the %s suite has %s, but not %s. Use --suite fast", suite,
-                 has, function_name(spec->kind));
+    builder_fail(b, OPAF_ERROR_LIMIT, "the %s suite has %s, but not %s", suite, has,
+                 function_name(spec->kind));
     return (function_result){0};
 }
