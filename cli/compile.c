@@ -238,8 +238,10 @@ const command compile_command = {
     .usage = "MODEL.onnx --input-range=LOW,HIGH [OPTIONS] [-o FILE] [--plan FILE]",
     .description =
         "Widths are proved from the declared range, so no input within it can overflow. The "
-        "compiled model stays with party 1. The plan is public: it shows the graph, shapes, widths "
-        "and the declared range. Accuracy is measured on a few inputs: check it on your own with "
+        "compiled model stays with party 1. The plan is public: it shows the graph, shapes, "
+        "widths, "
+        "the declared range and the column names in the samples' header. Accuracy is measured on a "
+        "few inputs: check it on your own with "
         "`opaf run` before dealing.\n\n"
         "  opaf compile model.onnx --input-range=-16,16 -o model.opaf --plan model.plan",
     .options = options,

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "formats/arrays/columns.h"
 #include "store/store.h"
 
 /* The hull of a port's declared ranges. False if it has none. */
@@ -26,6 +27,15 @@ static json_t *with_item(json_t *list, json_t *item)
     return list;
 }
 
+static json_t *columns_json(const column_names *columns)
+{
+    json_t *list = columns->count > 0 ? json_array() : json_null();
+    for (size_t i = 0; i < columns->count; i++) {
+        list = with_item(list, json_text(columns->name[i]));
+    }
+    return list;
+}
+
 static json_t *port_json(const plan *p, const plan_port *port)
 {
     json_t *axes = p->kind == PLAN_MODEL ? json_array() : json_null();
@@ -33,9 +43,10 @@ static json_t *port_json(const plan *p, const plan_port *port)
         axes = with_item(axes, json_integer((json_int_t)port->shape.axes[i]));
     }
     double range[2];
-    return json_pack("{so si si so so}", "name", json_text(port->name), "bits", (int)port->bits,
+    return json_pack("{so si si so so so}", "name", json_text(port->name), "bits", (int)port->bits,
                      "scale", (int)port->scale, "shape", axes, "range",
-                     port_range(port, range) ? json_pack("[ff]", range[0], range[1]) : json_null());
+                     port_range(port, range) ? json_pack("[ff]", range[0], range[1]) : json_null(),
+                     "public_columns", columns_json(&port->columns));
 }
 
 static json_t *ports_json(const plan *p, const plan_port *ports, size_t count)
@@ -135,6 +146,10 @@ static void print_port(const plan *p, const char *label, const plan_port *port)
         (void)printf(", from %g to %g", range[0], range[1]);
     }
     (void)putchar('\n');
+    if (port->columns.count > 0) {
+        (void)printf(PLAN_SUMMARY_LABEL "%s: these names are public, and queries match them\n",
+                     "columns", columns_describe(port->columns.name, port->columns.count).text);
+    }
 }
 
 static void print_bytes(const plan *p, const char *label, uint64_t bytes, const char *where)

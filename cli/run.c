@@ -27,8 +27,8 @@ static STATUS load_input(local_run *r, const arguments *args, size_t index, opaf
     const char *path = option_text(args, "input", index);
     const plan_port *port = &r->model.plan.inputs[index];
     size_t queries = 0;
-    TRY(array_load(path, ARRAY_REALS, &r->inputs[index], error));
-    TRY(queries_count(path, &r->inputs[index].shape, port->name, &port->shape, &queries, error));
+    TRY(queries_load(path, (queries_port){port->name, &port->shape, &port->columns},
+                     &r->inputs[index], &queries, error));
     if (index > 0 && queries != r->queries) {
         return FAIL(error, OPAF_ERROR_DATA, "%s holds %zu queries, but %s holds %zu",
                     option_text(args, "input", 0), r->queries, path, queries);

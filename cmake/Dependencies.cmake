@@ -4,7 +4,6 @@ find_package(PkgConfig REQUIRED)
 find_package(OpenSSL 3.0 REQUIRED)
 find_package(Threads REQUIRED)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
-find_library(CSV_LIBRARY csv REQUIRED)
 
 # The previews of LMDB 1.0 call themselves 0.9.90.
 pkg_check_modules(LMDB REQUIRED IMPORTED_TARGET lmdb)

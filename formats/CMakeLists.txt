@@ -1,1 +1,1 @@
-opaf_library(formats opaf_circuit PkgConfig::MSGPACK PkgConfig::JANSSON ${CSV_LIBRARY})
+opaf_library(formats opaf_circuit PkgConfig::MSGPACK PkgConfig::JANSSON)

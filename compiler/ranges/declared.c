@@ -50,12 +50,8 @@ static size_t last_axis(const shape *s)
 static STATUS read_samples(const char *path, const graph_port *port, double (*range)[2],
                            array *samples, opaf_error *error)
 {
-    TRY(array_load(path, ARRAY_REALS, samples, error));
-    size_t columns = last_axis(&port->shape), queries = 0;
-    if (last_axis(&samples->shape) != columns) {
-        TRY(queries_count(path, &samples->shape, port->name, &port->shape, &queries, error));
-    }
-    return measure_columns(path, samples, range, columns, error);
+    TRY(queries_load_samples(path, (queries_port){port->name, &port->shape, NULL}, samples, error));
+    return measure_columns(path, samples, range, last_axis(&port->shape), error);
 }
 
 opaf_status declared_ranges_resolve(const range_declaration *declared, const graph *g,

@@ -1,5 +1,7 @@
 #include "formats/arrays/array.h"
 
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -41,6 +43,10 @@ static opaf_status read_csv(input_file *file, const uint8_t *start, size_t size,
                             array *out, array_note *note, opaf_error *error)
 {
     buffer text = {0};
+    /* With room for the zero byte that will end it, the text is never copied. */
+    if (file->left <= CSV_MAX_BYTES && buffer_extend(&text, size + file->left + 1)) {
+        text.size = 0;
+    }
     buffer_append(&text, start, size);
     opaf_status status = input_read_rest(file, CSV_MAX_BYTES, &text, error);
     if (status == OPAF_OK) {
@@ -69,18 +75,48 @@ opaf_status array_read(input_file *file, array_type type, array *out, array_note
     return status;
 }
 
-opaf_status array_load(const char *path, array_type type, array *out, opaf_error *error)
+opaf_status array_read_path(const char *path, array_type type, array *out, array_note *note,
+                            opaf_error *error)
 {
     *out = (array){0};
     input_file file;
     TRY(input_open(path, &file, error));
-    array_note note;
-    opaf_status status = array_read(&file, type, out, &note, error);
-    if (status == OPAF_OK && note.text[0]) {
-        command_note("%s: %s", file.name, note.text);
-    }
+    opaf_status status = array_read(&file, type, out, note, error);
     input_close(&file);
     return status;
+}
+
+void array_note_add(array_note *note, const char *format, ...)
+{
+    size_t used = strlen(note->text);
+    (void)snprintf(note->text + used, sizeof note->text - used, "%s", used ? "; " : "");
+    used = strlen(note->text);
+    va_list values;
+    va_start(values, format);
+    (void)vsnprintf(note->text + used, sizeof note->text - used, format, values);
+    va_end(values);
+}
+
+void array_note_show(array_note *note, const char *path)
+{
+    if (note->numbering_line) {
+        array_note_add(note, "read line %zu as data; remove it if it only numbers the columns",
+                       note->numbering_line);
+    }
+    if (note->may_have_row_names) {
+        array_note_add(note, "read column 1 as data; remove it if it only names the rows");
+    }
+    if (note->text[0]) {
+        command_note("%s: %s", strcmp(path, "-") == 0 ? "standard input" : path, note->text);
+    }
+}
+
+opaf_status array_load(const char *path, array_type type, array *out, opaf_error *error)
+{
+    array_note note;
+    TRY(array_read_path(path, type, out, &note, error));
+    array_note_show(&note, path);
+    return OPAF_OK;
 }
 
 static bool is_named_csv(const output_file *file)

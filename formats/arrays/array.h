@@ -21,7 +21,7 @@ typedef struct {
     size_t count;
     double *reals;
     uint64_t *words;
-    column_names columns; /* Of a table whose header names each of them. */
+    column_names columns; /* Those in a table's header. They may be more or fewer than it needs. */
 } array;
 
 /* The elements of either type, eight bytes each. */
@@ -39,17 +39,24 @@ void array_free(array *a);
  * Empty if there is nothing. Like an error, it gives positions and never a value. */
 typedef struct {
     char text[640];
-    /* The first row's line, if that row is 0, 1, 2 and so on: pandas' header, or data. Else 0. */
-    size_t numbering_line;
-    bool has_unmatched_header; /* It has another width than the data, and so gave no names. */
+    /* Doubts that a model's shape may settle. */
+    size_t numbering_line;   /* The first row's, if it is 0, 1, 2 and so on like pandas' header. */
+    bool may_have_row_names; /* The header is one name short, as R writes it above row names. */
 } array_note;
+
+PRINTF_LIKE(2, 3) void array_note_add(array_note *note, const char *format, ...);
+/* On standard error, with the doubts that remain. */
+void array_note_show(array_note *note, const char *path);
 
 /* Tells .npy from CSV by content; docs/files.md gives the rules. A CSV file gives rows x columns.
  * Reading an .npy file in C order takes little memory beside the array. Words come from integers
  * only, and negative ones wrap. On failure `out` is zeroed. */
 STATUS array_read(input_file *file, array_type type, array *out, array_note *note,
                   opaf_error *error);
-/* For commands: reads `path`, or standard input for "-", and shows the note on standard error. */
+/* The same for `path`, or standard input for "-". */
+STATUS array_read_path(const char *path, array_type type, array *out, array_note *note,
+                       opaf_error *error);
+/* For commands: reads `path`, and shows the note. */
 STATUS array_load(const char *path, array_type type, array *out, opaf_error *error);
 /* Takes the disk space that array_save will need for `a`, whatever its elements are by then. */
 STATUS array_reserve(const array *a, output_file *file, opaf_error *error);

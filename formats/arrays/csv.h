@@ -7,11 +7,13 @@
 
 enum {
     CSV_MAX_BYTES = 1 << 30,
-    CSV_MAX_CELL_BYTES = 1 << 16
+    CSV_MAX_CELL_BYTES = 1 << 16,
+    CSV_MAX_HEADING_ROWS = 1 << 10, /* Above the data, like the next. */
+    CSV_MAX_HEADING_CELLS = 1 << 21
 };
 
-/* May replace `text` with its UTF-8 form. On failure `out` is zeroed. */
-STATUS csv_decode(buffer *text, array_type type, array *out, array_note *note, opaf_error *error);
+/* Replaces `bytes` with their text, and a zero byte. On failure `out` is zeroed. */
+STATUS csv_decode(buffer *bytes, array_type type, array *out, array_note *note, opaf_error *error);
 /* The most that csv_save writes for an array of this type and size. */
 size_t csv_most_bytes(const array *a);
 STATUS csv_save(const array *a, output_file *file, opaf_error *error);

@@ -10,6 +10,22 @@
  * rows as long as the input's last axis. */
 STATUS queries_count(const char *path, const shape *given, const char *name, const shape *one,
                      size_t *queries, opaf_error *error);
+
+/* A model's input, as a file must fit it. */
+typedef struct {
+    const char *name;
+    const shape *one;
+    const column_names *columns; /* The plan's. NULL if there is no plan yet. */
+} queries_port;
+
+/* For commands: reads the file's queries, with the columns in the plan's order, and shows the note.
+ * Free `out` after a failure too. */
+STATUS queries_load(const char *path, queries_port port, array *out, size_t *queries,
+                    opaf_error *error);
+/* The same for samples, which need not be whole queries if their last axis is the input's. `out`
+ * has a name for every column, or none. */
+STATUS queries_load_samples(const char *path, queries_port port, array *out, opaf_error *error);
+
 /* The shape of `queries` outputs of the shape `one`. */
 shape queries_shape(const shape *one, size_t queries);
 

@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "formats/arrays/array.h"
+#include "formats/arrays/columns.h"
 #include "tests/fuzz/fuzz.h"
 
 typedef opaf_status array_writer(const array *a, output_file *file, opaf_error *error);
@@ -47,6 +47,26 @@ static inline void require_round_trip(const array *a, array_type type, array_wri
     array_free(&again);
 }
 
+/* Matching the columns to their names in reverse is refused, or reverses each row. */
+static inline void require_matching(array *a)
+{
+    const column_names *given = &a->columns;
+    buffer packed = {0};
+    for (size_t i = given->count; i-- > 0;) {
+        buffer_append(&packed, given->name[i], strlen(given->name[i]) + 1);
+    }
+    column_names reversed;
+    REQUIRE(column_names_create((cursor){.next = packed.data, .left = packed.size}, &reversed,
+                                NULL) == OPAF_OK);
+    bool is_same = memcmp(packed.data, given->packed.next, packed.size) == 0;
+    double expected = a->reals[is_same ? 0 : a->shape.axes[1] - 1];
+    array_note note = {0};
+    opaf_error error;
+    REQUIRE(columns_match(a, &reversed, &note, &error) != OPAF_OK || a->reals[0] == expected);
+    column_names_free(&reversed);
+    buffer_free(&packed);
+}
+
 static inline void check_array_file(const uint8_t *data, size_t size, array_writer *save)
 {
     enum {
@@ -56,6 +76,9 @@ static inline void check_array_file(const uint8_t *data, size_t size, array_writ
         array a;
         if (read_bytes(data, size, type, &a) && a.count <= FITS_A_PIPE) {
             require_round_trip(&a, type, save);
+        }
+        if (a.reals && a.columns.count > 0) {
+            require_matching(&a);
         }
         array_free(&a);
     }

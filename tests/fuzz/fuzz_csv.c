@@ -1,4 +1,4 @@
-/* The CSV reader. What it accepts must save and read back the same. */
+/* The CSV reader. What it accepts must save and read back the same, and match by its names. */
 #include "formats/arrays/csv.h"
 #include "formats/arrays/npy.h"
 #include "tests/fuzz/arrays.h"

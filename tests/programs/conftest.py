@@ -96,14 +96,15 @@ class Programs:
         assert 0 < result.returncode < 126, result.stderr
         return result.stderr
 
-    def fail_cheaply(self, program, *arguments, **options):
-        """As `fail`, with one second of processor time and 256 MB of memory.
+    def fail_cheaply(self, program, *arguments, seconds=1, **options):
+        """As `fail`, with 256 MB of memory, and `seconds` of processor time unless that is None.
 
         AddressSanitizer reserves terabytes at its start, so its builds go without the limits.
         """
 
         def set_limits():
-            resource.setrlimit(resource.RLIMIT_CPU, (1, 1))
+            if seconds:
+                resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
             resource.setrlimit(resource.RLIMIT_AS, (256 << 20, 256 << 20))
 
         limits = None if is_sanitized() else set_limits

@@ -27,6 +27,18 @@ def with_row_numbers(text, first):
     return f",{lines[0]}\n" + "".join(f"{i},{line}\n" for i, line in enumerate(lines[1:], first))
 
 
+def with_row_names(text, corner, name):
+    """`corner` starts the header, and `name` is the format of a row's label."""
+    header, *rows = text.splitlines()
+    labelled = (f"{name.format(len(rows) - i)},{row}\n" for i, row in enumerate(rows))
+    return f"{corner}{header}\n" + "".join(labelled)
+
+
+def as_write_table(text):
+    header, rows = text.split("\n", 1)
+    return with_row_names(quoted(header) + rows, "", '"{}"').replace(",", " ")
+
+
 def as_savetxt(text):
     saved = io.StringIO()
     np.savetxt(saved, np.loadtxt(io.StringIO(body(text)), delimiter=","), header="my table")
@@ -71,6 +83,9 @@ CSV = {
     "exponents": lambda t: re.sub(r"\d+\.\d+", lambda n: f"{float(n[0]):.17E}", t),
     "pandas index": lambda t: with_row_numbers(t, 0),
     "r row names": lambda t: quoted(with_row_numbers(t, 1)),
+    "pandas index, shuffled": lambda t: with_row_names(t, ",", "{}"),
+    "pandas index of text": lambda t: with_row_names(t, ",", "case {}"),
+    "r write.table": as_write_table,
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "doubled cr": lambda t: t.replace("\n", "\r\r\n"),

@@ -74,7 +74,29 @@ def test_csv_spelling_gives_the_clean_result(read, name):
         ("1.5\n\n2.5\n", [[1.5], [2.5]], "empty rows within the data, the first at line 2"),
         ("0,1,2\n.5,.5,.5\n", [[0, 1, 2], [0.5] * 3], "read line 1 as data"),
         (",0,1\n0,.5,2\n1,3,4\n", [[0.5, 2], [3, 4]], "skipped column 1"),
-        (",a\n7,.5\n9,3\n", [[7, 0.5], [9, 3]], "skipped line 1 as a header\n"),
+        ("0\n.5\n2\n", [[0], [0.5], [2]], "read line 1 as data"),
+        (",0\n3,.5\n1,2\n", [[0.5], [2]], "skipped column 1"),
+        (",0,1\n5,2,3\n", [[2, 3]], "skipped column 1"),
+        (",a\n7,.5\n9,3\n", [[0.5], [3]], "skipped column 1"),
+        (",a\nAda,.5\n,3\nnan,4\n", [[0.5], [3], [4]], "skipped column 1"),
+        (",a\n2024-03-01 10:00,.5\n2024-03-02 10:00,3\n", [[0.5], [3]], "skipped column 1"),
+        (',a\n"Lee, Ada",.5\n"Bo",3\n', [[0.5], [3]], "skipped column 1"),
+        (";a\nAda;0,5\nBo;3\n", [[0.5], [3]], "skipped column 1"),
+        (",,a\nx,1,.5\nx,2,3\n", [[0.5], [3]], "skipped columns 1 to 2"),
+        ('"","a"\n"Fiat 128",.5\n"Valiant",3\n', [[0.5], [3]], "skipped column 1"),
+        ('"a" "b"\n"Fiat 128" .5 1\n"Valiant" 3 2\n', [[0.5, 1], [3, 2]], "skipped column 1"),
+        ("a\tb\nAda\t.5\t1\nBo\t3\t2\n", [[0.5, 1], [3, 2]], "skipped column 1"),
+        ("a,b\n1,.5,1\n2,3,2\n", [[0.5, 1], [3, 2]], "skipped column 1"),
+        ("a,b\n7,.5,1\n2,3,2\n", [[7, 0.5, 1], [2, 3, 2]], "read column 1 as data"),
+        ("True,false\nFALSE,tRUE\n", [[1, 0], [0, 1]], ""),
+        ("x\nTrue\n2.5\n", [[1], [2.5]], "skipped line 1 as a header"),
+        ("true\n2.5\n", [[2.5]], "skipped line 1 as a header"),
+        ("Unnamed: 0,a\n7,.5\n", [[7, 0.5]], "skipped line 1 as a header\n"),
+        ("a,b\n1/s,10^3/uL\n1,2\n", [[1, 2]], "skipped lines 1 to 2"),
+        ("a,b\n1000 USD,kg\n1,2\n", [[1, 2]], "skipped lines 1 to 2"),
+        ('a;b\n"TRUE";0,5\nFALSE;2\n', [[1, 0.5], [0, 2]], "skipped line 1 as a header"),
+        ("true,predicted\n1,2\n", [[1, 2]], "skipped line 1 as a header"),
+        ("a,b\n%,-\n1,2\n", [[1, 2]], "skipped lines 1 to 2"),
     ],
 )
 def test_whatever_is_skipped_is_reported(read, text, values, note):
@@ -90,7 +112,20 @@ def test_whatever_is_skipped_is_reported(read, text, values, note):
         ("a,b,c\r\n1,2,3\r\n\r\n4,5,\r\n", "line 4, column 3 is empty"),
         ("1,2,\n4,5,6\n", "line 1, column 3 is empty"),
         (",5,6\n1,2,3\n", "line 1, column 1 is empty"),
-        (",0,1\n5,2,3\n", "line 1, column 1 is empty"),
+        (",a,b\nAda,1,\nBo,2,\n", "line 2, column 3 is empty"),
+        (",a\nAda,1.5\nBo,\n", "line 3, column 2 is empty"),
+        ("x\n?\n1.5\n", "line 2, column 1 is not a number"),
+        ("x\n5%\n1.5\n", "line 2, column 1 is not a number"),
+        ("x\n5 kg\n1.5\n", "line 2, column 1 is not a number"),
+        ("x\n1/2/2024\n1.5\n", "line 2, column 1 is not a number"),
+        ("a,b\nNaN,high\n1.5,2\n", "line 2, column 1 marks a missing value"),
+        ("x\n-\n1.5\n", "line 2, column 1 is not a number"),
+        ("a,b\n?,?\n1.5,2\n", "line 2, column 1 is not a number"),
+        ("a,b\n5%,$7\n1.5,2\n", "line 2, column 1 is not a number"),
+        ("a,b\nTrue,?\n1.5,2\n", "line 2, column 2 is not a number"),
+        (",a\nAda,?\nBo,2\n", "line 2, column 2 is not a number"),
+        ("?\n1.5\n", "line 1, column 1 is not a number"),
+        ("1.5\nTruest\n", "line 2, column 1 is not a number"),
         ("a,b,c\n1.5,2,\n4,5,\n", "line 2, column 3 is empty"),
         ('x\n1.5\n""\n2\n', "line 3, column 1 is empty"),
         ('x\n""\n1.5\n2\n', "line 2, column 1 is empty"),
@@ -111,6 +146,7 @@ def test_whatever_is_skipped_is_reported(read, text, values, note):
         ("1.5,1e999\n", "line 1, column 2 is too large"),
         ("9007199254740993\n", "line 1, column 1 is an integer past 2^53"),
         ("1,5\n2,25\n", "line 1, column 1 is ambiguous"),
+        ("true\n1,5\n2,25\n", "line 2, column 1 is ambiguous"),
         ("x\n3\n-0,5\n", "line 3, column 1 is ambiguous"),
         ('a,b\n"1,234",5\n', "line 2, column 1 is ambiguous"),
         ("a;b\n5;1.234\n", "line 2, column 2 is ambiguous"),
@@ -125,6 +161,45 @@ def test_whatever_is_skipped_is_reported(read, text, values, note):
 )
 def test_bad_csv_is_refused_by_place(refuse, text, expected):
     assert expected in refuse(text.encode())
+
+
+@pytest.mark.parametrize(
+    ("start", "unit", "cause"),
+    [
+        (b"", b"\n", "no row of numbers"),
+        (b"", b",", "no row of numbers"),
+        (b"", b"a,b\n", "no row of numbers"),
+        (b"", b"a,", "limit of 1048576 columns"),
+        (b"", b'""\n', "no row of numbers"),
+        (b"", b"1,", "column 25165825 is not a number"),
+        (b"1.5\n", b"a\n", "line 2, column 1 is not a number"),
+    ],
+)
+def test_48_mb_of_bad_csv_is_refused_in_little_memory(programs, plan, start, unit, cause):
+    content = start + unit * ((48 << 20) // len(unit)) + b"?" * (unit == b"1,")
+    (programs.folder / "in").write_bytes(content)
+    arguments = ["share", plan, "in", "-o", "1.npy", "-o", "2.npy"]
+    message = programs.fail_cheaply("opaf", *arguments, seconds=None)
+    (programs.folder / "in").unlink()
+    assert cause in message
+
+
+def test_decimals_are_rounded_as_python_rounds_them(programs):
+    """The plan's 60 fraction bits keep every bit of a float64 from 1/64 up."""
+    draw = np.random.default_rng(3)
+    values, digits = draw.uniform(1 / 16, 7, 4000), draw.integers(1, 20, 4000)
+    texts = [f"{v:.{d}{'fe'[d % 2]}}" for v, d in zip(values, digits, strict=True)]
+    (programs.folder / "x.csv").write_text("\n".join(texts))
+    programs.run("opaf", "plan", "relu", "--bits", 64, "--scale", 60, "-o", "fine.plan")
+    programs.run("opaf", "share", "fine.plan", "x.csv", "-o", "1.npy", "-o", "2.npy")
+    words = np.load(programs.folder / "1.npy") + np.load(programs.folder / "2.npy")
+    assert words.ravel().tolist() == [int(float(text) * 2**60) for text in texts]
+
+
+def test_a_real_shuffled_index_is_skipped(read, real_data):
+    data = real_data / "faults" / "index-column"
+    expected = np.loadtxt(data / "expected-shared.csv", ndmin=2)
+    assert_same(read((data / "scores.csv").read_bytes())[0], expected)
 
 
 def test_locale_changes_nothing(read):
@@ -195,7 +270,9 @@ def test_shares_are_exact_in_csv_and_int64(programs, plan):
     assert np.array_equal(as_text, np.load(programs.folder / "y.npy"))
 
 
-@pytest.mark.parametrize("text", ["1.23457E+18", "18446744073709551616", "-9223372036854775809"])
+@pytest.mark.parametrize(
+    "text", ["1.23457E+18", "18446744073709551616", "-9223372036854775809", "True"]
+)
 def test_a_mangled_share_is_refused(programs, plan, text):
     (programs.folder / "1.csv").write_text(f"5\n{text}\n")
     np.save(programs.folder / "2.npy", np.zeros(2, np.uint64))

@@ -168,7 +168,7 @@ def test_the_debian_package(build, tmp_path):
     shell(tmp_path, "cpack", "--config", build / "CPackConfig.cmake")
     (package,) = tmp_path.glob("opaf_*.deb")
     depends = shell(tmp_path, "dpkg-deb", "--field", package, "Depends")
-    for name in ("libssl", "liblmdb", "libmsgpack", "libjansson", "libcsv", "libprotobuf-c"):
+    for name in ("libssl", "liblmdb", "libmsgpack", "libjansson", "libprotobuf-c"):
         assert name in depends
     shell(tmp_path, "dpkg-deb", "--extract", package, "root")
     assert "online" in shell(tmp_path, "root/usr/bin/opaf", "demo").lower()
