@@ -16,6 +16,28 @@ static void append_spans(const message *m, buffer *out)
     }
 }
 
+/* An announcement travels as a last span, of a batch that no store has. So a peer that knows
+ * nothing of it passes over it. */
+static const uint8_t NO_BATCH[BATCH_ID_BYTES];
+
+static void append_announcement(const message *m, buffer *out)
+{
+    if (m->announced > 0 && m->runs.count < MESSAGE_MAX_SPANS) {
+        buffer_append(out, NO_BATCH, BATCH_ID_BYTES);
+        buffer_append_uint(out, 0, 8);
+        buffer_append_uint(out, m->announced, 8);
+    }
+}
+
+static void take_announcement(message *m)
+{
+    const run_span *last = m->runs.count > 0 ? &m->runs.spans[m->runs.count - 1] : NULL;
+    if (last && last->first == 0 && memcmp(last->batch, NO_BATCH, BATCH_ID_BYTES) == 0) {
+        m->announced = last->count;
+        m->runs.count--;
+    }
+}
+
 static void append_body(const message *m, buffer *out)
 {
     buffer_append_uint(out, m->type, 1);
@@ -30,6 +52,7 @@ static void append_body(const message *m, buffer *out)
         buffer_append_uint(out, m->preload, 1);
         buffer_append(out, m->weights_tag, DIGEST_BYTES);
         append_spans(m, out);
+        append_announcement(m, out);
         break;
     case MESSAGE_GRANT:
         buffer_append_uint(out, m->count, 8);
@@ -142,7 +165,9 @@ static STATUS take_request(cursor *c, message *m, opaf_error *error)
     c->failed |= flags > 1;
     m->preload = flags == 1;
     take_bytes(c, m->weights_tag, DIGEST_BYTES);
-    return take_spans(c, m, error);
+    TRY(take_spans(c, m, error));
+    take_announcement(m);
+    return OPAF_OK;
 }
 
 static STATUS take_body(cursor *c, message *m, opaf_error *error)

@@ -31,6 +31,7 @@ typedef struct {
     unsigned party;             /* Hello: 1 or 2. */
     uint8_t plan[DIGEST_BYTES]; /* Hello. */
     uint64_t count;             /* Request: values or queries. Grant: the sender's unspent runs. */
+    uint64_t announced;         /* Request: the queries in it and in those to follow, or 0. */
     bool preload;               /* Request. */
     uint8_t weights_tag[DIGEST_BYTES]; /* Request and grant. Zeros if there is none. */
     run_list runs;                     /* Request and grant. No two spans share a run. */

@@ -81,6 +81,15 @@ opaf_status opaf_store_runs_left(opaf_store *handle, uint64_t *out, opaf_error *
     return store_runs_left(handle->store, out, error);
 }
 
+const char *opaf_store_column_name(const opaf_store *handle, size_t input, size_t column)
+{
+    if (input >= handle->info.input_count) {
+        return NULL;
+    }
+    const column_names *columns = &handle->plan->inputs[input].columns;
+    return column < columns->count ? columns->name[column] : NULL;
+}
+
 const plan *inspect_plan(const opaf_store *handle)
 {
     return handle->plan;

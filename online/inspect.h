@@ -1,4 +1,4 @@
-/* What a benchmark may see behind the public handles. */
+/* What the project's own programs may see behind the public handles. */
 #ifndef OPAF_ONLINE_INSPECT_H
 #define OPAF_ONLINE_INSPECT_H
 

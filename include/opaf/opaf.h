@@ -69,6 +69,10 @@ OPAF_API void opaf_store_close(opaf_store *store);
 /* Lasts as long as the store. */
 OPAF_API const opaf_store_info *opaf_store_describe(const opaf_store *store);
 OPAF_CALL opaf_store_runs_left(opaf_store *store, uint64_t *out, opaf_error *error);
+/* The name, in UTF-8, of a column of input number `input`, as the header of the model's samples had
+ * it; NULL past the last column, or if the plan has no names. With n names, element i of a query is
+ * in column i % n. Lasts as long as the store. */
+OPAF_API const char *opaf_store_column_name(const opaf_store *store, size_t input, size_t column);
 /* Refuses what opaf_query would refuse in input number `input`: NaN, infinity, or a value outside
  * the declared range. `values` holds that input for all `queries`. */
 OPAF_CALL opaf_store_check_input(const opaf_store *store, size_t input, const double *values,
@@ -154,6 +158,11 @@ OPAF_CALL opaf_evaluate(opaf_session *session, const uint64_t *const *inputs,
  * each. `inputs` and `outputs` have one row-major array for each port, query after query. */
 OPAF_CALL opaf_query(opaf_session *session, const double *const *inputs, double *const *outputs,
                      size_t queries, opaf_error *error);
+
+/* Party 2 says that its next request is the first of several, which hold `queries` in all. That
+ * request is then refused for too few runs unless the parties have enough for all of them. This
+ * holds no runs back from other sessions, and a server of release 0.1.0 ignores it. */
+OPAF_API void opaf_session_announce(opaf_session *session, size_t queries);
 
 /* Spends and loads into memory the runs for the next opaf_evaluate or opaf_query, which must be for
  * exactly `count` values or queries, and which then costs only its rounds. For a function both

@@ -6,7 +6,9 @@
 
 static STATUS load_shares(invocation *inv, opaf_error *error)
 {
-    TRY(invocation_load_inputs(inv, ARRAY_WORDS, error));
+    for (size_t i = 0; i < inv->info->input_count; i++) {
+        TRY(array_load(option_text(inv->args, "input", i), ARRAY_WORDS, &inv->inputs[i], error));
+    }
     const shape *first = &inv->inputs[0].shape;
     for (size_t i = 1; i < inv->info->input_count; i++) {
         const shape *other = &inv->inputs[i].shape;
@@ -17,41 +19,52 @@ static STATUS load_shares(invocation *inv, opaf_error *error)
                         option_text(inv->args, "input", i), shape_describe(other).text);
         }
     }
-    for (size_t i = inv->info->input_count; i < inv->info->output_count; i++) {
-        TRY(array_create(ARRAY_WORDS, first, &inv->outputs[i], error));
-    }
     return OPAF_OK;
+}
+
+/* An output takes over its input's memory, which halves what a large array needs. */
+static STATUS make_outputs(invocation *inv, opaf_error *error)
+{
+    shape all = inv->inputs[0].shape;
+    for (size_t i = 0; i < inv->info->output_count; i++) {
+        if (i < inv->info->input_count) {
+            inv->outputs[i] = inv->inputs[i];
+            inv->inputs[i] = (array){0};
+        } else {
+            TRY(array_create(ARRAY_WORDS, &all, &inv->outputs[i], error));
+        }
+    }
+    return invocation_reserve_outputs(inv, error);
 }
 
 /* The peer is told which step failed, and nothing about the files. */
 static STATUS prepare(invocation *inv, opaf_error *error)
 {
-    const char *reason = "it cannot write its output file. Nothing was spent";
-    opaf_status status = invocation_open_outputs(inv, error);
-    if (status == OPAF_OK) {
-        reason = "it cannot read its input file as shares. Nothing was spent";
-        status = load_shares(inv, error);
+    static const struct {
+        opaf_status (*take)(invocation *, opaf_error *);
+        const char *failure;
+    } steps[] = {{invocation_open_outputs, "it cannot write its output file. Nothing was spent"},
+                 {load_shares, "it cannot read its input file as shares. Nothing was spent"},
+                 {make_outputs, "it has no room for its output file. Nothing was spent"}};
+    for (size_t i = 0; i < LENGTH(steps); i++) {
+        opaf_status status = steps[i].take(inv, error);
+        if (status != OPAF_OK && status != OPAF_ERROR_USAGE) {
+            invocation_notify_peer(inv, steps[i].failure);
+        }
+        TRY(status);
     }
-    if (status != OPAF_OK && status != OPAF_ERROR_USAGE) {
-        invocation_notify_peer(inv, reason);
-    }
-    return status;
+    return OPAF_OK;
 }
 
 static STATUS evaluate(invocation *inv, opaf_error *error)
 {
     TRY(prepare(inv, error));
-    size_t count = inv->inputs[0].count;
+    size_t count = inv->outputs[0].count;
     const uint64_t *inputs[CIRCUIT_MAX_PORTS];
     uint64_t *outputs[CIRCUIT_MAX_PORTS];
     for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
-        inputs[i] = inv->inputs[i].words;
-        /* An output takes over its input's memory, which halves what a large array needs. */
-        if (inputs[i] && i < inv->info->output_count) {
-            inv->outputs[i] = inv->inputs[i];
-            inv->inputs[i] = (array){0};
-        }
         outputs[i] = inv->outputs[i].words;
+        inputs[i] = i < inv->info->output_count ? outputs[i] : inv->inputs[i].words;
     }
     TRY(invocation_open_session(inv, error));
     TRY(invocation_preload(inv, count, error));

@@ -5,6 +5,10 @@
 
 #include "formats/json.h"
 
+enum {
+    REPORT_MAX_BYTES = 1024
+};
+
 static const double NOTIFY_SECONDS = 2;
 
 static STATUS check_file_count(const invocation *inv, const char *name, size_t ports,
@@ -79,12 +83,34 @@ opaf_status invocation_open_outputs(invocation *inv, opaf_error *error)
     return output_check_distinct(inv->files, inv->file_count, error);
 }
 
-opaf_status invocation_load_inputs(invocation *inv, array_type type, opaf_error *error)
+static STATUS reserve_printed_report(opaf_error *error)
 {
-    for (size_t i = 0; i < inv->info->input_count; i++) {
-        TRY(array_load(option_text(inv->args, "input", i), type, &inv->inputs[i], error));
+    output_file *file = NULL;
+    TRY(output_open("-", FILE_PUBLIC, &file, error));
+    opaf_status status = output_reserve(file, REPORT_MAX_BYTES, error);
+    output_close(file);
+    return status;
+}
+
+static STATUS reserve_outputs(invocation *inv, opaf_error *error)
+{
+    size_t outputs = inv->info->output_count;
+    for (size_t i = 0; i < outputs; i++) {
+        TRY(array_reserve(&inv->outputs[i], inv->files[i], error));
     }
-    return OPAF_OK;
+    if (inv->file_count > outputs) {
+        TRY(output_reserve(inv->files[outputs], REPORT_MAX_BYTES, error));
+    }
+    return option_count(inv->args, "json") > 0 ? reserve_printed_report(error) : OPAF_OK;
+}
+
+opaf_status invocation_reserve_outputs(invocation *inv, opaf_error *error)
+{
+    opaf_error cause;
+    opaf_status status = reserve_outputs(inv, &cause);
+    return status == OPAF_OK ? OPAF_OK
+                             : FAIL(error, status, "%s. Nothing was spent. Write it somewhere else",
+                                    cause.message);
 }
 
 opaf_status invocation_open_session(invocation *inv, opaf_error *error)

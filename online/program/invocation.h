@@ -33,7 +33,8 @@ STATUS invocation_run(const arguments *args, bool is_model,
                       opaf_status (*work)(invocation *, opaf_error *), opaf_error *error);
 
 STATUS invocation_open_outputs(invocation *inv, opaf_error *error);
-STATUS invocation_load_inputs(invocation *inv, array_type type, opaf_error *error);
+/* Takes the disk space for `outputs` and the report, so that a full disk costs no runs. */
+STATUS invocation_reserve_outputs(invocation *inv, opaf_error *error);
 /* Listens or connects, as the command line says. */
 STATUS invocation_open_session(invocation *inv, opaf_error *error);
 /* Gives a peer that is waiting the reason why this party will not come. Takes two seconds or so if

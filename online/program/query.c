@@ -2,23 +2,17 @@
 #include <string.h>
 
 #include "formats/arrays/queries.h"
+#include "online/inspect.h"
 #include "online/program/commands.h"
 #include "online/program/invocation.h"
 
-static shape shape_of(const opaf_port *port)
-{
-    shape one = {.rank = port->rank};
-    memcpy(one.axes, port->axes, port->rank * sizeof *port->axes);
-    return one;
-}
-
-static STATUS check_input(const invocation *inv, size_t input, size_t *queries, opaf_error *error)
+static STATUS load_input(invocation *inv, size_t input, size_t *queries, opaf_error *error)
 {
     const char *path = option_text(inv->args, "input", input);
-    const opaf_port *port = inv->info->inputs[input];
-    shape one = shape_of(port);
+    const plan_port *port = &inspect_plan(inv->store)->inputs[input];
     size_t held = 0;
-    TRY(queries_count(path, &inv->inputs[input].shape, port->name, &one, &held, error));
+    TRY(queries_load(path, (queries_port){port->name, &port->shape, &port->columns},
+                     &inv->inputs[input], &held, error));
     if (input > 0 && held != *queries) {
         return FAIL(error, OPAF_ERROR_DATA, "%s holds %zu queries, but %s holds %zu",
                     option_text(inv->args, "input", 0), *queries, path, held);
@@ -41,16 +35,14 @@ static STATUS prepare(invocation *inv, size_t *queries, opaf_error *error)
                     inv->info->path);
     }
     TRY(invocation_open_outputs(inv, error));
-    TRY(invocation_load_inputs(inv, ARRAY_REALS, error));
     for (size_t i = 0; i < inv->info->input_count; i++) {
-        TRY(check_input(inv, i, queries, error));
+        TRY(load_input(inv, i, queries, error));
     }
     for (size_t i = 0; i < inv->info->output_count; i++) {
-        shape one = shape_of(inv->info->outputs[i]);
-        shape all = queries_shape(&one, *queries);
+        shape all = queries_shape(&inspect_plan(inv->store)->outputs[i].shape, *queries);
         TRY(array_create(ARRAY_REALS, &all, &inv->outputs[i], error));
     }
-    return OPAF_OK;
+    return invocation_reserve_outputs(inv, error);
 }
 
 /* A shortage that only a later request met would waste the earlier ones. */
@@ -60,8 +52,10 @@ static STATUS check_runs(const invocation *inv, size_t queries, opaf_error *erro
     TRY(opaf_store_runs_left(inv->store, &left, error));
     if (left < queries) {
         return FAIL(error, OPAF_ERROR_EXHAUSTED,
-                    "too few runs: %s has %zu left and this input needs %zu. Nothing was spent",
-                    inv->info->path, (size_t)left, queries);
+                    "too few runs: %s has %zu left and this input needs %zu. Nothing was spent.\n"
+                    "Refill with: opaf-dealer generate PLAN --runs %zu --out DEAL, or import a new "
+                    "batch at both parties",
+                    inv->info->path, (size_t)left, queries, queries);
     }
     return OPAF_OK;
 }
@@ -82,6 +76,23 @@ static STATUS send_request(invocation *inv, size_t first, size_t count, opaf_err
     return OPAF_OK;
 }
 
+/* What a request says of itself, that nothing was spent, is not true of the command. */
+static STATUS fail_midway(size_t done, size_t queries, opaf_error *error)
+{
+    if (error->status == OPAF_ERROR_EXHAUSTED) {
+        error_set(error, OPAF_ERROR_DATA,
+                  "the parties have too few runs in common for the other %zu. Refill for %zu and "
+                  "ask again",
+                  queries - done, queries);
+    }
+    static const char claim[] = ". Nothing was spent";
+    for (char *at; (at = strstr(error->message, claim)) != NULL;) {
+        memmove(at, at + strlen(claim), strlen(at + strlen(claim)) + 1);
+    }
+    error_prefix(error, "after %zu of %zu queries, whose runs are spent", done, queries);
+    return error->status;
+}
+
 static STATUS ask(invocation *inv, opaf_error *error)
 {
     uint64_t request_size = SIZE_MAX;
@@ -92,14 +103,14 @@ static STATUS ask(invocation *inv, opaf_error *error)
         TRY(check_runs(inv, queries, error));
     }
     TRY(invocation_open_session(inv, error));
+    if (request_size < queries) {
+        opaf_session_announce(inv->session, queries);
+    }
     for (size_t done = 0, count = 0; done < queries; done += count) {
         count = queries - done < request_size ? queries - done : request_size;
         opaf_status status = send_request(inv, done, count, error);
         if (status != OPAF_OK) {
-            if (done > 0) {
-                error_prefix(error, "after %zu queries, whose runs are spent", done);
-            }
-            return status;
+            return done > 0 ? fail_midway(done, queries, error) : status;
         }
     }
     return invocation_save(inv, error);
@@ -128,7 +139,9 @@ const command query_command = {
     .description =
         "The server learns neither the input nor the output. A file whose first axis is k times "
         "the model's holds k queries, which share their rounds and spend a run each. An input of "
-        "the wrong shape, or outside the declared range, is refused before anything is spent.\n\n"
+        "the wrong shape or outside the declared range, a full output disk, and too few runs are "
+        "refused before anything is spent. CSV columns are matched by name if the plan has "
+        "names.\n\n"
         "  opaf-online query --store deal/party2 --connect 127.0.0.1:7002 \\\n"
         "      --input x.npy --output y.npy --report r.json",
     .options = options,

@@ -27,7 +27,8 @@ static const double GRANT_SECONDS = 1;
 typedef struct {
     run_list own;
     uint64_t peer_runs;
-    uint64_t found; /* Runs that both parties have, up to the number needed. */
+    uint64_t announced; /* By party 2, for this request and those to follow; or 0. */
+    uint64_t found;     /* Runs that both parties have, up to the number needed. */
     uint8_t weights_tag[DIGEST_BYTES];
 } negotiation;
 
@@ -61,8 +62,13 @@ static STATUS receive_equal_request(opaf_session *s, message *request, opaf_erro
 static STATUS refuse_shortage(const opaf_session *s, const negotiation *n, opaf_error *error)
 {
     uint64_t own = run_list_total(&n->own);
+    uint64_t needed = n->announced > runs_needed(s) ? n->announced : runs_needed(s);
     char others[160] = "";
-    if (n->found < own || n->peer_runs != own) {
+    if (n->announced > 0) {
+        (void)snprintf(others, sizeof others,
+                       " (the peer has %" PRIu64 ", and the two have too few in common)",
+                       n->peer_runs);
+    } else if (n->found < own || n->peer_runs != own) {
         (void)snprintf(others, sizeof others,
                        " (the peer has %" PRIu64 ", and the two have %" PRIu64 " in common)",
                        n->peer_runs, n->found);
@@ -71,8 +77,7 @@ static STATUS refuse_shortage(const opaf_session *s, const negotiation *n, opaf_
                 "too few runs: %s has %" PRIu64 " run%s left%s and this input needs %" PRIu64
                 ". Nothing was spent.\nRefill with: opaf-dealer generate PLAN --runs %" PRIu64
                 " --out DEAL, or import a new batch at both parties",
-                s->store->info.path, own, own == 1 ? "" : "s", others, runs_needed(s),
-                runs_needed(s));
+                s->store->info.path, own, own == 1 ? "" : "s", others, needed, needed);
 }
 
 /* Party 2 remembers a tag of the weights, so they stay bound if party 1 is restored from a backup
@@ -98,15 +103,32 @@ static STATUS check_weights(const opaf_session *s, const message *request, negot
     return OPAF_OK;
 }
 
+/* Finds no runs unless there are enough for all the queries that party 2 has announced. */
+static STATUS match_offer(opaf_session *s, const run_list *offered, negotiation *n,
+                          opaf_error *error)
+{
+    if (n->announced > 0) {
+        run_list all = {0};
+        uint64_t common = 0;
+        TRY(store_match(&n->own, offered, n->announced, &all, &common, error));
+        run_list_free(&all);
+        if (common < n->announced) {
+            return OPAF_OK;
+        }
+    }
+    return store_match(&n->own, offered, runs_needed(s), &s->job.runs, &n->found, error);
+}
+
 /* The messages that these two send only borrow their lists of runs. */
 
 static STATUS grant(opaf_session *s, const message *request, negotiation *n, opaf_error *error)
 {
     n->peer_runs = run_list_total(&request->runs);
+    n->announced = request->announced;
     if (s->job.model) {
         TRY(check_weights(s, request, n, error));
     }
-    TRY(store_match(&n->own, &request->runs, runs_needed(s), &s->job.runs, &n->found, error));
+    TRY(match_offer(s, &request->runs, n, error));
     wait_limit limit = session_wait_limit(s);
     limit.seconds = fmin(limit.seconds, GRANT_SECONDS);
     message reply = {.type = MESSAGE_GRANT, .count = run_list_total(&n->own), .runs = s->job.runs};
@@ -118,6 +140,8 @@ static STATUS offer(opaf_session *s, negotiation *n, opaf_error *error)
 {
     message request = own_request(s);
     request.runs = n->own;
+    request.announced = n->announced = s->announced;
+    s->announced = 0;
     TRY(store_bound_weights(s->store->store, request.weights_tag, error));
     TRY(channel_send(&s->channel, &request, session_wait_limit(s), error));
     message reply;

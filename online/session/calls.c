@@ -55,6 +55,11 @@ static STATUS start(opaf_session *s, size_t count, opaf_error *error)
     return job_agree(s, NULL, error);
 }
 
+void opaf_session_announce(opaf_session *session, size_t queries)
+{
+    session->announced = session->store->info.is_model ? queries : 0;
+}
+
 opaf_status opaf_preload(opaf_session *session, size_t count, opaf_error *error)
 {
     const opaf_store_info *info = &session->store->info;

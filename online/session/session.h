@@ -43,6 +43,7 @@ struct opaf_session {
     double handshake_seconds; /* Until a report has taken them, like the bytes. */
     uint64_t handshake_bytes;
 
+    uint64_t announced; /* At party 2, until its next request: see opaf_session_announce. */
     job job;
     arena material;
     arena words; /* A query's inputs and outputs in fixed point. */

@@ -78,7 +78,11 @@ def test_too_few_runs_at_one_party(programs, job):
 
 @pytest.mark.parametrize(
     ("files", "cause"),
-    [({"output": "absent/y.npy"}, "cannot write its output"), ({"input": "job.plan"}, "its input")],
+    [
+        ({"output": "absent/y.npy"}, "cannot write its output"),
+        ({"output": "/dev/full"}, "no room for its output"),
+        ({"input": "job.plan"}, "its input"),
+    ],
 )
 def test_a_bad_file_is_told_to_the_peer(programs, job, files, cause):
     waiting = programs.start("opaf-online", *party(job.stores[0], "--listen", "127.0.0.1:0"))

@@ -4,8 +4,10 @@ import contextlib
 import http.client
 import json
 import re
+import resource
 import shutil
 import signal
+import subprocess
 import threading
 
 import numpy as np
@@ -191,6 +193,78 @@ def test_a_bad_input_spends_nothing(programs, service, x, cause):
     assert cause in programs.fail(*service.command(*files))
     assert service.runs_left() == [2, 2]
     assert not (programs.folder / "y.npy").exists()
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        ["--output", "/dev/full"],
+        ["--output", "y.npy", "--report", "/dev/full"],
+        ["--output", "y.npy", "--json"],
+    ],
+)
+def test_an_output_with_no_room_spends_nothing(programs, service, files):
+    service.deal(1)
+    service.serve()
+    np.save(programs.folder / "x.npy", np.zeros((1, 4)))
+    with open("/dev/full", "w") as full:
+        message = programs.fail(*service.command("--input", "x.npy", *files), stdout=full)
+    assert "No space left on device. Nothing was spent" in message
+    assert service.runs_left() == [1, 1]
+    assert not (programs.folder / "y.npy").exists()
+
+
+def test_a_disk_that_fills_costs_no_runs(programs, service):
+    """Each client has a disk of one page, in a mount namespace of its own."""
+
+    def on_small_disk(name, queries):
+        np.save(programs.folder / "x.npy", service.random.uniform(-1, 1, (queries, 4)))
+        program, *arguments = service.command("--input", "x.npy", "--output", f"disk/{name}")
+        return subprocess.run(
+            [*mounted, programs.bin / program, *arguments],
+            cwd=programs.folder,
+            capture_output=True,
+            text=True,
+        )
+
+    (programs.folder / "disk").mkdir()
+    script = 'mount -t tmpfs -o size=4096 none disk && exec "$@"'
+    mounted = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh"]
+    if subprocess.run([*mounted, "true"], cwd=programs.folder).returncode != 0:
+        pytest.skip("needs user namespaces")
+    too_many = resource.getpagesize() // (3 * 8)
+    service.deal(too_many)
+    service.serve()
+    for name in ("y.npy", "y.csv"):
+        assert "Nothing was spent" in on_small_disk(name, too_many).stderr
+    assert service.runs_left() == [too_many] * 2
+    assert on_small_disk("y.csv", 2).returncode == 0
+
+
+def test_status_3_spends_nothing_when_only_the_server_is_short(service):
+    service.deal(2)
+    shutil.copytree(service.folder / "deal/party1", service.folder / "behind")
+    service.deal(4)
+    service.serve(stores=("--store", "behind"))
+    message = service.refusal(3, "--batch", 1, status=3)
+    assert "the peer has 2" in message
+    assert "needs 3. Nothing was spent" in message
+    assert service.runs_left()[1] == 4
+    assert service.query(2, "--batch", 1)["runs"] == {"first": 0, "count": 2}
+
+
+def test_a_shortage_after_spending_is_not_status_3(service):
+    service.deal(3)
+    service.serve()
+    with Relay(service.port) as relay:
+        service.start_query(3, "--batch", 1, tag="-late", address=relay.address)
+        late = service.client
+        relay.run([service.server, late], DELIVERIES_INTO_A_QUERY)
+        service.query(2)
+        relay.run([service.server, late])
+    message = service.programs.finish(late, 1).stderr
+    assert "after 1 of 3 queries, whose runs are spent" in message
+    assert "Nothing was spent" not in message
 
 
 def test_refusals_reach_both_sides_and_the_server_goes_on(service):

@@ -43,6 +43,24 @@ static void a_request_has_its_documented_bytes(void **state)
     message_free(&m);
 }
 
+static void an_announcement_is_a_last_span_of_no_batch(void **state)
+{
+    (void)state;
+    static const uint8_t expected[110] = {106, 0, 0, 0, 2, 1, [46] = 0xaa, [70] = 9, [102] = 5};
+    run_span span = {.batch = {0xaa}, .count = 9};
+    message m = {.type = MESSAGE_REQUEST, .count = 1, .announced = 5, .runs = {&span, 1}};
+    buffer frame = {0};
+    message_encode(&m, &frame);
+    assert_int_equal(frame.size, sizeof expected);
+    assert_memory_equal(frame.data, expected, sizeof expected);
+    buffer_free(&frame);
+
+    opaf_error error;
+    assert_ok(message_decode(expected + 4, sizeof expected - 4, &m, &error), error);
+    assert_true(m.announced == 5 && m.runs.count == 1);
+    message_free(&m);
+}
+
 static void a_hello_is_whole_and_of_this_version(void **state)
 {
     (void)state;
@@ -113,6 +131,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_request_has_its_documented_bytes),
+        cmocka_unit_test(an_announcement_is_a_last_span_of_no_batch),
         cmocka_unit_test(a_hello_is_whole_and_of_this_version),
         cmocka_unit_test(no_list_names_a_run_twice),
         cmocka_unit_test(sizes_are_bounded),
