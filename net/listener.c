@@ -8,6 +8,8 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "base/fork.h"
+
 enum {
     /* The port that the system picks for the first address may be taken at another. */
     PORT_ATTEMPTS = 16,
@@ -124,6 +126,7 @@ static opaf_listener *open_listener(const struct addrinfo *list)
     if (!listener) {
         return NULL;
     }
+    listener->generation = fork_generation();
     listener->fd = epoll_create1(EPOLL_CLOEXEC);
     int cause = listener->fd < 0 ? errno : listen_at_all(listener, list);
     if (cause != 0) {
@@ -182,7 +185,7 @@ opaf_status net_accept(const opaf_listener *listener, double deadline, int *fd, 
 
 void net_stop_listening(const opaf_listener *listener)
 {
-    for (size_t i = 0; i < listener->count; i++) {
+    for (size_t i = 0; i < listener->count && !fork_is_inherited(listener->generation); i++) {
         (void)shutdown(listener->sockets[i], SHUT_RDWR);
     }
 }

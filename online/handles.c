@@ -47,12 +47,19 @@ static void describe_store(opaf_store *handle)
 
 opaf_status opaf_store_open(const char *path, opaf_store **out, opaf_error *error)
 {
+    return opaf_store_open_with(path, NULL, out, error);
+}
+
+opaf_status opaf_store_open_with(const char *path, const opaf_options *options, opaf_store **out,
+                                 opaf_error *error)
+{
     *out = NULL;
     opaf_store *handle = calloc(1, sizeof *handle);
     if (!handle) {
         return FAIL_MEMORY(error);
     }
-    opaf_status status = store_open(path, &handle->store, error);
+    opaf_status status =
+        store_open_for(path, STORE_SERVED, options_timeout(options), &handle->store, error);
     if (status != OPAF_OK) {
         free(handle);
         return status;

@@ -44,5 +44,7 @@ struct opaf_options {
 /* A copy of `options`, or the defaults for NULL. */
 opaf_options options_copy(const opaf_options *options);
 void options_release(opaf_options *copy);
+/* NULL is allowed. */
+double options_timeout(const opaf_options *options);
 
 #endif

@@ -42,6 +42,11 @@ void options_release(opaf_options *copy)
     copy->certificates = NULL;
 }
 
+double options_timeout(const opaf_options *options)
+{
+    return options ? options->values[OPAF_OPTION_TIMEOUT] : rules[OPAF_OPTION_TIMEOUT].usual;
+}
+
 opaf_status opaf_options_create(opaf_options **out, opaf_error *error)
 {
     *out = malloc(sizeof **out);

@@ -3,9 +3,17 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "base/fork.h"
+#include "base/ring.h"
+
+enum {
+    COPY_BYTES = 1 << 20
+};
 
 opaf_status path_join(char out[PATH_MAX], const char *first, const char *second, opaf_error *error)
 {
@@ -28,7 +36,25 @@ opaf_status directory_open(directory *d, const char *path, opaf_error *error)
     d->fd = -1;
     TRY(path_join(d->path, path, "", error));
     d->fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    return d->fd >= 0 ? OPAF_OK : FAIL_ERRNO(error, "cannot open the directory %s", d->path);
+    if (d->fd < 0) {
+        return FAIL_ERRNO(error, "cannot open the directory %s", d->path);
+    }
+    /* There is no such name below a directory that this user may not search. */
+    bool is_named = realpath(path, d->absolute) && directory_require_in_place(d, NULL) == OPAF_OK;
+    return is_named ? OPAF_OK : path_join(d->absolute, path, "", error);
+}
+
+opaf_status directory_require_in_place(const directory *d, opaf_error *error)
+{
+    struct stat opened;
+    struct stat named;
+    if (fstat(d->fd, &opened) != 0 || stat(d->absolute, &named) != 0 ||
+        opened.st_dev != named.st_dev || opened.st_ino != named.st_ino) {
+        return FAIL(error, OPAF_ERROR_IO,
+                    "%s is no longer where it was opened. Close it, and open it where it is now.",
+                    d->path);
+    }
+    return OPAF_OK;
 }
 
 void directory_close(directory *d)
@@ -100,19 +126,31 @@ bool disk_write(int fd, const void *bytes, size_t size, uint64_t offset)
     return true;
 }
 
-opaf_status disk_open(const directory *d, const char *name, int *fd, opaf_error *error)
+static opaf_status open_file(const directory *d, const char *name, bool is_withheld, int *fd,
+                             opaf_error *error)
 {
     struct stat about;
     *fd = -1;
     if (fstatat(d->fd, name, &about, 0) == 0 && !S_ISREG(about.st_mode)) {
         return FAIL_DAMAGE(error, d, name, "it is not a regular file");
     }
-    *fd = openat(d->fd, name, O_RDWR | O_CLOEXEC);
+    *fd = is_withheld ? fork_open_withheld(d->fd, name, O_RDWR)
+                      : openat(d->fd, name, O_RDWR | O_CLOEXEC);
     if (*fd < 0) {
         return errno == ENOENT ? FAIL_DAMAGE(error, d, name, "it is missing")
                                : FAIL_ERRNO(error, "cannot open %s/%s", d->path, name);
     }
     return OPAF_OK;
+}
+
+opaf_status disk_open(const directory *d, const char *name, int *fd, opaf_error *error)
+{
+    return open_file(d, name, false, fd, error);
+}
+
+opaf_status disk_open_ledger(const directory *d, int *fd, opaf_error *error)
+{
+    return open_file(d, FILE_LEDGER, true, fd, error);
 }
 
 static opaf_status load(const directory *d, const char *name, int fd, size_t limit, buffer *out,
@@ -155,6 +193,41 @@ opaf_status disk_replace(const directory *d, const char *name, const buffer *con
     }
     if (!replaced) {
         (void)unlinkat(d->fd, FILE_NEXT, 0);
+    }
+    return status;
+}
+
+static bool copy(int in, int out)
+{
+    struct stat about;
+    uint8_t *bytes = malloc(COPY_BYTES);
+    bool is_done = bytes && fstat(in, &about) == 0;
+    for (uint64_t at = 0; is_done && at < (uint64_t)about.st_size; at += COPY_BYTES) {
+        size_t size = smaller(COPY_BYTES, (uint64_t)about.st_size - at);
+        is_done = disk_read(in, bytes, size, at) && disk_write(out, bytes, size, at);
+    }
+    secret_free(bytes, COPY_BYTES);
+    if (is_done) {
+        (void)!fchown(out, about.st_uid, about.st_gid); /* Only root may, and needs to. */
+    }
+    return is_done && fsync(out) == 0;
+}
+
+opaf_status disk_copy(const directory *from, const directory *to, const char *name,
+                      opaf_error *error)
+{
+    if (faccessat(from->fd, name, F_OK, 0) != 0 && errno == ENOENT) {
+        return OPAF_OK;
+    }
+    int in;
+    TRY(disk_open(from, name, &in, error));
+    int out = openat(to->fd, name, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600);
+    opaf_status status = out >= 0 && copy(in, out) ? directory_sync(to, error)
+                                                   : FAIL_ERRNO(error, "cannot copy %s/%s to %s",
+                                                                from->path, name, to->path);
+    (void)close(in);
+    if (out >= 0) {
+        (void)close(out);
     }
     return status;
 }

@@ -10,18 +10,23 @@
 #define FILE_LEDGER "ledger"
 #define FILE_HISTORY "history"
 #define FILE_PLAN "plan"
+#define FILE_KEEPER "keeper"
 #define FILE_RECORDS "data.mdb"
 #define FILE_READERS "lock.mdb"
 #define FILE_NEXT "next" /* The replacement for another file, until it is whole. */
-#define STORE_FILES FILE_LEDGER, FILE_HISTORY, FILE_PLAN, FILE_RECORDS, FILE_READERS, FILE_NEXT
+#define STORE_FILES \
+    FILE_LEDGER, FILE_HISTORY, FILE_PLAN, FILE_KEEPER, FILE_RECORDS, FILE_READERS, FILE_NEXT
 
 typedef struct {
     int fd; /* -1 while closed. */
     char path[PATH_MAX];
+    char absolute[PATH_MAX]; /* For opening by name after the working directory has changed. */
 } directory;
 
 STATUS directory_open(directory *d, const char *path, opaf_error *error);
 void directory_close(directory *d);
+/* Fails if `absolute` no longer names the directory. */
+STATUS directory_require_in_place(const directory *d, opaf_error *error);
 STATUS directory_sync(const directory *d, opaf_error *error);
 /* Makes a directory's own name durable. */
 STATUS directory_sync_parent(const char *path, opaf_error *error);
@@ -32,12 +37,17 @@ STATUS path_join(char out[PATH_MAX], const char *first, const char *second, opaf
 
 /* Opens a regular file for reading and writing. A missing one counts as damage. */
 STATUS disk_open(const directory *d, const char *name, int *fd, opaf_error *error);
+/* The same for the ledger, whose descriptors hold locks. Close it with fork_close_withheld. */
+STATUS disk_open_ledger(const directory *d, int *fd, opaf_error *error);
 /* Appends a whole file to `out`. */
 STATUS disk_load(const directory *d, const char *name, size_t limit, buffer *out,
                  opaf_error *error);
 /* Atomic and durable. The old contents are not erased, so this is not for secrets. */
 STATUS disk_replace(const directory *d, const char *name, const buffer *contents,
                     opaf_error *error);
+
+/* Durably copies a file with its owner, if it exists. A failure may leave part of it. */
+STATUS disk_copy(const directory *from, const directory *to, const char *name, opaf_error *error);
 
 /* Both return false with errno set. What lies past the end of the file reads as zeros. */
 bool disk_read(int fd, void *bytes, size_t size, uint64_t offset);

@@ -9,12 +9,11 @@
 #include "store/records/cipher.h"
 #include "store/records/records.h"
 
-enum {
-    LEDGER_TIMEOUT_SECONDS = 60 /* For callers that have no timeout of their own. */
-};
-
 struct store {
     directory home;
+    store_use use;
+    double timeout;                   /* For a lock, unless the caller has its own. */
+    atomic_uint_least64_t generation; /* Of the process that opened the next three. */
     locks locks;
     ledger ledger; /* Needs LOCK_LEDGER. */
     records records;
@@ -26,7 +25,10 @@ struct store {
 };
 
 /* Opens the ledger and the plan, but not the records. Close `*out` even on failure. */
-STATUS store_attach(const char *path, bool is_sole, store **out, opaf_error *error);
+STATUS store_attach(const char *path, store_use use, double timeout, store **out,
+                    opaf_error *error);
+/* Gives a process that inherited the store files of its own. It comes before taking any lock. */
+STATUS store_make_own(store *s, opaf_error *error);
 
 /* Takes LOCK_LEDGER and loads the ledger. On success, store_unlock_ledger must follow. */
 STATUS store_lock_ledger(store *s, double timeout, opaf_error *error);
@@ -38,6 +40,8 @@ void store_unlock_ledger(store *s);
 /* Refuses a store whose runs are moving elsewhere. */
 STATUS store_require_not_moving(const store *s, opaf_error *error);
 STATUS store_require_weights(const store *s, const uint8_t *weights_digest, opaf_error *error);
+/* Edits the header. The caller has checked the weights, and commits. */
+void store_bind(store *s, const uint8_t *weights_digest);
 /* Every run that the store holds or must not take again. Free `out` even on failure. */
 STATUS store_known_runs(const store *s, history *out, opaf_error *error);
 /* The same, for a caller that is not in the ledger. It replaces what `out` holds. */
@@ -67,7 +71,7 @@ void segment_forfeit(segment *s);
 /* The number that reports give a run. Those of imported deals lie far apart, below 2^53. */
 uint64_t segment_label(const store *s, const segment *in, uint64_t run);
 
-/* Keeps the unspent runs of ledger entry `index` on disk until `*fd`, at first -1, is closed. */
+/* Keeps the unspent runs of ledger entry `index` on disk until pins_close. `*fd` starts as -1. */
 STATUS store_pin(store *s, int *fd, size_t index, uint64_t run, opaf_error *error);
 
 /* Decrypts `tiles` tiles of a segment, from tile `first_tile` of run `run` on. `c` was last sought
@@ -93,6 +97,17 @@ STATUS store_salvage(store *s, const live_segments *held, opaf_error *error);
 static inline size_t store_tile_bytes(const store *s)
 {
     return s->plan.cost.material_bytes[s->identity.party - 1];
+}
+
+static inline bool store_masks_weights(const store *s)
+{
+    return s->plan.circuit.weight_words > 0;
+}
+
+/* Whether it is party 2's record that keeps a mask to its weights when party 1 is restored. */
+static inline bool store_keeps_tag(const store *s)
+{
+    return s->identity.party == PARTY_2 && store_masks_weights(s);
 }
 
 #endif

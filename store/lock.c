@@ -6,10 +6,16 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/fork.h"
 
-/* The locks are the first bytes. Then come a byte for each process, and a range for each entry. */
-#define PROCESS_BYTES (UINT64_C(1) << 32)
+/* The locks are the first bytes. Then come a byte for each process, among those that serve or those
+ * that tend, and a range for each entry. */
+#define PROCESS_RANGE (UINT64_C(1) << 31)
+#define SERVING_BYTES (UINT64_C(1) << 32)
+#define TENDING_BYTES (SERVING_BYTES + PROCESS_RANGE)
 #define ENTRY_RANGE (UINT64_C(1) << 48)
+
+#define IS_TAKEN_WHOLE "is being repaired or moved. Try again when that is done."
 
 enum {
     FIRST_PAUSE_NS = 20 * 1000,
@@ -101,25 +107,77 @@ void lock_release(locks *l, lock_kind which)
     (void)pthread_mutex_unlock(&l->mutexes[which]);
 }
 
-opaf_status locks_register(locks *l, bool is_sole, opaf_error *error)
+bool lock_was_free(locks *l, lock_kind which)
 {
-    if (is_sole ? try_lock(l->fd, F_WRLCK, PROCESS_BYTES, PROCESS_BYTES)
-                : try_lock(l->fd, F_WRLCK, PROCESS_BYTES + (uint64_t)getpid(), 1)) {
-        return OPAF_OK;
-    }
-    if (!is_taken(errno)) {
-        return FAIL_ERRNO(error, "cannot lock %s", l->path);
-    }
-    struct flock holder = range_of(F_WRLCK, PROCESS_BYTES + (uint64_t)getpid(), 1);
-    if (!is_sole && fcntl(l->fd, F_OFD_GETLK, &holder) == 0 && holder.l_len == 1) {
+    return pthread_mutex_trylock(&l->mutexes[which]) == 0;
+}
+
+static opaf_status refuse_lock(const locks *l, const char *cause, opaf_error *error)
+{
+    return is_taken(errno) ? FAIL(error, OPAF_ERROR_IO, "%s %s", l->path, cause)
+                           : FAIL_ERRNO(error, "cannot lock %s", l->path);
+}
+
+/* Whether another description has registered that byte, and has not just taken a whole range. */
+static bool is_registered(const locks *l, uint64_t byte)
+{
+    struct flock holder = range_of(F_WRLCK, byte, 1);
+    return fcntl(l->fd, F_OFD_GETLK, &holder) == 0 && holder.l_type != F_UNLCK && holder.l_len == 1;
+}
+
+static opaf_status register_process(locks *l, uint64_t range, opaf_error *error)
+{
+    uint64_t self = (uint64_t)getpid();
+    opaf_status status =
+        try_lock(l->fd, F_WRLCK, range + self, 1) ? OPAF_OK : refuse_lock(l, IS_TAKEN_WHOLE, error);
+    if (is_registered(l, SERVING_BYTES + self) || is_registered(l, TENDING_BYTES + self)) {
         return FAIL(error, OPAF_ERROR_USAGE,
                     "%s is already open in this process, or in a container's process with the "
                     "same ID. Name each store once.",
                     l->path);
     }
-    return FAIL(error, OPAF_ERROR_IO, "%s %s", l->path,
-                is_sole ? "is in use. Stop the programs that have it open, then try again."
-                        : "is being repaired. Try again when that is done.");
+    return status;
+}
+
+opaf_status locks_register(locks *l, store_use use, opaf_error *error)
+{
+    if (use == STORE_VISITED) {
+        /* No process has the ID 0. */
+        return try_lock(l->fd, F_RDLCK, TENDING_BYTES, 1) ? OPAF_OK
+                                                          : refuse_lock(l, IS_TAKEN_WHOLE, error);
+    }
+    if (use != STORE_SOLE) {
+        return register_process(l, use == STORE_SERVED ? SERVING_BYTES : TENDING_BYTES, error);
+    }
+    if (!try_lock(l->fd, F_WRLCK, SERVING_BYTES, 2 * PROCESS_RANGE)) {
+        return refuse_lock(l, "is in use. Stop the programs that have it open, then try again.",
+                           error);
+    }
+    return OPAF_OK;
+}
+
+opaf_status locks_exclude_parties(locks *l, opaf_error *error)
+{
+    if (!try_lock(l->fd, F_WRLCK, SERVING_BYTES, PROCESS_RANGE)) {
+        return refuse_lock(l,
+                           "is being served, and this would empty it. Nothing was moved.\nCheck "
+                           "the order of the arguments, or stop the programs that have it open.",
+                           error);
+    }
+    return OPAF_OK;
+}
+
+void locks_admit_parties(locks *l)
+{
+    (void)try_lock(l->fd, F_UNLCK, SERVING_BYTES, PROCESS_RANGE);
+}
+
+void locks_drop(locks *l)
+{
+    if (l->fd >= 0) {
+        (void)try_lock(l->fd, F_UNLCK, 0, 0);
+    }
+    l->fd = -1;
 }
 
 bool pin_set(int fd, size_t entry_index, uint64_t chunk)
@@ -143,4 +201,11 @@ bool pin_find(int fd, size_t entry_index, uint64_t *chunk)
         *chunk = (uint64_t)range.l_start > start ? (uint64_t)range.l_start - start : 0;
     }
     return true;
+}
+
+void pins_close(int fd)
+{
+    if (fd >= 0) {
+        fork_close_withheld(fd);
+    }
 }

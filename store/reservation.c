@@ -5,10 +5,13 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
+
+#include "base/fork.h"
+#include "store/keeper.h"
 
 struct reservation {
     store *store;
+    uint64_t generation; /* Of the process that has the pins. */
     int pins;
     cipher cipher;
     size_t sought; /* The span that the cipher is in, or SIZE_MAX. */
@@ -76,9 +79,23 @@ static opaf_status take(reservation *r, const run_list *runs, const uint8_t *wei
     /* A binding that another process wrote may be in the cache alone, if its sync failed. */
     if (weights_digest &&
         !(s->has_bound_weights && digest_is_set(ledger_header(&s->ledger)->weights))) {
-        memcpy(ledger_edit_header(&s->ledger)->weights, weights_digest, DIGEST_BYTES);
+        store_bind(s, weights_digest);
     }
     return OPAF_OK;
+}
+
+/* Enters the ledger. A follower first has its keeper take the tag, or learns another from it. */
+static opaf_status enter(store *s, const uint8_t *weights_digest, opaf_error *error)
+{
+    TRY(store_lock_ledger(s, s->spending_timeout, error));
+    if (!weights_digest || !store_follows_keeper(s)) {
+        return OPAF_OK;
+    }
+    store_unlock_ledger(s);
+    uint8_t tag[DIGEST_BYTES];
+    memcpy(tag, weights_digest, DIGEST_BYTES);
+    TRY(keeper_consult(s, s->spending_timeout, tag, error));
+    return store_lock_ledger(s, s->spending_timeout, error);
 }
 
 static opaf_status reserve(reservation *r, const run_list *runs, const uint8_t *weights_digest,
@@ -89,7 +106,7 @@ static opaf_status reserve(reservation *r, const run_list *runs, const uint8_t *
     if (runs->count == 0) {
         return OPAF_OK;
     }
-    TRY(store_lock_ledger(s, s->spending_timeout, error));
+    TRY(enter(s, weights_digest, error));
     TRY(store_commit(s, take(r, runs, weights_digest, error), error));
     s->has_bound_weights |= weights_digest != NULL;
     return OPAF_OK;
@@ -104,6 +121,7 @@ opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights
         return FAIL_MEMORY(error);
     }
     r->store = s;
+    r->generation = fork_generation();
     r->pins = -1;
     r->sought = SIZE_MAX;
     r->count = runs->count;
@@ -157,10 +175,10 @@ void reservation_release(reservation *r)
     if (!r) {
         return;
     }
-    if (r->pins >= 0) {
-        (void)close(r->pins);
+    if (!fork_is_inherited(r->generation)) {
+        pins_close(r->pins);
+        records_tidy(&r->store->records);
     }
-    records_tidy(&r->store->records);
     cipher_free(&r->cipher);
     secret_free(r, sizeof *r + r->count * sizeof *r->spans);
 }

@@ -83,7 +83,7 @@ opaf_status store_known_runs(const store *s, history *out, opaf_error *error)
 opaf_status store_load_known_runs(store *s, history *out, opaf_error *error)
 {
     history_free(out);
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     opaf_status status = store_known_runs(s, out, error);
     store_unlock_ledger(s);
     return status;
@@ -93,7 +93,7 @@ opaf_status store_pin(store *s, int *fd, size_t index, uint64_t run, opaf_error 
 {
     /* A description of its own, so that its pins neither merge with others nor hide from them. */
     if (*fd < 0) {
-        TRY(disk_open(&s->home, FILE_LEDGER, fd, error));
+        TRY(disk_open_ledger(&s->home, fd, error));
     }
     uint64_t chunk = segment_offset(s, ledger_segment(&s->ledger, index), run) / CHUNK_BYTES;
     return pin_set(*fd, index, chunk) ? OPAF_OK : FAIL_ERRNO(error, "cannot lock %s", s->home.path);

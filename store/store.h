@@ -14,10 +14,12 @@
 enum {
     STORE_ID_BYTES = BATCH_ID_BYTES, /* Of a deal's and a directory's ID too. */
     STORE_KEY_BYTES = 32,
-    STORE_MAX_BATCHES = 4096 /* With unspent runs. */
+    STORE_MAX_BATCHES = 4096, /* With unspent runs. */
+    STORE_USUAL_TIMEOUT = 60  /* In seconds. */
 };
 
-/* Threads may share one. A process may have a given store open only once. */
+/* Threads may share one, and a child of fork() may go on using it. A process may have a given store
+ * open only once. */
 typedef struct store store;
 
 typedef struct {
@@ -28,6 +30,18 @@ typedef struct {
     uint8_t tag_key[STORE_KEY_BYTES];
 } store_identity;
 
+/* What a store is open for. Other processes can tell. */
+typedef enum {
+    STORE_SERVED,  /* By a party, so its runs cannot be moved away. */
+    STORE_TENDED,  /* By the dealer or a command. */
+    STORE_VISITED, /* For a moment, for its binding. This process may have it open already. */
+    STORE_SOLE     /* By this process and no other. */
+} store_use;
+
+/* `timeout` bounds each wait for a lock, in the calls that have no timeout of their own. */
+STATUS store_open_for(const char *path, store_use use, double timeout, store **out,
+                      opaf_error *error);
+/* To tend it, with the usual timeout. */
 STATUS store_open(const char *path, store **out, opaf_error *error);
 /* NULL is allowed. */
 void store_close(store *s);
@@ -57,9 +71,8 @@ typedef struct reservation reservation;
 STATUS store_reserve(store *s, const run_list *runs, const uint8_t *weights_digest,
                      reservation **out, opaf_error *error);
 /* Refuses weights that the store is not bound to, without spending or binding anything. */
-STATUS store_check_weights(store *s, const uint8_t *weights_digest, opaf_error *error);
-/* What the store is bound to, or zeros. */
-STATUS store_bound_weights(store *s, uint8_t out[DIGEST_BYTES], opaf_error *error);
+STATUS store_check_weights(store *s, const uint8_t *weights_digest, double timeout,
+                           opaf_error *error);
 
 /* Authenticates and decrypts `tiles` tiles of span number `span`, from its tile `first_tile` on,
  * counting across its runs. Calls go forward only. Holds no transaction when it returns. */

@@ -5,19 +5,17 @@
 #include "cli/store/commands.h"
 #include "store/admin/admin.h"
 
-static opaf_status discard(store *s, const uint8_t *batch, double timeout, opaf_error *error)
+static opaf_status discard(const char *path, const uint8_t *batch, double timeout,
+                           opaf_error *error)
 {
     uint64_t runs;
-    TRY(admin_begin(s, timeout, error));
-    opaf_status status = admin_discard(s, batch, &runs, error);
-    admin_end(s);
-    TRY(status);
+    TRY(store_discard(path, batch, timeout, &runs, error));
     if (batch && runs == 0) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "%s has no unspent run of that batch. List its batches with: opaf store status",
-                    store_path(s));
+                    path);
     }
-    command_note("discarded %" PRIu64 " runs of %s.", runs, store_path(s));
+    command_note("discarded %" PRIu64 " runs of %s.", runs, path);
     return OPAF_OK;
 }
 
@@ -35,12 +33,8 @@ static opaf_status run(const arguments *args, opaf_error *error)
                     2 * STORE_ID_BYTES, name);
     }
     double timeout;
-    store *s;
     TRY(store_option_timeout(args, &timeout, error));
-    TRY(store_open(operand(args, 0), &s, error));
-    opaf_status status = discard(s, name ? batch : NULL, timeout, error);
-    store_close(s);
-    return status;
+    return discard(operand(args, 0), name ? batch : NULL, timeout, error);
 }
 
 static const command_option options[] = {
@@ -55,7 +49,7 @@ const command store_discard_command = {
     .summary = "Give up unspent runs, and destroy their keys.",
     .usage = "DIR --all | --batch ID",
     .description = "Use this on both stores when both were restored from backups, and on a batch "
-                   "that the peer does not have. It cannot be undone.\n\n"
+                   "that the peer does not have. It works on a full disk, and cannot be undone.\n\n"
                    "  opaf store discard live/party1 --all",
     .options = options,
     .min_operands = 1,

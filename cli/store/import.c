@@ -11,18 +11,18 @@ static opaf_status import_one(store *target, const char *path, double timeout, u
 {
     move_request request = {.targets = &target, .target_count = 1, .timeout = timeout};
     uint64_t added = 0;
-    bool has_begun;
-    TRY(store_open(path, &request.source, error));
-    opaf_status status = store_move_runs(&request, &added, &has_begun, error);
-    store_close(request.source);
-    TRY(status);
-    *total += added;
-    if (has_begun) {
+    move_outcome outcome;
+    TRY(store_open_for(path, STORE_TENDED, timeout, &request.source, error));
+    opaf_status status = store_move_runs(&request, &added, &outcome, error);
+    if (status == OPAF_OK && outcome == MOVE_MOVED) {
         command_note("moved %" PRIu64 " runs from %s, which is now empty.", added, path);
-    } else {
+    } else if (status == OPAF_OK) {
         command_note("%s has no run that is new to %s.", path, store_path(target));
+        status = store_note_unmoved(request.source, outcome, error);
     }
-    return OPAF_OK;
+    store_close(request.source);
+    *total += added;
+    return status;
 }
 
 static opaf_status import_all(const arguments *args, store *target, double timeout,
@@ -52,7 +52,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
     double timeout;
     store *target;
     TRY(store_option_timeout(args, &timeout, error));
-    TRY(store_open(operand(args, 0), &target, error));
+    TRY(store_open_operand(args, 0, &target, error));
     opaf_status status = import_all(args, target, timeout, error);
     store_close(target);
     return status;
@@ -71,8 +71,8 @@ const command store_import_command = {
     .description =
         "Each BATCH is the same party's store from another deal of the same plan. Its keys are "
         "destroyed once STORE has its runs. Runs that STORE has ever held are not added again. The "
-        "parties use a batch once both have imported it. If an import is cut short, the same "
-        "command finishes it.\n\n"
+        "parties use a batch once both have imported it. A BATCH that is being served is refused. "
+        "If an import is cut short, the same command finishes it.\n\n"
         "  opaf store import live/party1 tonight/party1",
     .options = options,
     .min_operands = 2,

@@ -7,6 +7,7 @@
 #include "formats/plan/model.h"
 #include "store/admin/admin.h"
 #include "store/admin/move.h"
+#include "store/binding.h"
 
 typedef struct {
     move_request request;
@@ -40,11 +41,10 @@ static opaf_status open_replicas(split *s, const arguments *args, opaf_error *er
     for (; s->locked < s->request.target_count; s->locked++) {
         const char *path = operand(args, s->locked + 1);
         if (!store_exists(path)) {
-            TRY(store_create_draft(path, store_plan(source), store_identify(source), error));
-            TRY(store_finish_draft(path, error));
+            TRY(store_create_replica(path, source, error));
             s->is_new[s->locked] = true;
         }
-        TRY(store_open(path, &s->replicas[s->locked], error));
+        TRY(store_open_operand(args, s->locked + 1, &s->replicas[s->locked], error));
         TRY(admin_begin(s->replicas[s->locked], s->request.timeout, error));
     }
     return OPAF_OK;
@@ -66,20 +66,38 @@ static opaf_status report(const split *s, const arguments *args, opaf_error *err
     return status;
 }
 
+static opaf_status note_if_unbound(const split *s, opaf_error *error)
+{
+    store *last = s->replicas[s->request.target_count - 1];
+    if (store_identify(last)->party != PARTY_2 || store_plan(last)->circuit.weight_words == 0) {
+        return OPAF_OK;
+    }
+    portable_binding binding;
+    TRY(store_get_binding(last, &binding, error));
+    if (!digest_is_set(binding.tag)) {
+        command_note("no query has bound these replicas to weights yet. One that is parted from "
+                     "the first before its own first query will need: opaf store bind");
+    }
+    return OPAF_OK;
+}
+
 static opaf_status divide(split *s, const arguments *args, opaf_error *error)
 {
     const char *model_path = option_text(args, "model", 0);
     TRY(store_option_timeout(args, &s->request.timeout, error));
-    TRY(store_open(operand(args, 0), &s->request.source, error));
+    TRY(store_open_operand(args, 0, &s->request.source, error));
     TRY(model_path ? read_model(s, model_path, error) : OPAF_OK);
     TRY(open_replicas(s, args, error));
-    bool has_begun;
-    opaf_status status = store_move_runs(&s->request, s->added, &has_begun, error);
+    move_outcome outcome;
+    opaf_status status = store_move_runs(&s->request, s->added, &outcome, error);
     /* Once runs may have moved, the replicas must stay for the split to be finished. */
-    if (status == OPAF_OK || has_begun) {
+    if (status == OPAF_OK || outcome == MOVE_MOVED) {
         memset(s->is_new, 0, sizeof s->is_new);
     }
-    return status == OPAF_OK ? report(s, args, error) : status;
+    TRY(status);
+    TRY(store_note_unmoved(s->request.source, outcome, error));
+    TRY(note_if_unbound(s, error));
+    return report(s, args, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
@@ -114,9 +132,9 @@ const command store_split_command = {
     .summary = "Divide a store's unspent runs among replicas, with none in common.",
     .usage = "STORE REPLICA REPLICA... [OPTIONS]",
     .description =
-        "A REPLICA is created unless it exists, and STORE is left empty. The other party splits "
-        "its store as many ways, and each replica then works with the one in the same position. If "
-        "a split is cut short, the same command finishes it.\n\n"
+        "A REPLICA is created unless it exists, and STORE, which must not be serving, is left "
+        "empty. The other party splits its store as many ways, and each replica then works with "
+        "the one in the same position. If a split is cut short, the same command finishes it.\n\n"
         "  opaf store split deal/party1 east west",
     .options = options,
     .min_operands = 3,

@@ -7,10 +7,10 @@
 #include "formats/json.h"
 #include "store/admin/inspect.h"
 
-static opaf_status verify(const char *path, store_verdict *verdict, opaf_error *error)
+static opaf_status verify(const arguments *args, store_verdict *verdict, opaf_error *error)
 {
     store *s;
-    TRY(store_open(path, &s, error));
+    TRY(store_open_operand(args, 0, &s, error));
     opaf_status status = store_verify(s, verdict, error);
     store_close(s);
     return status;
@@ -21,7 +21,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
     const char *path = operand(args, 0);
     bool repairs = option_count(args, "repair") > 0;
     store_verdict verdict;
-    TRY(repairs ? store_repair(path, &verdict, error) : verify(path, &verdict, error));
+    TRY(repairs ? store_repair(path, &verdict, error) : verify(args, &verdict, error));
 
     /* The fault's first line is what is wrong, and its second says to repair. */
     bool has_fault = verdict.fault.status != OPAF_OK;
@@ -50,6 +50,7 @@ static const command_option options[] = {
      "Discard the damaged runs and rebuild the rest. Nothing may have the store open, and the disk "
      "needs room for a copy of the unspent runs.",
      false},
+    STORE_TIMEOUT_OPTION,
     {"json", 0, NULL, "Print the result as JSON.", false},
     {0},
 };

@@ -11,7 +11,7 @@ fi
 party=party$1 out=$2 store=$3
 
 if [[ ! -e $store ]]; then
-    mv -T -- "$out/1/$party" "$store"
+    opaf store move -- "$out/1/$party" "$store"
 fi
 batches=("$out"/+([0-9])/"$party")
 if [[ ${#batches[@]} -gt 0 ]]; then

@@ -8,9 +8,12 @@
  *   sets the handle that it would have made to NULL.
  * - Every function that ends in _close or _free accepts NULL. No other handle may be NULL, except
  *   for options, where NULL means the defaults.
- * - The library has no global state. It never prints, exits or raises SIGPIPE.
+ * - The library never prints, exits or raises SIGPIPE.
  * - Threads may share a store, a model, and options that no longer change. A session or a listener
- *   serves one thread at a time. No store or session may be used across fork().
+ *   serves one thread at a time.
+ * - A child of fork() may go on using stores, models, options and listeners. Sessions, with their
+ *   preloaded runs, and servers stay the parent's: calls on them fail with OPAF_ERROR_USAGE. The
+ *   child may close or free them, except for a session that another thread was using at the fork.
  * - The library allocates every structure below, and later releases may add fields at their ends.
  * - An address is "HOST:PORT", where HOST is a name, an IPv4 address or "[an IPv6 address]". */
 #ifndef OPAF_OPAF_H
@@ -38,6 +41,7 @@ OPAF_API const char *opaf_version(void);
 /* Stores ---------------------------------------------------------------------------------------*/
 
 typedef struct opaf_store opaf_store;
+typedef struct opaf_options opaf_options;
 
 /* An input or an output of a plan, in two's complement with `scale` fraction bits. */
 typedef struct opaf_port {
@@ -64,6 +68,9 @@ typedef struct opaf_store_info {
 
 /* Opens the folder that the dealer filled for one party. Open it once in a process. */
 OPAF_CALL opaf_store_open(const char *path, opaf_store **out, opaf_error *error);
+/* The same. The timeout in `options` bounds its waits, and those of opaf_store_runs_left. */
+OPAF_CALL opaf_store_open_with(const char *path, const opaf_options *options, opaf_store **out,
+                               opaf_error *error);
 /* Close its sessions and servers first. */
 OPAF_API void opaf_store_close(opaf_store *store);
 /* Lasts as long as the store. */
@@ -80,8 +87,7 @@ OPAF_CALL opaf_store_check_input(const opaf_store *store, size_t input, const do
 
 /* Options --------------------------------------------------------------------------------------*/
 
-/* Sessions and servers copy their options. */
-typedef struct opaf_options opaf_options;
+/* No store, session or server keeps a pointer to its options. */
 
 /* The numbers are stable. Times are in seconds, from 0.001 to 1e6; the rest are whole numbers. */
 typedef enum opaf_option {

@@ -29,7 +29,7 @@ static STATUS open_store(invocation *inv, bool is_model, opaf_error *error)
     TRY(option_require(inv->args, "input", error));
     TRY(option_require(inv->args, "output", error));
     TRY(settings_read(inv->args, &inv->options, error));
-    TRY(opaf_store_open(option_text(inv->args, "store", 0), &inv->store, error));
+    TRY(opaf_store_open_with(option_text(inv->args, "store", 0), inv->options, &inv->store, error));
     inv->info = opaf_store_describe(inv->store);
     if (inv->info->is_model != is_model) {
         return FAIL(error, OPAF_ERROR_DATA, "%s was dealt for a %s", inv->info->path,

@@ -66,6 +66,7 @@ static STATUS load(service *s, opaf_error *error)
     TRY(settings_read(s->args, &s->options, error));
     raise_descriptor_limit();
     TRY(opaf_model_load(operand(s->args, 0), &s->model, error));
+    s->served_stores.options = s->options;
     TRY(opaf_server_create(s->model, s->options, observe, s, &s->server, error));
     for (size_t i = 0; i < option_count(s->args, "store"); i++) {
         TRY(served_stores_add(&s->served_stores, s->server, option_text(s->args, "store", i),

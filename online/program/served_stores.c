@@ -17,7 +17,7 @@ opaf_status served_stores_add(served_stores *s, opaf_server *server, const char 
         return FAIL_MEMORY(error);
     }
     s->stores = stores;
-    TRY(opaf_store_open(path, &stores[s->count], error));
+    TRY(opaf_store_open_with(path, s->options, &stores[s->count], error));
     opaf_status status = opaf_server_add_store(server, stores[s->count], error);
     if (status == OPAF_OK) {
         s->count++;

@@ -10,6 +10,7 @@
 typedef struct {
     opaf_store **stores;
     size_t count;
+    const opaf_options *options; /* For opening them. */
 } served_stores;
 
 /* Opens a store and gives it to the server. */

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/fork.h"
 #include "net/listener.h"
 
 enum {
@@ -28,7 +29,8 @@ opaf_status opaf_server_create(const opaf_model *m, const opaf_options *options,
     if (!server) {
         return FAIL_MEMORY(error);
     }
-    *server = (opaf_server){.model = m,
+    *server = (opaf_server){.generation = fork_generation(),
+                            .model = m,
                             .options = options_copy(options),
                             .observer = observer,
                             .context = context,
@@ -56,9 +58,13 @@ void opaf_server_free(opaf_server *server)
     if (server->stop_signal >= 0) {
         (void)close(server->stop_signal);
     }
-    (void)pthread_mutex_destroy(&server->mutex);
+    /* It is taken only in a child of fork(), whose copy of the list may then be half replaced. */
+    if (pthread_mutex_trylock(&server->mutex) == 0) {
+        free(server->stores);
+        (void)pthread_mutex_unlock(&server->mutex);
+        (void)pthread_mutex_destroy(&server->mutex);
+    }
     options_release(&server->options);
-    free(server->stores);
     free(server->slots);
     free(server);
 }
@@ -78,6 +84,16 @@ opaf_store *server_find_store(const opaf_server *server, const uint8_t deal[STOR
         }
     }
     return NULL;
+}
+
+static STATUS require_own(const opaf_server *server, opaf_error *error)
+{
+    if (fork_is_inherited(server->generation)) {
+        return FAIL(error, OPAF_ERROR_USAGE,
+                    "this server came through fork(), and only the process that created it may use "
+                    "it. Free it here, and create another with the same model and stores");
+    }
+    return OPAF_OK;
 }
 
 static STATUS append_store(opaf_server *server, opaf_store *handle, opaf_error *error)
@@ -100,8 +116,10 @@ static STATUS append_store(opaf_server *server, opaf_store *handle, opaf_error *
 
 opaf_status opaf_server_add_store(opaf_server *server, opaf_store *handle, opaf_error *error)
 {
+    TRY(require_own(server, error));
     TRY(model_check_store(server->model, handle, error));
-    TRY(store_check_weights(handle->store, server->model->weights_digest, error));
+    TRY(store_check_weights(handle->store, server->model->weights_digest,
+                            options_timeout(&server->options), error));
     (void)pthread_mutex_lock(&server->mutex);
     opaf_status status = append_store(server, handle, error);
     (void)pthread_mutex_unlock(&server->mutex);
@@ -110,6 +128,9 @@ opaf_status opaf_server_add_store(opaf_server *server, opaf_store *handle, opaf_
 
 void opaf_server_stop(opaf_server *server)
 {
+    if (fork_is_inherited(server->generation)) {
+        return; /* The signal would reach the parent's. */
+    }
     int saved = errno;
     atomic_store(&server->stopping, true);
     (void)eventfd_write(server->stop_signal, 1);
@@ -181,6 +202,7 @@ static void join_connections(opaf_server *server)
 
 opaf_status opaf_server_run(opaf_server *server, opaf_listener *listener, opaf_error *error)
 {
+    TRY(require_own(server, error));
     if (server->has_run) {
         return FAIL(error, OPAF_ERROR_USAGE, "a server runs once. Create another");
     }

@@ -25,6 +25,7 @@ typedef struct {
 } connection;
 
 struct opaf_server {
+    uint64_t generation; /* Of the only process that may use it. */
     const opaf_model *model;
     opaf_options options;
     opaf_observer *observer;

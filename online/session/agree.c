@@ -11,11 +11,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#include <openssl/crypto.h>
-#include <openssl/hmac.h>
-
 #include "base/clock.h"
 #include "online/session/job.h"
+#include "store/binding.h"
 
 _Static_assert((int)MESSAGE_MAX_SPANS >= (int)STORE_MAX_BATCHES,
                "a message must hold any store's offer");
@@ -23,9 +21,14 @@ _Static_assert((int)MESSAGE_MAX_SPANS >= (int)STORE_MAX_BATCHES,
 /* A peer that does not read its grant holds the lock no longer than this. */
 static const double GRANT_SECONDS = 1;
 
+static const char ALIAS_NOTE[] =
+    ".\nSome of its runs came from a store that had been served. They cannot be used with other "
+    "weights, or with a peer that imported them under a release that knows only format version 1";
+
 /* Starts as {0}. */
 typedef struct {
     run_list own;
+    shown_offer shown; /* At party 2. */
     uint64_t peer_runs;
     uint64_t announced; /* By party 2, for this request and those to follow; or 0. */
     uint64_t found;     /* Runs that both parties have, up to the number needed. */
@@ -76,31 +79,9 @@ static STATUS refuse_shortage(const opaf_session *s, const negotiation *n, opaf_
     return FAIL(error, OPAF_ERROR_EXHAUSTED,
                 "too few runs: %s has %" PRIu64 " run%s left%s and this input needs %" PRIu64
                 ". Nothing was spent.\nRefill with: opaf-dealer generate PLAN --runs %" PRIu64
-                " --out DEAL, or import a new batch at both parties",
-                s->store->info.path, own, own == 1 ? "" : "s", others, needed, needed);
-}
-
-/* Party 2 remembers a tag of the weights, so they stay bound if party 1 is restored from a backup
- * that is older than its first query. Without party 1's key the tag shows nothing. */
-static STATUS check_weights(const opaf_session *s, const message *request, negotiation *n,
-                            opaf_error *error)
-{
-    static const uint8_t none[DIGEST_BYTES];
-    const uint8_t *digest = s->job.model->weights_digest;
-    TRY(store_check_weights(s->store->store, digest, error));
-    if (!HMAC(EVP_sha256(), store_identify(s->store->store)->tag_key, STORE_KEY_BYTES, digest,
-              DIGEST_BYTES, n->weights_tag, NULL)) {
-        return FAIL(error, OPAF_ERROR_INTERNAL, "OpenSSL failed to compute HMAC-SHA-256");
-    }
-    if (memcmp(request->weights_tag, none, DIGEST_BYTES) != 0 &&
-        CRYPTO_memcmp(request->weights_tag, n->weights_tag, DIGEST_BYTES) != 0) {
-        return FAIL(error, OPAF_ERROR_DATA,
-                    "the client has been served other weights from %s, which may be a restored "
-                    "backup. Masking these too would reveal their difference. Nothing was spent.\n"
-                    "Use the model that it first served, or deal new stores for this one",
-                    s->store->info.path);
-    }
-    return OPAF_OK;
+                " --out DEAL, or import a new batch at both parties%s",
+                s->store->info.path, own, own == 1 ? "" : "s", others, needed, needed,
+                n->shown.has_aliases && n->found < own ? ALIAS_NOTE : "");
 }
 
 /* Finds no runs unless there are enough for all the queries that party 2 has announced. */
@@ -119,16 +100,32 @@ static STATUS match_offer(opaf_session *s, const run_list *offered, negotiation 
     return store_match(&n->own, offered, runs_needed(s), &s->job.runs, &n->found, error);
 }
 
+/* Party 1 of a model may use only the runs whose masks have met no other weights. */
+static STATUS choose_runs(opaf_session *s, const message *request, negotiation *n,
+                          opaf_error *error)
+{
+    if (!s->job.model) {
+        return match_offer(s, &request->runs, n, error);
+    }
+    shown_offer peers = {.runs = request->runs};
+    memcpy(peers.tag, request->weights_tag, DIGEST_BYTES);
+    run_list usable = {0};
+    opaf_status status = store_read_offer(s->store->store, s->job.model->weights_digest, &peers,
+                                          &usable, n->weights_tag, error);
+    if (status == OPAF_OK) {
+        status = match_offer(s, &usable, n, error);
+    }
+    run_list_free(&usable);
+    return status;
+}
+
 /* The messages that these two send only borrow their lists of runs. */
 
 static STATUS grant(opaf_session *s, const message *request, negotiation *n, opaf_error *error)
 {
     n->peer_runs = run_list_total(&request->runs);
     n->announced = request->announced;
-    if (s->job.model) {
-        TRY(check_weights(s, request, n, error));
-    }
-    TRY(match_offer(s, &request->runs, n, error));
+    TRY(choose_runs(s, request, n, error));
     wait_limit limit = session_wait_limit(s);
     limit.seconds = fmin(limit.seconds, GRANT_SECONDS);
     message reply = {.type = MESSAGE_GRANT, .count = run_list_total(&n->own), .runs = s->job.runs};
@@ -139,10 +136,11 @@ static STATUS grant(opaf_session *s, const message *request, negotiation *n, opa
 static STATUS offer(opaf_session *s, negotiation *n, opaf_error *error)
 {
     message request = own_request(s);
-    request.runs = n->own;
     request.announced = n->announced = s->announced;
     s->announced = 0;
-    TRY(store_bound_weights(s->store->store, request.weights_tag, error));
+    TRY(store_show_offer(s->store->store, &n->own, &n->shown, error));
+    request.runs = n->shown.runs;
+    memcpy(request.weights_tag, n->shown.tag, DIGEST_BYTES);
     TRY(channel_send(&s->channel, &request, session_wait_limit(s), error));
     message reply;
     TRY(channel_receive(&s->channel, MESSAGE_GRANT, &reply, session_wait_limit(s), error));
@@ -206,6 +204,7 @@ static STATUS lock_and_spend(opaf_session *s, const message *request, opaf_error
     opaf_status status = spend(s, request, &n, error);
     store_unlock(s->store->store);
     run_list_free(&n.own);
+    run_list_free(&n.shown.runs);
     TRY(status);
     if (s->job.preloaded) {
         TRY(job_preload(s, error));

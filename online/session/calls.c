@@ -2,11 +2,19 @@
 #include <inttypes.h>
 
 #include "base/clock.h"
+#include "base/fork.h"
 #include "formats/plan/fixed.h"
 #include "online/session/job.h"
 
 static STATUS check_open(const opaf_session *s, opaf_error *error)
 {
+    if (fork_is_inherited(s->generation)) {
+        return FAIL(
+            error, OPAF_ERROR_USAGE,
+            "this session%s came through fork(), and only the process that opened it may "
+            "use it. Nothing was spent. Close it here, and open another from the same store",
+            s->job.preloaded ? " with its preloaded runs" : "");
+    }
     if (s->channel.ended) {
         return FAIL(error, OPAF_ERROR_PEER, "the session has ended. Close it and open another");
     }

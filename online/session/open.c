@@ -18,13 +18,6 @@ typedef struct {
     double deadline;
 } open_request;
 
-static double timeout_of(const opaf_options *options)
-{
-    opaf_options copy = options_copy(options);
-    options_release(&copy);
-    return copy.values[OPAF_OPTION_TIMEOUT];
-}
-
 /* Whether a failed attempt met nobody who could be the peer: a probe, noise, or a listener that was
  * just closing. */
 static bool met_nobody(const opaf_session *s)
@@ -67,7 +60,7 @@ opaf_status opaf_adopt(int socket, opaf_side side, opaf_store *handle, const opa
     *out = NULL;
     opaf_error failure;
     open_request r = {handle, options, side == OPAF_SIDE_ACCEPTED, NET_NO_SOCKET,
-                      clock_seconds() + timeout_of(options)};
+                      clock_seconds() + options_timeout(options)};
     bool again = false;
     net_tune(socket);
     return attempt(&r, socket, out, &again, error ? error : &failure);
@@ -77,7 +70,7 @@ opaf_status opaf_connect(const char *address, opaf_store *handle, const opaf_opt
                          opaf_session **out, opaf_error *error)
 {
     *out = NULL;
-    double timeout = timeout_of(options);
+    double timeout = options_timeout(options);
     open_request r = {handle, options, false, NET_NO_SOCKET, clock_seconds() + timeout};
     for (;;) {
         int fd = NET_NO_SOCKET;
@@ -101,7 +94,7 @@ opaf_status opaf_accept(opaf_listener *listener, opaf_store *handle, const opaf_
                         opaf_session **out, opaf_error *error)
 {
     *out = NULL;
-    double timeout = timeout_of(options);
+    double timeout = options_timeout(options);
     /* A silent connection gives way once another one waits behind it. */
     open_request r = {handle, options, true, listener->fd, clock_seconds() + timeout};
     opaf_error failure = {0};

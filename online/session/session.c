@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/fork.h"
 #include "online/inspect.h"
 #include "online/session/job.h"
 
@@ -17,6 +18,8 @@ opaf_status session_create(int fd, tls_setup setup, const opaf_options *options,
         (void)close(fd);
         return FAIL_MEMORY(error);
     }
+    s->generation = fork_generation();
+    fork_withhold(fd);
     s->options = options_copy(options);
     s->interrupt = NET_NO_SOCKET;
     s->opened_at = clock_seconds();
@@ -89,8 +92,21 @@ void inspect_blocks(opaf_session *session, double *seconds)
 
 void opaf_session_abort(opaf_session *session, const char *reason)
 {
-    channel_end(&session->channel, reason);
+    if (!fork_is_inherited(session->generation)) {
+        channel_end(&session->channel, reason);
+    }
     job_clear(session);
+}
+
+/* Closing sends nothing, so it is safe in a child too. There the socket is gone already. */
+static void close_channel(opaf_session *s)
+{
+    net_socket *end = &s->channel.transport.socket;
+    if (!fork_is_inherited(s->generation)) {
+        fork_close_withheld(end->fd);
+    }
+    end->fd = NET_NO_SOCKET;
+    channel_close(&s->channel);
 }
 
 void opaf_session_close(opaf_session *session)
@@ -98,7 +114,7 @@ void opaf_session_close(opaf_session *session)
     if (!session) {
         return;
     }
-    channel_close(&session->channel);
+    close_channel(session);
     job_clear(session);
     executor_free(session->executor);
     arena_free(&session->material);

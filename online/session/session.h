@@ -34,6 +34,7 @@ typedef struct {
 } job;
 
 struct opaf_session {
+    uint64_t generation; /* Of the only process that may use it. */
     opaf_options options;
     channel channel;
     int interrupt; /* For the handshake and for idle waits: see `wait_limit`. */

@@ -85,7 +85,7 @@ static opaf_status retire(store *s, const needed_chunks *needs, size_t count, hi
         return OPAF_OK;
     }
     TRY(history_save(&s->home, seen, error));
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     for (size_t i = 1; i < count && i < s->ledger.count; i++) {
         if (is_finished(&needs[i])) {
             secret_wipe(ledger_edit_segment(&s->ledger, i), sizeof(segment));
@@ -96,7 +96,7 @@ static opaf_status retire(store *s, const needed_chunks *needs, size_t count, hi
 
 static opaf_status reclaim(store *s, opaf_error *error)
 {
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     size_t count = s->ledger.count;
     needed_chunks *needs = calloc(count, sizeof *needs);
     /* The sync: a cursor that is not yet durable must not cost the records behind it. */
@@ -114,6 +114,7 @@ static opaf_status reclaim(store *s, opaf_error *error)
 
 opaf_status admin_begin(store *s, double timeout, opaf_error *error)
 {
+    TRY(store_make_own(s, error));
     TRY(lock_acquire(&s->locks, LOCK_ADMIN, timeout, error));
     opaf_status status = reclaim(s, error);
     if (status != OPAF_OK) {
@@ -130,7 +131,7 @@ void admin_end(store *s)
 opaf_status admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_error *error)
 {
     *runs = 0;
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     for (size_t i = 1; i < s->ledger.count; i++) {
         const segment *held = ledger_segment(&s->ledger, i);
         if (held->next < held->end &&
@@ -144,9 +145,25 @@ opaf_status admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_e
         return OPAF_OK;
     }
     /* Nothing is left to move. This must not reach the disk before the above. */
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     memset(ledger_edit_header(&s->ledger)->destination, 0, DIGEST_BYTES);
     return store_commit(s, OPAF_OK, error);
+}
+
+opaf_status store_discard(const char *path, const uint8_t *batch, double timeout, uint64_t *runs,
+                          opaf_error *error)
+{
+    store *s = NULL;
+    opaf_status status = store_attach(path, STORE_TENDED, timeout, &s, error);
+    if (status == OPAF_OK) {
+        status = lock_acquire(&s->locks, LOCK_ADMIN, timeout, error);
+    }
+    if (status == OPAF_OK) {
+        status = admin_discard(s, batch, runs, error);
+        admin_end(s);
+    }
+    store_close(s);
+    return status;
 }
 
 opaf_status store_room_in(const char *path, store_room *out, opaf_error *error)

@@ -11,6 +11,8 @@ STATUS store_create_draft(const char *path, const plan *p, const store_identity 
                           opaf_error *error);
 /* Durably gives the draft its name. OPAF_ERROR_DATA if there is no draft. */
 STATUS store_finish_draft(const char *path, opaf_error *error);
+/* Makes an empty store of the same deal and party as `source`, for a split to fill. */
+STATUS store_create_replica(const char *path, const store *source, opaf_error *error);
 /* Removes the draft, if there is one. */
 void store_remove_draft(const char *path);
 /* Takes back a new store that never got a run. */
@@ -22,6 +24,10 @@ STATUS admin_begin(store *s, double timeout, opaf_error *error);
 void admin_end(store *s);
 /* Gives up the unspent runs of one batch, or of all if `batch` is NULL, and destroys their keys. */
 STATUS admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_error *error);
+/* The same for a store that is not open. It only overwrites the ledger, so it needs no free space
+ * and no sound records. */
+STATUS store_discard(const char *path, const uint8_t *batch, double timeout, uint64_t *runs,
+                     opaf_error *error);
 
 typedef struct {
     uint64_t device;     /* Stores on one file system share its free bytes. */

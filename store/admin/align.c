@@ -49,7 +49,7 @@ static opaf_status align_segment(store *s, size_t index, const run_list *common,
 static opaf_status align_store(store *s, const run_list *common, const history *peer,
                                opaf_error *error)
 {
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     cipher c;
     opaf_status status = cipher_init(&c, &s->plan, s->identity.party, false, error);
     for (size_t i = 1; status == OPAF_OK && i < s->ledger.count; i++) {
@@ -89,8 +89,8 @@ static opaf_status align(store *const stores[2], comparison *c, store_alignment 
 opaf_status admin_align(store *const stores[2], store_alignment *out, opaf_error *error)
 {
     /* In the order in which the online parties lock them. */
-    TRY(store_lock(stores[1], LEDGER_TIMEOUT_SECONDS, error));
-    opaf_status status = store_lock(stores[0], LEDGER_TIMEOUT_SECONDS, error);
+    TRY(store_lock(stores[1], stores[1]->timeout, error));
+    opaf_status status = store_lock(stores[0], stores[0]->timeout, error);
     if (status == OPAF_OK) {
         comparison c = {0};
         status = align(stores, &c, out, error);

@@ -9,6 +9,7 @@
 #include <time.h>
 
 #include "store/internal.h"
+#include "store/keeper.h"
 
 #define DRAFT_SUFFIX ".opaf-draft"
 
@@ -27,8 +28,12 @@ bool store_exists(const char *path)
 }
 
 static opaf_status create_files(const directory *home, const plan *p, store_header *header,
-                                opaf_error *error)
+                                const keeper_address *keeper, opaf_error *error)
 {
+    if (keeper) {
+        memcpy(header->keeper, keeper->id, STORE_ID_BYTES);
+        TRY(keeper_save_path(home, keeper->path, error));
+    }
     TRY(secret_random(header->id, STORE_ID_BYTES, error));
     memcpy(header->plan, p->digest, DIGEST_BYTES);
     TRY(disk_replace(home, FILE_PLAN, &p->encoded, error));
@@ -43,8 +48,8 @@ static opaf_status create_files(const directory *home, const plan *p, store_head
     return status == OPAF_OK ? directory_sync(home, error) : status;
 }
 
-opaf_status store_create_draft(const char *path, const plan *p, const store_identity *identity,
-                               opaf_error *error)
+static opaf_status create_draft(const char *path, const plan *p, const store_identity *identity,
+                                const keeper_address *keeper, opaf_error *error)
 {
     char draft[PATH_MAX];
     TRY(path_join(draft, path, DRAFT_SUFFIX, error));
@@ -56,7 +61,7 @@ opaf_status store_create_draft(const char *path, const plan *p, const store_iden
     store_header header = {.identity = *identity};
     opaf_status status = directory_open(&home, draft, error);
     if (status == OPAF_OK) {
-        status = create_files(&home, p, &header, error);
+        status = create_files(&home, p, &header, keeper, error);
     }
     directory_close(&home);
     secret_wipe(&header, sizeof header);
@@ -64,6 +69,21 @@ opaf_status store_create_draft(const char *path, const plan *p, const store_iden
         store_remove_draft(path);
     }
     return status;
+}
+
+opaf_status store_create_draft(const char *path, const plan *p, const store_identity *identity,
+                               opaf_error *error)
+{
+    return create_draft(path, p, identity, NULL, error);
+}
+
+/* It follows the source from the start, so that a crash cannot leave it free to bind itself. */
+opaf_status store_create_replica(const char *path, const store *source, opaf_error *error)
+{
+    keeper_address keeper = keeper_address_of(source);
+    TRY(create_draft(path, &source->plan, &source->identity,
+                     store_keeps_tag(source) ? &keeper : NULL, error));
+    return store_finish_draft(path, error);
 }
 
 opaf_status store_finish_draft(const char *path, opaf_error *error)

@@ -16,7 +16,7 @@ typedef struct {
     uint64_t runs_spent; /* Used, skipped, discarded or moved to another store. */
     uint64_t file_bytes;
     bool is_bound;         /* To a model's weights. */
-    bool is_moving;        /* An import or a split from it is not finished. */
+    bool is_moving;        /* An import, a split or a move from it is not finished. */
     batch_status *batches; /* Those with unspent runs, in the order of use. The caller frees. */
     size_t batch_count;
 } store_status;

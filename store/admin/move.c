@@ -6,19 +6,22 @@
 #include "base/amount.h"
 #include "base/digest.h"
 #include "store/admin/admin.h"
+#include "store/admin/carry.h"
 #include "store/internal.h"
 
 typedef struct {
     const move_request *request;
     uint8_t destination[DIGEST_BYTES];
-    uint8_t weights[DIGEST_BYTES];
+    carrier binding;
     bool is_resumed;
-    history known; /* To any target. */
+    history known;  /* To any target. */
+    history in_use; /* The part of that in segments which still have unspent runs. */
     history scratch;
     history inherited;
     live_segments held;
     cipher cipher;
     uint8_t *material; /* For store_step_tiles. */
+    size_t used_tiles; /* The most that it has held. */
 } mover;
 
 static opaf_status check_compatible(const store *source, const store *target, opaf_error *error)
@@ -36,21 +39,16 @@ static opaf_status check_compatible(const store *source, const store *target, op
     return OPAF_OK;
 }
 
-/* Needs the ledger. All the stores that share a mask must be bound to the same weights. */
-static opaf_status gather_weights(mover *m, const store *s, opaf_error *error)
-{
-    const uint8_t *bound = ledger_header(&s->ledger)->weights;
-    TRY(store_require_weights(s, digest_is_set(m->weights) ? m->weights : NULL, error));
-    if (digest_is_set(bound)) {
-        memcpy(m->weights, bound, DIGEST_BYTES);
-    }
-    return OPAF_OK;
-}
-
 static opaf_status read_target(mover *m, store *target, opaf_error *error)
 {
     TRY(store_require_not_moving(target, error));
-    TRY(gather_weights(m, target, error));
+    TRY(carry_read_target(&m->binding, target, error));
+    for (size_t i = 1; i < target->ledger.count; i++) {
+        const segment *held = ledger_segment(&target->ledger, i);
+        if (held->next < held->end) {
+            TRY(history_add(&m->in_use, held->batch.deal, held->base, held->end, error));
+        }
+    }
     history_free(&m->scratch);
     TRY(store_known_runs(target, &m->scratch, error));
     if (m->scratch.closed_before > m->known.closed_before) {
@@ -65,12 +63,7 @@ static opaf_status read_source(mover *m, opaf_error *error)
     m->is_resumed =
         memcmp(ledger_header(&source->ledger)->destination, m->destination, DIGEST_BYTES) == 0;
     TRY(m->is_resumed ? OPAF_OK : store_require_not_moving(source, error));
-    /* Party 2 holds a tag of the weights, which means nothing in another deal. */
-    const store_identity *first = &m->request->targets[0]->identity;
-    if (first->party == PARTY_1 ||
-        memcmp(first->deal, source->identity.deal, STORE_ID_BYTES) == 0) {
-        TRY(gather_weights(m, source, error));
-    }
+    TRY(carry_read_source(&m->binding, error));
     live_segments_free(&m->held);
     return live_segments_list(source, &m->held, error);
 }
@@ -84,22 +77,15 @@ static opaf_status read_stores(mover *m, opaf_error *error)
         store *target = request->targets[i];
         memcpy(ids[i], target->id, STORE_ID_BYTES);
         TRY(check_compatible(source, target, error));
-        TRY(store_lock_ledger(target, LEDGER_TIMEOUT_SECONDS, error));
+        TRY(store_lock_ledger(target, target->timeout, error));
         opaf_status status = read_target(m, target, error);
         store_unlock_ledger(target);
         TRY(status);
     }
     TRY(digest_compute(ids, request->target_count * STORE_ID_BYTES, m->destination, error));
-    TRY(store_lock_ledger(source, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(source, source->timeout, error));
     opaf_status status = read_source(m, error);
     store_unlock_ledger(source);
-    if (status == OPAF_OK && request->target_count > 1 && source->identity.party == PARTY_1 &&
-        source->plan.circuit.weight_words > 0 && !digest_is_set(m->weights)) {
-        return FAIL(error, OPAF_ERROR_USAGE,
-                    "the replicas of %s would share one mask for the weights, so they must all "
-                    "serve the same model. Name it with --model.",
-                    source->home.path);
-    }
     return status;
 }
 
@@ -141,11 +127,27 @@ static opaf_status copy_tiles(mover *m, const segment *in, run_range runs, write
     uint64_t total = (runs.end - runs.first) * source->plan.tiles;
     for (uint64_t done = 0, step; done < total; done += step) {
         step = total - done < store_step_tiles(source) ? total - done : store_step_tiles(source);
+        m->used_tiles = step > m->used_tiles ? step : m->used_tiles;
         TRY(store_read(source, &m->cipher, in, runs.first, done, step, m->material, NULL, error));
         TRY(writer_append(w, m->material, step, error));
         TRY(writer_publish(w, in->batch.run_seconds, done + step == total, error));
     }
     return OPAF_OK;
+}
+
+static opaf_status copy_runs(mover *m, const segment *in, run_range runs, store *target,
+                             opaf_error *error)
+{
+    batch_info batch = in->batch;
+    carry_batch(&m->binding, target, &batch);
+    writer *w;
+    opaf_status status = writer_open(target, &batch, runs.first, &w, error);
+    secret_wipe(&batch, sizeof batch);
+    if (status == OPAF_OK) {
+        status = copy_tiles(m, in, runs, w, error);
+    }
+    writer_close(w);
+    return status;
 }
 
 /* Counts each target's new runs, and copies them if `copies`. They get keys of their own there, so
@@ -159,14 +161,8 @@ static opaf_status distribute(mover *m, bool copies, uint64_t *added, opaf_error
             for (run_range runs = next_share(m, part, i, part->value.next); runs.first < runs.end;
                  runs = next_share(m, part, i, runs.end)) {
                 added[i] += runs.end - runs.first;
-                if (!copies) {
-                    continue;
-                }
-                writer *w;
-                TRY(writer_open(m->request->targets[i], &part->value.batch, runs.first, &w, error));
-                opaf_status status = copy_tiles(m, &part->value, runs, w, error);
-                writer_close(w);
-                TRY(status);
+                TRY(copies ? copy_runs(m, &part->value, runs, m->request->targets[i], error)
+                           : OPAF_OK);
             }
         }
     }
@@ -196,20 +192,39 @@ static opaf_status check_room(const move_request *request, const uint64_t *added
     return OPAF_OK;
 }
 
-/* Either store may be serving, so each is read again as it is written. */
-static opaf_status mark(mover *m, store *s, opaf_error *error)
+/* Each is read again as it is written: a target may be serving, and a follower may bind either. */
+static opaf_status mark_source(mover *m, bool has_work, opaf_error *error)
 {
-    bool is_source = s == m->request->source;
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
-    opaf_status status = is_source ? read_source(m, error) : gather_weights(m, s, error);
+    store *source = m->request->source;
+    TRY(store_lock_ledger(source, source->timeout, error));
+    opaf_status status = read_source(m, error);
     if (status == OPAF_OK) {
-        store_header *header = ledger_edit_header(&s->ledger);
-        memcpy(header->weights, m->weights, DIGEST_BYTES);
-        if (is_source) {
-            memcpy(header->destination, m->destination, DIGEST_BYTES);
-        }
+        status = carry_mark_source(&m->binding, error);
     }
-    return store_commit(s, status, error);
+    if (status == OPAF_OK && has_work) {
+        memcpy(ledger_edit_header(&source->ledger)->destination, m->destination, DIGEST_BYTES);
+    }
+    return store_commit(source, status, error);
+}
+
+static opaf_status mark_target(mover *m, store *target, opaf_error *error)
+{
+    TRY(store_lock_ledger(target, target->timeout, error));
+    opaf_status status = carry_read_target(&m->binding, target, error);
+    if (status == OPAF_OK) {
+        status = carry_mark_target(&m->binding, target, error);
+    }
+    return store_commit(target, status, error);
+}
+
+static opaf_status mark_stores(mover *m, bool has_work, opaf_error *error)
+{
+    TRY(mark_source(m, has_work, error));
+    for (size_t i = 0; store_masks_weights(m->request->source) && i < m->request->target_count;
+         i++) {
+        TRY(mark_target(m, m->request->targets[i], error));
+    }
+    return OPAF_OK;
 }
 
 /* A target refuses from now on whatever the source did: its spent runs, and the other targets'. */
@@ -230,38 +245,84 @@ static opaf_status pass_on_history(mover *m, store *target, opaf_error *error)
     return history_save(&target->home, &m->scratch, error);
 }
 
-static opaf_status move(mover *m, uint64_t *added, bool *has_begun, opaf_error *error)
+/* A history does not say whether a run was spent here or went elsewhere. But a store that the
+ * dealer filled is the first to hold its runs, so if another knows of them, they came from its
+ * twin. */
+static bool is_as_dealt(const mover *m, const segment *part)
+{
+    const store *source = m->request->source;
+    const store *target = m->request->targets[0];
+    bool may_be_replica =
+        m->inherited.elsewhere > 0 ||
+        (memcmp(source->identity.deal, target->identity.deal, STORE_ID_BYTES) == 0 &&
+         memcmp(source->id, target->id, STORE_ID_BYTES) != 0);
+    /* A batch that was too old to be taken in is known from that attempt alone. */
+    return !may_be_replica && part->batch.dealt_at >= m->known.closed_before &&
+           memcmp(part->batch.deal, source->identity.deal, STORE_ID_BYTES) == 0;
+}
+
+/* Whether every run of the source surely has, or had, a twin in the targets. A replica's runs are
+ * known to its siblings too, and are the only ones. */
+static bool is_copy(const mover *m)
+{
+    for (const live_segment *part = m->held.items; part < m->held.items + m->held.count; part++) {
+        const segment *in = &part->value;
+        const history *twins = is_as_dealt(m, in) ? &m->known : &m->in_use;
+        run_range gap = history_gap(twins, in->batch.deal, in->next, in->end);
+        if (gap.first < gap.end) {
+            return false;
+        }
+    }
+    return m->held.count > 0;
+}
+
+static opaf_status copy_new_runs(mover *m, uint64_t *added, move_outcome *outcome,
+                                 opaf_error *error)
 {
     const move_request *request = m->request;
-    store *source = request->source;
-    TRY(read_stores(m, error));
     TRY(distribute(m, false, added, error));
     bool has_work = m->is_resumed;
     for (size_t i = 0; i < request->target_count; i++) {
         has_work |= added[i] > 0;
     }
-    if (has_work) {
-        TRY(check_room(request, added, error));
-        *has_begun = true;
-        TRY(mark(m, source, error));
-        for (size_t i = 0; digest_is_set(m->weights) && i < request->target_count; i++) {
-            TRY(mark(m, request->targets[i], error));
-        }
-        TRY(distribute(m, true, added, error));
+    /* The replicas of an empty store get their runs later, and their binding now. */
+    if (!has_work && (m->held.count > 0 || request->target_count == 1)) {
+        return OPAF_OK;
     }
+    TRY(carry_check(&m->binding, error));
+    TRY(check_room(request, added, error));
+    *outcome = MOVE_MOVED;
+    TRY(mark_stores(m, has_work, error));
+    TRY(distribute(m, true, added, error));
+    for (size_t i = 0; i < request->target_count; i++) {
+        TRY(carry_finish(request->targets[i], &m->held, error));
+    }
+    return OPAF_OK;
+}
+
+static opaf_status move(mover *m, uint64_t *added, move_outcome *outcome, opaf_error *error)
+{
+    const move_request *request = m->request;
+    store *source = request->source;
+    TRY(carry_begin(&m->binding, request, error));
+    TRY(read_stores(m, error));
+    TRY(copy_new_runs(m, added, outcome, error));
     TRY(store_load_known_runs(source, &m->inherited, error));
     for (size_t i = 0; i < request->target_count; i++) {
         TRY(pass_on_history(m, request->targets[i], error));
     }
+    if (*outcome == MOVE_NOTHING_NEW && is_copy(m)) {
+        *outcome = MOVE_COPY_ERASED;
+    }
     uint64_t erased;
-    return has_work ? admin_discard(source, NULL, &erased, error) : OPAF_OK;
+    return *outcome == MOVE_NOTHING_NEW ? OPAF_OK : admin_discard(source, NULL, &erased, error);
 }
 
-opaf_status store_move_runs(const move_request *request, uint64_t *added, bool *has_begun,
+opaf_status store_move_runs(const move_request *request, uint64_t *added, move_outcome *outcome,
                             opaf_error *error)
 {
     store *source = request->source;
-    *has_begun = false;
+    *outcome = MOVE_NOTHING_NEW;
     if (request->target_count == 0 || request->target_count > MOVE_MAX_TARGETS) {
         return FAIL(error, OPAF_ERROR_USAGE, "runs can move to between 1 and %d stores",
                     MOVE_MAX_TARGETS);
@@ -269,22 +330,24 @@ opaf_status store_move_runs(const move_request *request, uint64_t *added, bool *
     TRY(admin_begin(source, request->timeout, error));
     size_t material_bytes = store_step_tiles(source) * store_tile_bytes(source);
     mover m = {.request = request, .material = malloc(material_bytes)};
-    if (request->weights_digest) {
-        memcpy(m.weights, request->weights_digest, DIGEST_BYTES);
-    }
     opaf_status status =
         m.material ? cipher_init(&m.cipher, &source->plan, source->identity.party, false, error)
                    : FAIL_MEMORY(error);
     if (status == OPAF_OK) {
-        status = move(&m, added, has_begun, error);
+        status = locks_exclude_parties(&source->locks, error);
+    }
+    if (status == OPAF_OK) {
+        status = move(&m, added, outcome, error);
+        locks_admit_parties(&source->locks);
     }
     admin_end(source);
-    secret_free(m.material, material_bytes);
+    secret_free(m.material, m.used_tiles * store_tile_bytes(source));
     cipher_free(&m.cipher);
     live_segments_free(&m.held);
     history_free(&m.inherited);
     history_free(&m.scratch);
     history_free(&m.known);
-    secret_wipe(m.weights, DIGEST_BYTES);
+    history_free(&m.in_use);
+    secret_wipe(&m.binding, sizeof m.binding);
     return status;
 }

@@ -13,9 +13,9 @@ enum {
 };
 
 typedef struct {
-    store *source;
-    store *const
-        *targets; /* Each under the admin lock. Their order decides which gets which runs. */
+    store *source; /* Refused if a party has it open. */
+    /* Each under the admin lock. Their order decides which gets which runs. */
+    store *const *targets;
     size_t target_count;
     /* The weights that every target will serve, or NULL. Parts of a batch share its mask, so party
      * 1 of a model needs this to split, unless one of the stores is bound already. */
@@ -23,11 +23,16 @@ typedef struct {
     double timeout; /* For the source's admin lock. */
 } move_request;
 
+typedef enum {
+    MOVE_NOTHING_NEW, /* The source is as it was. */
+    MOVE_COPY_ERASED, /* Nothing was new, since the source is a second copy of what they got. */
+    MOVE_MOVED        /* On failure: the source may have been marked. */
+} move_outcome;
+
 /* Divides each batch evenly, in a way that the other party repeats. Passes over runs that any
- * target has ever held or been told of, and if that is all of them, leaves the source as it is.
- * Sets `added` for each target. Even on failure, `*has_begun` says whether the source may have been
- * marked. */
-STATUS store_move_runs(const move_request *request, uint64_t *added, bool *has_begun,
+ * target has ever held or been told of. Sets `added` for each target, and `*outcome` even on
+ * failure. Refuses runs whose binding could not go with them. */
+STATUS store_move_runs(const move_request *request, uint64_t *added, move_outcome *outcome,
                        opaf_error *error);
 
 #endif

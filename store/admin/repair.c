@@ -116,7 +116,7 @@ opaf_status store_repair(const char *path, store_verdict *out, opaf_error *error
 {
     *out = (store_verdict){0};
     repair r = {.verdict = out};
-    opaf_status status = store_attach(path, true, &r.store, error);
+    opaf_status status = store_attach(path, STORE_SOLE, 0, &r.store, error);
     if (status == OPAF_OK) {
         status = mend(&r, error);
     }

@@ -52,7 +52,7 @@ opaf_status store_get_status(store *s, store_status *out, opaf_error *error)
     *out = (store_status){0};
     history seen = {0};
     live_segments held = {0};
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     opaf_status status = count(s, &seen, &held, out, error);
     store_unlock_ledger(s);
     history_free(&seen);

@@ -2,7 +2,6 @@
 #include "store/admin/inspect.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "store/internal.h"
 
@@ -94,7 +93,7 @@ opaf_status store_verify(store *s, store_verdict *out, opaf_error *error)
     int pins = -1;
     uint64_t free_bytes;
     bool is_labelled;
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     opaf_status status = check_ledger(s, &held, &pins, out, error);
     store_unlock_ledger(s);
     if (status == OPAF_OK) {
@@ -103,9 +102,7 @@ opaf_status store_verify(store *s, store_verdict *out, opaf_error *error)
     if (status == OPAF_OK) {
         status = verdict_note(out, records_check(&s->records, true, &free_bytes, error), error);
     }
-    if (pins >= 0) {
-        (void)close(pins);
-    }
+    pins_close(pins);
     history_free(&damaged);
     live_segments_free(&held);
     return status;

@@ -75,7 +75,7 @@ opaf_status writer_append(writer *w, const uint8_t *material, size_t tiles, opaf
     return commit(w, status, error);
 }
 
-/* A server that catches up with the writer erases the segment's chain and seed. */
+/* A server that catches up with the writer erases the segment's chain, seed and binding. */
 static opaf_status restore_secrets(writer *w, segment *held, opaf_error *error)
 {
     if (held->next == held->end) {
@@ -84,7 +84,7 @@ static opaf_status restore_secrets(writer *w, segment *held, opaf_error *error)
     w->start.end = STORE_MAX_RUNS;
     TRY(cipher_advance(&w->cipher, &w->start, held->next, error));
     memcpy(held->chain, w->start.chain, CHAIN_BYTES);
-    memcpy(held->batch.batch_seed, w->start.batch.batch_seed, SEED_BYTES);
+    held->batch = w->start.batch;
     return OPAF_OK;
 }
 
@@ -97,7 +97,7 @@ opaf_status writer_publish(writer *w, double run_seconds, bool is_last, opaf_err
     uint64_t runs = is_last
                         ? w->tiles / s->plan.tiles
                         : w->chunks * CHUNK_BYTES / store_run_bytes(&s->plan, s->identity.party);
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     if (w->index >= s->ledger.count ||
         ledger_segment(&s->ledger, w->index)->stream != w->start.stream) {
         store_unlock_ledger(s);
@@ -107,7 +107,7 @@ opaf_status writer_publish(writer *w, double run_seconds, bool is_last, opaf_err
     segment *held = ledger_edit_segment(&s->ledger, w->index);
     bool was_used_up = held->next == held->end;
     held->end = w->start.origin + runs;
-    held->batch.run_seconds = run_seconds;
+    held->batch.run_seconds = w->start.batch.run_seconds = run_seconds;
     return store_commit(s, was_used_up ? restore_secrets(w, held, error) : OPAF_OK, error);
 }
 
@@ -131,7 +131,7 @@ static opaf_status start(writer *w, opaf_error *error)
     w->start.stream |= 1;
     TRY(cipher_init(&w->cipher, &s->plan, s->identity.party, true, error));
     cipher_seek(&w->cipher, &w->start);
-    TRY(store_lock_ledger(s, LEDGER_TIMEOUT_SECONDS, error));
+    TRY(store_lock_ledger(s, s->timeout, error));
     return store_commit(s, add_entry(w, error), error);
 }
 

@@ -20,8 +20,13 @@ static const char *format_of(size_t index)
     return index == 0 ? "opaf-store" : "opaf-segment";
 }
 
-static void pack_header(buffer *out, const store_header *h)
+/* A reader of version 1 passes over a field that it does not know, and drops it on writing. So the
+ * fields whose loss would free a mask, `keeper` and `tag`, make an entry version 2. */
+static void pack_header(buffer *out, uint64_t revision, const store_header *h)
 {
+    bool has_keeper = id_is_set(h->keeper);
+    pack_document(out, format_of(0), has_keeper ? 2 : 1, 10U + has_keeper);
+    pack_uint_field(out, "revision", revision);
     pack_uint_field(out, "party", h->identity.party);
     pack_bytes_field(out, "deal", h->identity.deal, STORE_ID_BYTES);
     pack_bytes_field(out, "key", h->identity.key, STORE_KEY_BYTES);
@@ -31,6 +36,9 @@ static void pack_header(buffer *out, const store_header *h)
     pack_bytes_field(out, "weights", h->weights, DIGEST_BYTES);
     pack_bytes_field(out, "heirs", h->destination, DIGEST_BYTES);
     pack_uint_field(out, "entries", h->entries);
+    if (has_keeper) {
+        pack_bytes_field(out, "keeper", h->keeper, STORE_ID_BYTES);
+    }
 }
 
 static bool unpack_header(document *d, store_header *h)
@@ -44,11 +52,19 @@ static bool unpack_header(document *d, store_header *h)
     unpack_fixed(d, d->root, "weights", h->weights, DIGEST_BYTES);
     unpack_fixed(d, d->root, "heirs", h->destination, DIGEST_BYTES);
     h->entries = unpack_uint(d, d->root, "entries", LEDGER_MAX_ENTRIES);
+    if (unpack_has(d->root, "keeper")) {
+        unpack_fixed(d, d->root, "keeper", h->keeper, STORE_ID_BYTES);
+    }
     return h->identity.party != 0 && h->entries > 0 && h->entries % BLOCK_ENTRIES == 0;
 }
 
-static void pack_segment(buffer *out, const segment *s)
+static void pack_segment(buffer *out, uint64_t revision, const segment *s)
 {
+    bool has_tag = s->next < s->end && digest_is_set(s->batch.tag);
+    bool has_tag_keys = s->next < s->end && s->batch.tag_key_count > 0;
+    pack_document(out, format_of(1), has_tag ? 2 : 1,
+                  12U + has_tag + has_tag_keys + s->batch.is_partial);
+    pack_uint_field(out, "revision", revision);
     pack_uint_field(out, "stream", s->stream);
     pack_bytes_field(out, "batch", s->batch.id, STORE_ID_BYTES);
     pack_bytes_field(out, "deal", s->batch.deal, STORE_ID_BYTES);
@@ -60,6 +76,30 @@ static void pack_segment(buffer *out, const segment *s)
     pack_uint_field(out, "next", s->next);
     pack_uint_field(out, "end", s->end);
     pack_bytes_field(out, "chain", s->chain, CHAIN_BYTES);
+    if (has_tag) {
+        pack_bytes_field(out, "tag", s->batch.tag, DIGEST_BYTES);
+    }
+    if (has_tag_keys) {
+        pack_bytes_field(out, "tag_keys", s->batch.tag_keys,
+                         s->batch.tag_key_count * STORE_KEY_BYTES);
+    }
+    if (s->batch.is_partial) {
+        pack_uint_field(out, "partial", 1);
+    }
+}
+
+static void unpack_binding(document *d, batch_info *batch)
+{
+    if (unpack_has(d->root, "tag")) {
+        unpack_fixed(d, d->root, "tag", batch->tag, DIGEST_BYTES);
+    }
+    if (unpack_has(d->root, "tag_keys")) {
+        size_t count = unpack_bytes(d, d->root, "tag_keys").left / STORE_KEY_BYTES;
+        batch->tag_key_count = smaller(count, BATCH_MAX_TAG_KEYS);
+        unpack_fixed(d, d->root, "tag_keys", batch->tag_keys,
+                     batch->tag_key_count * STORE_KEY_BYTES);
+    }
+    batch->is_partial = unpack_has(d->root, "partial") && unpack_uint(d, d->root, "partial", 1);
 }
 
 static bool unpack_segment(document *d, segment *s)
@@ -75,6 +115,7 @@ static bool unpack_segment(document *d, segment *s)
     s->base = unpack_uint(d, d->root, "base", s->next);
     s->origin = unpack_uint(d, d->root, "origin", s->base);
     unpack_fixed(d, d->root, "chain", s->chain, CHAIN_BYTES);
+    unpack_binding(d, &s->batch);
     return isfinite(s->batch.run_seconds) && s->batch.run_seconds >= 0;
 }
 
@@ -97,12 +138,10 @@ static opaf_status frame(const buffer *text, size_t index, uint8_t out[ENTRY_BYT
 opaf_status entry_encode(const entry *e, size_t index, uint8_t out[ENTRY_BYTES], opaf_error *error)
 {
     buffer text = {0};
-    pack_document(&text, format_of(index), STORE_VERSION, index == 0 ? 10 : 12);
-    pack_uint_field(&text, "revision", e->revision);
     if (index == 0) {
-        pack_header(&text, &e->header);
+        pack_header(&text, e->revision, &e->header);
     } else {
-        pack_segment(&text, &e->segment);
+        pack_segment(&text, e->revision, &e->segment);
     }
     opaf_status status = frame(&text, index, out, error);
     buffer_free(&text);
@@ -130,7 +169,7 @@ opaf_status entry_decode(const uint8_t bytes[ENTRY_BYTES], size_t index, entry *
         return FAIL(error, OPAF_ERROR_DATA, "not a valid %s: it is too long", format_of(index));
     }
     document d;
-    TRY(unpack_document(&d, text, size, format_of(index), STORE_VERSION, error));
+    TRY(unpack_document(&d, text, size, format_of(index), ENTRY_VERSION, error));
     out->revision = unpack_uint(&d, d.root, "revision", INT64_MAX);
     bool is_valid =
         index == 0 ? unpack_header(&d, &out->header) : unpack_segment(&d, &out->segment);
@@ -146,4 +185,10 @@ bool digest_is_set(const uint8_t digest[DIGEST_BYTES])
 {
     static const uint8_t zeros[DIGEST_BYTES];
     return CRYPTO_memcmp(digest, zeros, DIGEST_BYTES) != 0;
+}
+
+bool id_is_set(const uint8_t id[STORE_ID_BYTES])
+{
+    static const uint8_t zeros[STORE_ID_BYTES];
+    return memcmp(id, zeros, STORE_ID_BYTES) != 0;
 }

@@ -5,11 +5,12 @@
 #include "store/store.h"
 
 enum {
-    STORE_VERSION = 1,
+    ENTRY_VERSION = 2, /* The newest. An entry is written in the lowest that is safe. */
     ENTRY_BYTES = 512, /* One sector, which a disk writes completely or not at all. */
     BLOCK_ENTRIES = 8,
     LEDGER_MAX_ENTRIES = STORE_MAX_BATCHES + BLOCK_ENTRIES,
-    CHAIN_BYTES = 32
+    CHAIN_BYTES = 32,
+    BATCH_MAX_TAG_KEYS = 3
 };
 
 /* The bound on run numbers. */
@@ -21,7 +22,8 @@ typedef struct {
     uint8_t id[STORE_ID_BYTES]; /* This directory's own. Replicas differ in it. */
     uint8_t plan[DIGEST_BYTES];
     uint8_t weights[DIGEST_BYTES];     /* Secret. Zeros until the store is bound. */
-    uint8_t destination[DIGEST_BYTES]; /* Names the stores that its runs are moving to, or zeros. */
+    uint8_t destination[DIGEST_BYTES]; /* Names where its runs are moving to, or zeros. */
+    uint8_t keeper[STORE_ID_BYTES];    /* An unbound replica's: see store/keeper.h. Or zeros. */
     uint64_t entries;                  /* In the ledger, with this one. */
 } store_header;
 
@@ -32,6 +34,11 @@ typedef struct {
     uint64_t dealt_at;              /* Microseconds since 1970. */
     double run_seconds;             /* The dealer's time for each run. */
     uint8_t batch_seed[SEED_BYTES]; /* Secret. Zeros at party 2. */
+    /* These come from the deals that the batch has left: see store/binding.h. */
+    uint8_t tag[DIGEST_BYTES]; /* At party 2, that of the first which was bound. Or zeros. */
+    uint8_t tag_keys[BATCH_MAX_TAG_KEYS][STORE_KEY_BYTES]; /* Secret. At party 1. */
+    size_t tag_key_count;
+    bool is_partial; /* The rest of it may yet arrive, in a store that was unbound. */
 } batch_info;
 
 /* Consecutive runs of a batch, within one stream of records. Every other entry is one of these.
@@ -61,7 +68,8 @@ STATUS entry_check(const uint8_t bytes[ENTRY_BYTES], size_t index, bool *is_soun
 /* Takes any bytes, and does not look at their checksum. */
 STATUS entry_decode(const uint8_t bytes[ENTRY_BYTES], size_t index, entry *out, opaf_error *error);
 
-/* Whether an optional digest is present. */
+/* Whether an optional digest or ID is present. */
 bool digest_is_set(const uint8_t digest[DIGEST_BYTES]);
+bool id_is_set(const uint8_t id[STORE_ID_BYTES]);
 
 #endif

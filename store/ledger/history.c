@@ -8,6 +8,10 @@
 
 #define HISTORY_FORMAT "opaf-history"
 
+enum {
+    HISTORY_VERSION = 1
+};
+
 /* The file holds the ranges as they lie in memory, which is little-endian. */
 _Static_assert(sizeof(run_range) == STORE_ID_BYTES + 16, "a range has no padding");
 
@@ -130,7 +134,7 @@ opaf_status history_decode(const void *bytes, size_t size, history *out, opaf_er
 {
     *out = (history){0};
     document d;
-    TRY(unpack_document(&d, bytes, size, HISTORY_FORMAT, STORE_VERSION, error));
+    TRY(unpack_document(&d, bytes, size, HISTORY_FORMAT, HISTORY_VERSION, error));
     cursor ranges = unpack_bytes(&d, d.root, "ranges");
     if (ranges.left > 0) {
         buffer_append(&out->ranges, ranges.next, ranges.left);
@@ -179,7 +183,7 @@ opaf_status history_load(const directory *home, history *out, opaf_error *error)
 opaf_status history_save(const directory *home, const history *h, opaf_error *error)
 {
     buffer file = {0};
-    pack_document(&file, HISTORY_FORMAT, STORE_VERSION, 3);
+    pack_document(&file, HISTORY_FORMAT, HISTORY_VERSION, 3);
     pack_bytes_field(&file, "ranges", h->ranges.data, h->ranges.size);
     pack_uint_field(&file, "elsewhere", h->elsewhere);
     pack_uint_field(&file, "closed_before", h->closed_before);

@@ -1,9 +1,12 @@
 #include "store/ledger/ledger.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+
+#include "base/fork.h"
 
 /* A block is a page of entries, then a page of their second copies. */
 typedef uint8_t block[2][BLOCK_ENTRIES][ENTRY_BYTES];
@@ -201,7 +204,7 @@ opaf_status ledger_vacancy(ledger *l, size_t *index, opaf_error *error)
 opaf_status ledger_open(ledger *l, const directory *home, opaf_error *error)
 {
     *l = (ledger){.home = home, .fd = -1};
-    opaf_status status = disk_open(home, FILE_LEDGER, &l->fd, error);
+    opaf_status status = disk_open_ledger(home, &l->fd, error);
     if (status == OPAF_ERROR_DATA) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "%s is not a store: it has no file named " FILE_LEDGER ". The stores are "
@@ -215,7 +218,7 @@ opaf_status ledger_create(ledger *l, const directory *home, const store_header *
                           opaf_error *error)
 {
     *l = (ledger){.home = home};
-    l->fd = openat(home->fd, FILE_LEDGER, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    l->fd = fork_open_withheld(home->fd, FILE_LEDGER, O_RDWR | O_CREAT | O_EXCL);
     if (l->fd < 0) {
         return FAIL_ERRNO(error, "cannot create %s/" FILE_LEDGER, home->path);
     }
@@ -231,8 +234,65 @@ opaf_status ledger_create(ledger *l, const directory *home, const store_header *
 void ledger_close(ledger *l)
 {
     if (l->fd >= 0) {
-        (void)close(l->fd);
+        fork_close_withheld(l->fd);
     }
     secret_free(l->slots, l->count * sizeof *l->slots);
     *l = (ledger){.fd = -1};
+}
+
+static opaf_status find_header(const directory *home, int fd, uint8_t image[ENTRY_BYTES],
+                               bool *is_present, opaf_error *error)
+{
+    for (size_t copy = 0; copy < 2 && !*is_present; copy++) {
+        if (!disk_read(fd, image, ENTRY_BYTES, offset_of(0, copy))) {
+            return FAIL_ERRNO(error, "cannot read %s/" FILE_LEDGER, home->path);
+        }
+        TRY(entry_check(image, 0, is_present, error));
+    }
+    return OPAF_OK;
+}
+
+static bool is_missing(const directory *home)
+{
+    return faccessat(home->fd, FILE_LEDGER, F_OK, 0) != 0 && errno == ENOENT;
+}
+
+opaf_status ledger_is_present(const directory *home, bool *is_present, opaf_error *error)
+{
+    *is_present = false;
+    if (is_missing(home)) {
+        return OPAF_OK;
+    }
+    int fd;
+    uint8_t image[ENTRY_BYTES];
+    TRY(disk_open(home, FILE_LEDGER, &fd, error));
+    opaf_status status = find_header(home, fd, image, is_present, error);
+    secret_wipe(image, sizeof image);
+    (void)close(fd);
+    return status;
+}
+
+static bool erase(int fd)
+{
+    static const block zeros;
+    off_t size = lseek(fd, 0, SEEK_END);
+    bool is_done = size >= 0 && disk_write(fd, zeros, ENTRY_BYTES, offset_of(0, 0)) &&
+                   disk_write(fd, zeros, ENTRY_BYTES, offset_of(0, 1)) && fdatasync(fd) == 0;
+    for (uint64_t at = 0; is_done && at < (uint64_t)size; at += sizeof zeros) {
+        is_done = disk_write(fd, zeros, smaller(sizeof zeros, (uint64_t)size - at), at);
+    }
+    return is_done && fdatasync(fd) == 0;
+}
+
+opaf_status ledger_erase(const directory *home, opaf_error *error)
+{
+    if (is_missing(home)) {
+        return OPAF_OK;
+    }
+    int fd;
+    TRY(disk_open(home, FILE_LEDGER, &fd, error));
+    opaf_status status =
+        erase(fd) ? OPAF_OK : FAIL_ERRNO(error, "cannot erase %s/" FILE_LEDGER, home->path);
+    (void)close(fd);
+    return status;
 }

@@ -33,6 +33,11 @@ STATUS ledger_create(ledger *l, const directory *home, const store_header *heade
                      opaf_error *error);
 void ledger_close(ledger *l);
 
+/* For a ledger that nobody has loaded. Whether there is one, with a sound copy of its header. */
+STATUS ledger_is_present(const directory *home, bool *is_present, opaf_error *error);
+/* Durably overwrites it with zeros, if there is one. While it is present, it is whole. */
+STATUS ledger_erase(const directory *home, opaf_error *error);
+
 /* Catches up with the file, and forgets edits that were not committed. Of the damage that it may
  * find, only a lost header is a failure. Pointers to entries die. */
 STATUS ledger_load(ledger *l, opaf_error *error);

@@ -220,7 +220,7 @@ static int open_environment(records *r, uint64_t file_bytes)
     int code = mdb_env_create(&r->env);
     code = code ? code : mdb_env_set_mapsize(r->env, r->map_bytes);
     code = code ? code : mdb_env_set_maxreaders(r->env, MAX_READERS);
-    code = code ? code : mdb_env_open(r->env, r->home->path, MDB_NOTLS, 0600);
+    code = code ? code : mdb_env_open(r->env, r->home->absolute, MDB_NOTLS, 0600);
     code = code ? code : mdb_env_get_fd(r->env, &r->fd);
     if (code != 0) {
         return code;

@@ -10,6 +10,7 @@ import os
 import resource
 import socket
 import subprocess
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -169,6 +170,17 @@ def module_programs(tmp_path_factory):
     runner = Programs(tmp_path_factory.mktemp("module"))
     yield runner
     runner.stop_all()
+
+
+@pytest.fixture
+def other_disk(tmp_path):
+    """An empty folder on another file system than the test's own."""
+    for parent in ("/dev/shm", "/var/tmp"):
+        if os.access(parent, os.W_OK) and os.stat(parent).st_dev != tmp_path.stat().st_dev:
+            with tempfile.TemporaryDirectory(dir=parent) as folder:
+                yield Path(folder)
+            return
+    pytest.skip("needs a second file system")
 
 
 @pytest.fixture

@@ -41,6 +41,15 @@ def test_gnu_parallel_deals_batches_that_import_gathers(programs, recipe):
     gather_and_spend(rig, recipe, out, 6)
 
 
+def test_gathering_on_another_file_system_leaves_no_key(programs, recipe, other_disk):
+    rig = Rig(programs, runs=0)
+    (programs.folder / "out").mkdir()
+    with open(rig.batch(2, "out/1")[0] / "ledger", "rb") as old:
+        recipe("gather.sh", 1, "out", other_disk / "live")
+        assert set(old.read()) == {0}
+    assert rig.left([other_disk / "live"]) == [2]
+
+
 def test_the_tasks_of_a_job_array_do_too(programs, recipe):
     """Without Slurm, which scripts/test-slurm adds."""
     rig = Rig(programs, runs=0)

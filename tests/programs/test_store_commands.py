@@ -1,12 +1,18 @@
 """Delivering, dividing and restoring stores."""
 
+import fcntl
+import re
 import shutil
 import stat
 
+import numpy as np
 import pytest
+from network import listening_port
 from store_rig import Rig
 
 pytestmark = pytest.mark.any_backend
+
+LEDGER_LOCK_BYTE = 2
 
 
 def test_status_counts_and_warns(programs):
@@ -44,14 +50,80 @@ def test_nothing_is_imported_twice(programs):
     rig = Rig(programs, runs=2)
     batch = rig.batch(2)
     copies = [rig.copy(batch[0], "copy"), rig.copy(rig.stores[0], "backup")]
+    later = [rig.copy(copy, f"later-{copy.name}") for copy in copies]
     for store, source in zip(rig.stores, batch, strict=True):
         rig.store("import", store, source)
     assert rig.store("import", rig.stores[0], batch[0], *copies)["runs_added"] == 0
     rig.evaluate(4)
     rig.generate(1)  # The spent batches now leave the ledger.
-    assert rig.store("import", rig.stores[0], *copies) == {"runs_added": 0, "runs_left": 1}
+    assert rig.store("import", rig.stores[0], *later) == {"runs_added": 0, "runs_left": 1}
     assert programs.status(rig.stores[0])["runs_spent"] == 4
-    assert rig.left(copies) == [2, 2]
+    assert rig.left([*copies, *later]) == [0] * 4
+
+
+def chains(store):
+    """The keys of a ledger's segments, found as docs/store.md describes them."""
+    ledger = (store / "ledger").read_bytes()
+    return set(re.findall(rb"\xa5chain\xc4\x20(.{32})", ledger, re.S)) - {bytes(32)}
+
+
+def test_a_batch_that_is_delivered_twice_keeps_no_key(programs):
+    rig = Rig(programs, runs=1)
+    batch = rig.batch(2)[0]
+    copy = rig.copy(batch, "copy")
+    assert chains(copy)
+    programs.run("opaf", "store", "import", rig.stores[0], batch)
+    assert "destroyed" in programs.run("opaf", "store", "import", rig.stores[0], copy).stderr
+    assert not chains(copy)
+    assert not chains(batch)
+
+
+def test_runs_that_are_known_and_have_no_twin_keep_their_keys(programs):
+    rig = Rig(programs, runs=4)
+    old = rig.batch(2)[0]
+    rig.store("split", rig.stores[0], "east", "west")
+    assert "discard west --all" in programs.run("opaf", "store", "import", "east", "west").stderr
+
+    # With its history lost, a store takes no older batch, however often it is offered.
+    (programs.folder / "east" / "history").write_bytes(b"damage")
+    rig.store("verify", "--repair", "east")
+    for _ in range(2):
+        assert rig.store("import", "east", old)["runs_added"] == 0
+    assert rig.left(["west", old]) == [2, 2]
+
+
+def test_a_store_that_is_being_served_is_not_emptied(programs):
+    rig = Rig(programs, runs=2)
+    live, inbox = rig.stores[0], rig.batch(3)[0]
+    np.save(programs.folder / "x.npy", np.zeros(1, np.uint64))
+    files = "--store", live, "--input", "x.npy", "-o", "y.npy"
+    party = programs.start("opaf-online", "eval", *files, "--listen", "127.0.0.1:0")
+    listening_port(party)
+    assert "being served" in programs.fail("opaf", "store", "import", inbox, live)
+    assert "being served" in programs.fail("opaf", "store", "split", live, "east", "west")
+    assert "in use" in programs.fail("opaf", "store", "move", live, "elsewhere")
+    assert rig.left([live, inbox]) == [2, 3]
+    assert rig.store("import", live, inbox)["runs_left"] == 5
+
+
+def test_a_wait_for_the_ledger_ends_at_the_timeout(programs):
+    rig = Rig(programs, runs=1)
+    store, inbox = rig.stores[0], rig.batch(1)[0]
+    np.save(programs.folder / "x.npy", np.zeros(1, np.uint64))
+    files = "--store", store, "--input", "x.npy", "-o", "y.npy"
+    commands = [
+        ["opaf-online", "eval", *files, "--listen", "127.0.0.1:0"],
+        ["opaf", "store", "status", store],
+        ["opaf", "store", "verify", store],
+        ["opaf", "store", "import", store, inbox],
+        ["opaf", "store", "import", inbox, store],
+        ["opaf", "store", "split", store, "east", "west"],
+        ["opaf", "store", "discard", store, "--all"],
+    ]
+    with open(store / "ledger", "r+b") as ledger:
+        fcntl.lockf(ledger, fcntl.LOCK_EX, 1, LEDGER_LOCK_BYTE)
+        for command in commands:
+            assert "busy after 0.02 seconds" in programs.fail(*command, "--timeout", 0.02)
 
 
 def test_the_wrong_batch_is_refused_and_kept(programs):

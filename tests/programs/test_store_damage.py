@@ -135,12 +135,12 @@ def test_a_lost_history_closes_the_store_to_older_batches(rig):
 def test_a_newer_format_is_refused_by_name(rig):
     ledger = rig.stores[0] / "ledger"
     contents = bytearray(ledger.read_bytes())
-    header = contents[:480].replace(b"version\x01", b"version\x02")
+    header = contents[:480].replace(b"version\x01", b"version\x03")
     contents[:512] = contents[4096:4608] = header + hashlib.sha256(header).digest()
     ledger.write_bytes(contents)
     for command in (["status"], ["verify", "--repair"]):
         message = rig.programs.fail("opaf", "store", *command, rig.stores[0])
-        assert "opaf-store has format version 2" in message
+        assert "opaf-store has format version 3" in message
     assert ledger.read_bytes() == contents
 
 

@@ -286,3 +286,17 @@ def test_too_little_disk_is_refused_first(programs):
 
     night = "opaf-dealer", "generate", rig.job.plan, "--until", "00:00", "-o", "night", "--json"
     assert '"disk limit"' in programs.run(*night, env=small).stdout
+
+
+def test_a_discard_needs_no_free_space(programs):
+    """It overwrites the ledger in place, even with spent runs to clear away and no lock file."""
+    rig = Rig(programs, runs=1)
+    rig.generate(3)
+    rig.evaluate()
+    store, log = rig.stores[0], programs.folder / "calls"
+    (store / "lock.mdb").unlink()
+    before = {file: file.stat().st_size for file in store.iterdir()}
+    programs.run("opaf", "store", "discard", store, "--all", env=with_fault("space 0", log))
+    assert {call.split(" ", 1)[1] for call in read_calls(log)} == {str(store / "ledger")}
+    assert {file: file.stat().st_size for file in store.iterdir()} == before
+    assert rig.left() == [0, 2]

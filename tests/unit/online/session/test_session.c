@@ -9,10 +9,14 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include <opaf/opaf.h>
 
 #include "dealer/generate/generate.h"
+#include "net/listener.h"
+#include "online/handles.h"
 #include "protocols/function.h"
 
 enum {
@@ -204,6 +208,98 @@ static void a_disagreement_ends_the_session(void **state)
     assert_runs_left(two, RUNS);
 }
 
+/* A child cannot use cmocka's assertions. */
+static bool refuses_inherited_session(party *p)
+{
+    uint64_t left = 0;
+    bool is_refused = evaluate(p) == OPAF_ERROR_USAGE && strstr(p->error.message, "fork()") &&
+                      strstr(p->error.message, "preloaded") && preload(p) == OPAF_ERROR_USAGE;
+    opaf_session_abort(p->session, "this must not reach the peer");
+    opaf_session_close(p->session);
+    bool has_store = opaf_store_runs_left(p->store, &left, NULL) == OPAF_OK && left == RUNS - 1;
+    opaf_store_close(p->store);
+    return is_refused && has_store;
+}
+
+static void a_session_stays_with_the_parent_of_a_fork(void **state)
+{
+    pair *two = *state;
+    both(two, preload, 1, OPAF_OK);
+    pid_t child = fork();
+    if (child == 0) {
+        _exit(!refuses_inherited_session(&two->parties[0]));
+    }
+    int status = -1;
+    assert_int_equal(waitpid(child, &status, 0), child);
+    assert_int_equal(status, 0);
+    assert_tanh(two, 1);
+    assert_tanh(two, 1);
+}
+
+/* Otherwise the peer would wait for a party that has gone, and a store would stay in use. */
+static void an_idle_child_holds_no_connection_and_no_lock(void **state)
+{
+    pair *two = *state;
+    party *first = &two->parties[0];
+    int hold[2];
+    char byte = 0;
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, hold), 0);
+    pid_t child = fork();
+    if (child == 0) {
+        (void)close(hold[0]);
+        _exit(write(hold[1], &byte, 1) != 1 || read(hold[1], &byte, 1) != 0);
+    }
+    (void)close(hold[1]);
+    assert_int_equal(read(hold[0], &byte, 1), 1);
+
+    char path[300];
+    snprintf(path, sizeof path, "%s/party1", two->folder);
+    opaf_session_close(first->session);
+    first->session = NULL;
+    opaf_store_close(first->store);
+    assert_ok(opaf_store_open(path, &first->store, &first->error), first->error);
+    assert_int_equal(recv(two->parties[1].socket, &byte, 1, MSG_PEEK | MSG_DONTWAIT), 0);
+    (void)close(hold[0]);
+    assert_int_equal(waitpid(child, NULL, 0), child);
+}
+
+static bool serves_only_on_its_own(opaf_server *inherited, const opaf_model *m, opaf_listener *door)
+{
+    opaf_error error;
+    opaf_server *own = NULL;
+    if (opaf_server_run(inherited, door, &error) != OPAF_ERROR_USAGE ||
+        !strstr(error.message, "fork()") ||
+        opaf_server_create(m, NULL, NULL, NULL, &own, NULL) != OPAF_OK) {
+        return false;
+    }
+    opaf_server_free(inherited);
+    opaf_server_stop(own);
+    return opaf_server_run(own, door, NULL) == OPAF_OK;
+}
+
+static void a_worker_that_stops_leaves_the_listener_open(void **state)
+{
+    (void)state;
+    static const opaf_model unused;
+    opaf_listener *door;
+    opaf_server *server;
+    opaf_error error;
+    assert_ok(opaf_listen("127.0.0.1:0", &door, &error), error);
+    assert_ok(opaf_server_create(&unused, NULL, NULL, NULL, &server, &error), error);
+    pid_t child = fork();
+    if (child == 0) {
+        (void)alarm(60);
+        _exit(!serves_only_on_its_own(server, &unused, door));
+    }
+    int status = -1;
+    assert_int_equal(waitpid(child, &status, 0), child);
+    assert_int_equal(status, 0);
+    int fd;
+    assert_int_equal(net_accept(door, 0, &fd, NULL), OPAF_ERROR_TIMEOUT); /* Not a failure. */
+    opaf_server_free(server);
+    opaf_listener_close(door);
+}
+
 static void options_are_checked(void **state)
 {
     (void)state;
@@ -226,6 +322,11 @@ int main(void)
         cmocka_unit_test_setup_teardown(one_session_carries_many_calls, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_refusal_leaves_the_session_usable, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_disagreement_ends_the_session, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_session_stays_with_the_parent_of_a_fork, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(an_idle_child_holds_no_connection_and_no_lock, set_up,
+                                        tear_down),
+        cmocka_unit_test(a_worker_that_stops_leaves_the_listener_open),
         cmocka_unit_test(options_are_checked),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
