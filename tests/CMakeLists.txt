@@ -19,3 +19,4 @@ endforeach()
 
 add_subdirectory(faults)
 add_subdirectory(fuzz)
+add_subdirectory(sequences)
