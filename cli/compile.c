@@ -7,10 +7,8 @@
 #include "cli/commands.h"
 #include "cli/plan_summary.h"
 #include "cli/range_options.h"
-#include "compiler/accuracy.h"
+#include "compiler/accuracy/verdict.h"
 #include "compiler/onnx/import.h"
-
-#define DEFAULT_TOLERANCE 1e-2
 
 enum {
     MAX_AXES = 64
@@ -124,50 +122,50 @@ static STATUS read_graph(compilation *c, const char *path, opaf_error *error)
     return status;
 }
 
-static STATUS judge_accuracy(const compilation *c, opaf_error *error)
+static void warn_of_error(const compilation *c)
 {
     const accuracy *a = &c->measured;
-    const char *name = c->graph.outputs[a->worst].name;
-    unsigned precision = c->model.plan.precision;
-    bool can_rise = c->options.precision != 0 && precision < LOWER_MAX_PRECISION;
-    const char *advice = can_rise ? "Raise or omit --precision, declare a narrower range"
-                                  : "No higher --precision helps. Declare a narrower range";
-    if (a->error > c->tolerance) {
-        return FAIL(error, OPAF_ERROR_LIMIT,
-                    "the output '%s' is off by %.2g of its largest value on test inputs at "
-                    "precision %u, and the tolerance is %g. %s, bring the values within each "
-                    "tensor to similar sizes, or accept the error with --tolerance",
-                    name, a->error, precision, c->tolerance, advice);
-    }
-    if (a->error > ACCURACY_GOAL) {
-        command_note("warning: the output '%s' is off by %.2g of its largest value on test inputs "
-                     "at precision %u. Check it on your own with `opaf run`",
-                     name, a->error, precision);
-    }
-    for (size_t i = 0; i < c->graph.output_count; i++) {
-        const output_accuracy *o = &a->outputs[i];
-        if (o->is_tiny && o->difference > ACCURACY_GOAL * o->largest) {
-            command_note("warning: the output '%s' is at most %.2g on test inputs, and off by "
-                         "%.2g. If values that small matter, raise --precision or scale them up",
-                         c->graph.outputs[i].name, o->largest, o->difference);
+    const graph *g = &c->graph;
+    for (size_t port = 0; port < g->output_count; port++) {
+        if (a->is_unmoved[port] && g->nodes[g->outputs[port].node].op != GRAPH_CONSTANT) {
+            command_note(
+                "note: the output '%s' is the same on all test inputs, so they say nothing "
+                "of it. It was judged by its proved bound",
+                g->outputs[port].name);
         }
     }
-    return OPAF_OK;
+    if (a->error > ACCURACY_GOAL) {
+        command_note("warning: the output '%s' %s off by %.2g of its size at precision %u. Check "
+                     "it on your own inputs with `opaf run`",
+                     g->outputs[a->worst].name, a->is_blind ? "may be" : "is", a->error,
+                     c->model.plan.precision);
+    }
+    if (a->if_overstated > ACCURACY_GOAL) {
+        command_note("warning: the weights suggest columns of very different sizes under one "
+                     "range. If so, real outputs are far smaller than the tested ones, and less "
+                     "accurate. Give each column its own range with --input-range-from");
+    }
 }
 
 static STATUS describe(const plan *p, const accuracy *a, bool as_json, opaf_error *error)
 {
     if (as_json) {
         json_t *summary = plan_summary_json(p);
-        if (json_object_set_new(summary, "measured_error", json_finite(a->error)) != 0) {
+        if (json_object_set_new(summary, "measured_error", json_finite(a->measured)) != 0 ||
+            json_object_set_new(summary, "error_bound",
+                                a->bound < 1 ? json_finite(a->bound) : json_null()) != 0) {
             json_decref(summary);
             return FAIL_MEMORY(error);
         }
         return json_print(summary, error);
     }
     (void)printf("model, %s suite, precision %u, for one query:\n", p->suite, p->precision);
-    (void)printf(PLAN_SUMMARY_LABEL "%.2g of an output's largest value, measured on %zu inputs\n",
-                 "error", a->error, a->points);
+    (void)printf(PLAN_SUMMARY_LABEL "%.2g of an output's size, measured on %zu inputs\n", "error",
+                 a->measured, a->points);
+    if (a->bound < 1) {
+        (void)printf(PLAN_SUMMARY_LABEL "%.2g at most, proved for every input in range\n", "",
+                     a->bound);
+    }
     plan_summary_print(p);
     return command_flush(error);
 }
@@ -180,8 +178,8 @@ static STATUS compile(compilation *c, const arguments *args, opaf_error *error)
     TRY(output_check_distinct(c->files, c->file_count, error));
     TRY(read_graph(c, operand(args, 0), error));
     TRY(declared_ranges_resolve(&c->ranges, &c->graph, c->options.ranges, error));
-    TRY(lower_measured(&c->graph, &c->options, &c->model, &c->measured, error));
-    TRY(judge_accuracy(c, error));
+    TRY(lower_within(&c->graph, &c->options, c->tolerance, &c->model, &c->measured, error));
+    warn_of_error(c);
 
     const plan *p = &c->model.plan;
     if (c->model_file) {
@@ -225,8 +223,7 @@ static const command_option options[] = {
      "Fraction bits of ordinary values, from 8 to 30 (default: 16 or 20, and more if needed).",
      false},
     {"tolerance", 0, "SHARE",
-     "Refuse a measured error above this share of an output's largest value (default 0.01).",
-     false},
+     "Refuse an error above this share of an output's size (default 0.01).", false},
     {"suite", 0, "NAME", "The activations' protocols: fast (default), opaf or sirnn.", false},
     {"json", 0, NULL, "Print the summary as JSON.", false},
     {0},
@@ -239,9 +236,8 @@ const command compile_command = {
     .description =
         "Widths are proved from the declared range, so no input within it can overflow. The "
         "compiled model stays with party 1. The plan is public: it shows the graph, shapes, "
-        "widths, "
-        "the declared range and the column names in the samples' header. Accuracy is measured on a "
-        "few inputs: check it on your own with "
+        "widths, the declared range and the column names in the samples' header. Accuracy is "
+        "proved for a shallow model, and otherwise measured: check it on your own inputs with "
         "`opaf run` before dealing.\n\n"
         "  opaf compile model.onnx --input-range=-16,16 -o model.opaf --plan model.plan",
     .options = options,

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "compiler/accuracy.h"
+#include "compiler/accuracy/accuracy.h"
 #include "formats/arrays/queries.h"
 
 enum {
@@ -142,7 +142,8 @@ static STATUS lower_as_declared(workload *w, lower_options options, opaf_error *
     opaf_status status =
         declared_ranges_resolve(w->request.ranges, &w->reference, options.ranges, error);
     if (status == OPAF_OK) {
-        status = lower_measured(&w->reference, &options, &w->program, &(accuracy){0}, error);
+        status = lower_measured(&w->reference, &options, ACCURACY_GOAL, &w->program, &(accuracy){0},
+                                error);
     }
     declared_ranges_free(options.ranges);
     return status;
@@ -162,7 +163,8 @@ static STATUS lower_undeclared(workload *w, lower_options options, opaf_error *e
         }
         options.ranges[port] = (input_range){.range = (const double(*)[2])range, .count = 1};
     }
-    return lower_measured(&w->reference, &options, &w->program, &(accuracy){0}, error);
+    return lower_measured(&w->reference, &options, ACCURACY_GOAL, &w->program, &(accuracy){0},
+                          error);
 }
 
 opaf_status workload_of_model(workload *w, opaf_error *error)

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "protocols/fast/spline.h"
+#include "protocols/paper/exponential.h"
 #include "protocols/shares/comparison.h"
 #include "protocols/shares/shares.h"
 
@@ -11,8 +12,7 @@
 
 enum {
     INPUT_GUARD_BITS = 2,
-    EXP_GUARD_BITS = 3, /* The root of exp's result is as small as e^-2. */
-    INTEGER_BITS_STEP = 4
+    EXP_GUARD_BITS = 3 /* The root of exp's result is as small as e^-2. */
 };
 
 typedef struct {
@@ -53,8 +53,7 @@ static const spline *find_spline(lowering *l, const function_spec *spec)
     fitted_spline fresh = {.spec = *spec};
     opaf_error error;
     if (spline_fit(&wanted, &fresh.table, &error) == OPAF_ERROR_LIMIT) {
-        builder_fail(l->b, error.status,
-                     "%s: no table gives %s to %u fraction bits. Lower the --precision",
+        builder_fail(l->b, error.status, "%s: no table gives %s to %u fraction bits",
                      node_label(l->node), function_name(spec->kind), spec->out.scale);
     } else if (!fresh.table) {
         builder_fail(l->b, error.status, "%s", error.message);
@@ -83,12 +82,16 @@ static wire by_spline(lowering *l, const function_spec *spec, wire x)
 static wire by_suite(lowering *l, const function_spec *spec, wire x)
 {
     const model_suite *suite = l->settings->suite;
+    if (spec->out.scale > EXP_MAX_PRECISION || (spec->kind == FUNCTION_EXP && suite->lacks_exp)) {
+        return builder_fail(l->b, OPAF_ERROR_LIMIT,
+                            "%s: the %s suite has no %s to %u fraction bits", node_label(l->node),
+                            suite->name, function_name(spec->kind), spec->out.scale);
+    }
     x = wire_field(l->b, spec->in.bits, x, 0);
     function_result result = suite->build(l->b, spec, &x);
     if (result.max_error_ulp + 1 > suite->max_error) {
         return builder_fail(l->b, OPAF_ERROR_LIMIT,
-                            "%s: the %s suite is up to %.1f units off here, and a model allows %d. "
-                            "Use --suite fast",
+                            "%s: the %s suite is up to %.1f units off here, and a model allows %d",
                             node_label(l->node), suite->name, result.max_error_ulp,
                             suite->max_error - 1);
     }

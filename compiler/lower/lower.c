@@ -8,6 +8,10 @@
 #include "compiler/graph/linear_maps.h"
 #include "compiler/lower/activation.h"
 
+enum {
+    MOST_BITS_FORGONE = 16 /* Of what the outputs need, before needs are ignored. */
+};
+
 static value lower_node(lowering *l, graph_id id, value *values, const node_format *format)
 {
     const graph_node *n = l->node;
@@ -132,11 +136,9 @@ static STATUS describe_ports(const graph *g, const input_range *ranges, const no
     return OPAF_OK;
 }
 
-static STATUS lower_folded(const graph *g, const lower_settings *settings,
-                           const input_range *ranges, node_format *formats, model *out,
-                           opaf_error *error)
+static STATUS write_model(const graph *g, const lower_settings *settings, const input_range *ranges,
+                          node_format *formats, model *out, opaf_error *error)
 {
-    TRY(ranges_prove(g, settings, ranges, formats, error));
     ranges_add_demands(g, formats);
     plan *p = &out->plan;
     *p = (plan){.kind = PLAN_MODEL, .name = "model", .count = 1, .tiles = 1};
@@ -147,21 +149,107 @@ static STATUS lower_folded(const graph *g, const lower_settings *settings,
     return plan_seal(p, error);
 }
 
-opaf_status lower_graph(const graph *g, const lower_options *options, model *out, opaf_error *error)
+/* As write_model, with scales raised to their needs. `coarse` and `f` stay if that fails. */
+static STATUS write_finer_model(const graph *g, const lower_settings *settings,
+                                const input_range *ranges, node_format *coarse, forecast *f,
+                                model *out, opaf_error *error)
+{
+    size_t size = g->node_count * sizeof *coarse;
+    node_format *fine = malloc(size);
+    if (!fine) {
+        return FAIL_MEMORY(error);
+    }
+    forecast finer = {0};
+    opaf_status status =
+        ranges_prove(g, settings, ranges, memcpy(fine, coarse, size), &finer, error);
+    if (status == OPAF_OK) {
+        status = write_model(g, settings, ranges, fine, out, error);
+    }
+    if (status == OPAF_OK) {
+        memcpy(coarse, fine, size);
+        forecast_free(f);
+        *f = finer;
+    } else {
+        model_free(out);
+        forecast_free(&finer);
+    }
+    secret_free(fine, size);
+    return status;
+}
+
+static int most_overstated_bits(const graph *g, const node_format *formats)
+{
+    int most = 0;
+    for (size_t port = 0; port < g->output_count; port++) {
+        most = larger_int(most, formats[g->outputs[port].node].overstated_bits);
+    }
+    return most;
+}
+
+/* Needs follow from magnitudes, so those are found first. Finer scales may pass a ring's or a
+ * table's limit. The outputs then ask for less and less, and at last keep the first scales. The
+ * accuracy check decides whether that will do. */
+static STATUS write_finest_model(const graph *g, const lower_settings *settings,
+                                 const input_range *ranges, node_format *formats, forecast *f,
+                                 model *out, opaf_error *error)
+{
+    for (int extra = round_up(most_overstated_bits(g, formats), SCALE_STEP);
+         extra >= -MOST_BITS_FORGONE; extra -= SCALE_STEP) {
+        TRY(ranges_find_needs(g, settings, f, extra, formats, error));
+        if (!ranges_find_unmet_need(g, formats, &(int){0})) {
+            break;
+        }
+        opaf_status status = write_finer_model(g, settings, ranges, formats, f, out, error);
+        if (status != OPAF_ERROR_LIMIT) {
+            return status;
+        }
+    }
+    return write_model(g, settings, ranges, formats, out, error);
+}
+
+static STATUS lower_folded(const graph *g, const lower_settings *settings,
+                           const input_range *ranges, node_format *formats, forecast *f, model *out,
+                           opaf_error *error)
+{
+    TRY(ranges_prove(g, settings, ranges, formats, f, error));
+    TRY(ranges_find_overstated(g, ranges, formats, error));
+    TRY(write_finest_model(g, settings, ranges, formats, f, out, error));
+
+    TRY(ranges_find_needs(g, settings, f, 0, formats, error));
+    const graph_node *coarse = ranges_find_unmet_need(g, formats, &f->missing_bits);
+    (void)snprintf(f->coarse_node, sizeof f->coarse_node, "%s", coarse ? node_label(coarse) : "");
+    for (size_t port = 0; port < g->output_count; port++) {
+        f->overstated_bits[port] = formats[g->outputs[port].node].overstated_bits;
+    }
+    return OPAF_OK;
+}
+
+opaf_status lower_with_forecast(const graph *g, const lower_options *options, model *out,
+                                forecast *f, opaf_error *error)
 {
     *out = (model){0};
+    *f = (forecast){0};
     lower_settings settings;
     TRY(settings_choose(g, options, &settings, error));
     graph folded;
     TRY(fold_linear_maps(g, &folded, error));
     node_format *formats = calloc(folded.node_count, sizeof *formats);
     opaf_status status =
-        formats ? lower_folded(&folded, &settings, options->ranges, formats, out, error)
+        formats ? lower_folded(&folded, &settings, options->ranges, formats, f, out, error)
                 : FAIL_MEMORY(error);
-    free(formats);
+    secret_free(formats, folded.node_count * sizeof *formats);
     graph_free(&folded);
     if (status != OPAF_OK) {
         model_free(out);
+        forecast_free(f);
     }
+    return status;
+}
+
+opaf_status lower_graph(const graph *g, const lower_options *options, model *out, opaf_error *error)
+{
+    forecast unused;
+    opaf_status status = lower_with_forecast(g, options, out, &unused, error);
+    forecast_free(&unused);
     return status;
 }

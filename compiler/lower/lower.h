@@ -2,7 +2,7 @@
 #ifndef OPAF_COMPILER_LOWER_LOWER_H
 #define OPAF_COMPILER_LOWER_LOWER_H
 
-#include "compiler/graph/graph.h"
+#include "compiler/ranges/forecast.h"
 #include "formats/arrays/array.h"
 #include "formats/plan/model.h"
 
@@ -24,7 +24,11 @@ typedef struct {
     input_range ranges[CIRCUIT_MAX_PORTS];
 } lower_options;
 
-/* The model's plan is sealed. On failure `out` is zeroed. */
+/* The model's plan is sealed. On failure `out` is zeroed. OPAF_ERROR_LIMIT comes with a cause and
+ * no advice, which only trying can give. */
 STATUS lower_graph(const graph *g, const lower_options *options, model *out, opaf_error *error);
+/* The same, and fills `f`, which is zeroed on failure. */
+STATUS lower_with_forecast(const graph *g, const lower_options *options, model *out, forecast *f,
+                           opaf_error *error);
 
 #endif

@@ -7,7 +7,6 @@
 #include "protocols/shares/shares.h"
 
 enum {
-    LOGIT_GUARD_BITS = 2,
     DIVISION_GUARD_BITS = 6
 };
 
@@ -45,8 +44,7 @@ static value below_maximum(lowering *l, const groups *g, value *x)
 {
     builder *b = l->b;
     int integer_bits = larger_int(coarse_integer_bits(x), 0) + 1;
-    int scale = smaller_int(x->scale, l->settings->precision + LOGIT_GUARD_BITS);
-    scale = smaller_int(scale, VALUE_MAX_BITS - integer_bits);
+    int scale = smaller_int(x->scale, softmax_logit_scale(l->settings, x->integer_bits));
     unsigned bits = (unsigned)(integer_bits + scale + SPARE_BITS);
     wire logits = wire_field(b, bits, value_shares(l, x, scale, integer_bits + SPARE_BITS), 0);
     wire best = logits;
@@ -88,17 +86,15 @@ static value reciprocal(lowering *l, const groups *g, value *s)
     return value_halve(l, &y, g->group_bits);
 }
 
-/* The sum adds up its terms' errors, so they have group_bits more scale than the model. Its shares
- * have as many more modulus bits, which dividing by 2^group_bits takes away again. */
+/* The sum's shares have group_bits more modulus bits, which dividing by 2^group_bits takes away. */
 static value softmax(lowering *l, const groups *g, value *x, const node_format *format)
 {
     const lower_settings *settings = l->settings;
-    int scale = settings->precision + g->group_bits;
+    int scale = softmax_term_scale(settings, g->group, format->scale);
     if (ldexp((double)g->group * settings->suite->max_error, -scale) > MAX_SUM_ERROR ||
         settings->precision + DIVISION_GUARD_BITS + g->group_bits + 1 > VALUE_MAX_BITS) {
         builder_fail(l->b, OPAF_ERROR_LIMIT,
-                     "%s: the %s suite cannot normalise %zu values at this precision. Use --suite "
-                     "fast with the default --precision",
+                     "%s: the %s suite cannot normalise %zu values at this precision",
                      node_label(l->node), settings->suite->name, g->group);
         return (value){0};
     }

@@ -18,9 +18,8 @@ static bool fits_a_ring(lowering *l, int bits)
 {
     if (bits > CIRCUIT_MAX_BITS) {
         builder_fail(l->b, OPAF_ERROR_LIMIT,
-                     "%s: it needs a ring of %d bits, and the widest has %d. Declare a narrower "
-                     "--input-range, or lower the --precision",
-                     node_label(l->node), bits, CIRCUIT_MAX_BITS);
+                     "%s: it needs a ring of %d bits, and the widest has %d", node_label(l->node),
+                     bits, CIRCUIT_MAX_BITS);
     }
     return bits <= CIRCUIT_MAX_BITS;
 }

@@ -2,7 +2,7 @@
 #ifndef OPAF_COMPILER_RANGES_INTERVALS_H
 #define OPAF_COMPILER_RANGES_INTERVALS_H
 
-#include "compiler/graph/graph.h"
+#include "compiler/ranges/forecast.h"
 #include "compiler/ranges/settings.h"
 
 typedef struct {
@@ -12,6 +12,7 @@ typedef struct {
 
 typedef struct {
     interval *elements;
+    error_bound *errors; /* NULL for a constant, whose rounding is in its reader's slack. */
     double slack;     /* The bound on the node's own rounding, by which `elements` were widened. */
     int integer_bits; /* Every magnitude is under 2^integer_bits. */
 } node_intervals;
@@ -25,6 +26,8 @@ typedef struct {
 
 /* Fills the elements of node `id`, which is no input, from those of earlier nodes. */
 void intervals_compute(const interval_analysis *a, graph_id id);
+/* Fills the zeroed errors of a node that has this `scale`, once its elements are widened. */
+void errors_compute(const interval_analysis *a, graph_id id, int scale);
 /* Whether its one user may look through the node at its operands. */
 bool intervals_look_through(const interval_analysis *a, graph_id id);
 

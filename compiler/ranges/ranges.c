@@ -6,8 +6,8 @@
  * 1. Integer bits are proved. The operands' intervals give the node's, element by element.
  * 2. The scale is a choice between accuracy and cost. A rounding loses up to a unit of 2^-scale,
  *    so the scale is the model's precision p, plus bits for values that are typically small
- *    (wanted_scale). It is lowered if the integer bits leave too little room, but never under
- *    least_scale: the model is refused instead.
+ *    (wanted_scale), or more if its readers need that (needs.c). It is lowered if the integer
+ *    bits leave too little room, but never under least_scale: the model is refused instead.
  * 3. The node's own roundings are now known. Its intervals are widened by them (rounding_slack),
  *    so that later nodes are proved for what the circuit computes, and not only over the reals.
  *
@@ -27,39 +27,31 @@
 
 enum {
     MAX_SCALE = 100,
-    MAX_ACTIVATION_BITS = 40, /* Tables grow quickly past this. */
-    ORDINARY_EXPONENT = -3,   /* Values from 2^-3 up get no extra fraction bits. */
-    SCALE_STEP = 4,       /* Scales show in the plan, so they follow values only this closely. */
-    INPUT_BITS = 4,       /* Extra for inputs, where they cost nothing. */
-    GUARD_BITS = 4,       /* Extra for the terms of a sum, so that it is rounded once. */
-    RARE_EVENT_BITS = 10, /* Extra for results that may be far smaller than their bound. */
-    TOLERATED_LOSS = 4    /* Of precision, relative to a typical value, before it is refused. */
+    ORDINARY_EXPONENT = -3, /* Values from 2^-3 up get no extra fraction bits. */
+    INPUT_BITS = 4,         /* Extra for inputs, where they cost nothing. */
+    GUARD_BITS = 4,         /* Extra for the terms of a sum, so that it is rounded once. */
+    RARE_RATE_BITS = 20,    /* Extra for Exp, whose results may be far smaller than their bound. */
+    TOLERATED_LOSS = 4      /* Of precision, relative to a typical value, before it is refused. */
 };
 
 typedef struct {
     graph_id last_reader;
     graph_id first_to_free, next_to_free; /* Lists of nodes by last reader, as id + 1. */
-    bool is_inner;                        /* It is more than moved to an output. */
+    bool is_output;                       /* Its intervals are kept to the end. */
     uint32_t sums;                        /* How many of its uses are sums and differences. */
     int guard;                            /* The guard bits in its scale. */
-    double typical;                       /* The largest of its elements'. */
 } node_notes;
 
 typedef struct {
     interval_analysis intervals;
     node_notes *notes;
     node_format *formats;
+    forecast *forecast;
 } analysis;
 
 const char *node_label(const graph_node *n)
 {
     return n->origin ? n->origin : n->op == GRAPH_INPUT ? "an input" : "a node";
-}
-
-/* floor(log2(x)), where 0 counts as an ordinary magnitude. */
-static int exponent_of(double x)
-{
-    return x > 0 ? ilogb(x) : 0;
 }
 
 /* At scale p, a value near 2^e has p + e significant bits. This keeps at least p - 3 of them. */
@@ -71,27 +63,34 @@ static int bits_for_small(double typical)
 static void note_readers(analysis *a)
 {
     const graph *g = a->intervals.graph;
+    for (size_t port = 0; port < g->output_count; port++) {
+        a->notes[g->outputs[port].node].is_output = true;
+    }
     for (graph_id id = (graph_id)g->node_count; id-- > 0;) {
         const graph_node *n = &g->nodes[id];
         node_notes *own = &a->notes[id];
         own->last_reader = own->last_reader > id ? own->last_reader : id;
-        own->next_to_free = a->notes[own->last_reader].first_to_free;
-        a->notes[own->last_reader].first_to_free = id + 1;
+        if (!own->is_output) {
+            own->next_to_free = a->notes[own->last_reader].first_to_free;
+            a->notes[own->last_reader].first_to_free = id + 1;
+        }
         graph_id reader = intervals_look_through(&a->intervals, id) ? own->last_reader : id;
         for (size_t k = 0; k < graph_arity(n->op); k++) {
             node_notes *operand = &a->notes[n->in[k]];
             operand->last_reader = operand->last_reader > reader ? operand->last_reader : reader;
             operand->sums += n->op == GRAPH_ADD || n->op == GRAPH_SUB;
-            operand->is_inner |= own->is_inner || (n->op != GRAPH_GATHER && n->op != GRAPH_CONCAT);
         }
     }
 }
 
 static void release(analysis *a, graph_id id)
 {
-    interval **elements = &a->intervals.nodes[id].elements;
-    secret_free(*elements, a->intervals.graph->nodes[id].count * sizeof **elements);
-    *elements = NULL;
+    node_intervals *known = &a->intervals.nodes[id];
+    size_t count = a->intervals.graph->nodes[id].count;
+    secret_free(known->elements, count * sizeof *known->elements);
+    secret_free(known->errors, count * sizeof *known->errors);
+    known->elements = NULL;
+    known->errors = NULL;
 }
 
 static void declare_input(const graph *g, graph_id id, const input_range *inputs, interval *out)
@@ -134,32 +133,32 @@ static int operand_scale(const analysis *a, const graph_node *n)
  * - An input is rounded by its owner, in the clear, so more bits cost no message.
  * - A sum is no coarser than its operands. One that is small beside the other may be all that is
  *   left after a later difference.
- * - Exp and a final sigmoid give probabilities and rates, whose small values users read by their
- *   leading digits. Nothing in the intervals tells how small those get.
+ * - Exp gives rates, whose small values users read by their leading digits. Nothing in the
+ *   intervals tells how small those get.
  * - A spline's table grows with the significant bits of its result, which are capped. A tanh that
  *   is proved to be small has fewer of them at a given scale, so its cap is higher. */
 static int wanted_scale(const analysis *a, graph_id id, int integer_bits)
 {
     const graph_node *n = &a->intervals.graph->nodes[id];
     const lower_settings *settings = a->intervals.settings;
-    int scale = settings->precision + bits_for_small(a->notes[id].typical);
+    int ordinary = settings->precision + bits_for_small(a->formats[id].typical);
+    int scale = larger_int(ordinary, a->formats[id].needed_scale);
     switch (n->op) {
     case GRAPH_INPUT:
-        return settings->precision + INPUT_BITS +
-               bits_for_small(narrowest_column(a->intervals.nodes[id].elements, n->count));
+        return larger_int(
+            a->formats[id].needed_scale,
+            settings->precision + INPUT_BITS +
+                bits_for_small(narrowest_column(a->intervals.nodes[id].elements, n->count)));
     case GRAPH_CONCAT:
     case GRAPH_ADD:
     case GRAPH_SUB:
         return larger_int(scale, operand_scale(a, n));
     case GRAPH_EXP:
-        return scale + 2 * RARE_EVENT_BITS;
+        return larger_int(scale, ordinary + RARE_RATE_BITS);
     case GRAPH_SIGMOID:
+        return smaller_int(scale, MAX_ACTIVATION_BITS);
     case GRAPH_TANH:
-        if (n->op == GRAPH_TANH) {
-            return smaller_int(scale, MAX_ACTIVATION_BITS - smaller_int(integer_bits, 0));
-        }
-        return smaller_int(scale + (a->notes[id].is_inner ? 0 : RARE_EVENT_BITS),
-                           MAX_ACTIVATION_BITS);
+        return smaller_int(scale, MAX_ACTIVATION_BITS - smaller_int(integer_bits, 0));
     default:
         return scale;
     }
@@ -179,22 +178,12 @@ static bool wants_guard(const analysis *a, graph_id id)
     return n->op == GRAPH_MUL || n->op == GRAPH_MATMUL;
 }
 
-static STATUS refuse(const analysis *a, graph_id id, double bound, int missing_bits,
-                     opaf_error *error)
+static STATUS refuse(const analysis *a, graph_id id, double bound, opaf_error *error)
 {
-    const char *label = node_label(&a->intervals.graph->nodes[id]);
-    int precision = a->intervals.settings->least_precision - missing_bits;
-    if (missing_bits > 0 && precision >= LOWER_MIN_PRECISION) {
-        return FAIL(error, OPAF_ERROR_LIMIT,
-                    "%s: its proved range reaches %.3g, which leaves too few of a value's %d bits "
-                    "for the fraction. Declare a narrower --input-range, or use --precision %d",
-                    label, bound, VALUE_MAX_BITS, precision);
-    }
     return FAIL(error, OPAF_ERROR_LIMIT,
-                "%s: its proved range reaches %.3g, which a value's %d bits cannot hold at any "
-                "useful precision. Declare a narrower --input-range, or bound the values that lead "
-                "to it, as Tanh does",
-                label, bound, VALUE_MAX_BITS);
+                "%s: its proved range reaches %.3g, which leaves too few of a value's %d bits for "
+                "the fraction",
+                node_label(&a->intervals.graph->nodes[id]), bound, VALUE_MAX_BITS);
 }
 
 /* The coarsest scale that leaves a typical value least_precision - TOLERATED_LOSS significant bits.
@@ -202,7 +191,7 @@ static STATUS refuse(const analysis *a, graph_id id, double bound, int missing_b
  * is the exception: its guess is above 1 only if its proved lower bound is. */
 static int least_scale(const analysis *a, graph_id id)
 {
-    int exponent = exponent_of(a->notes[id].typical);
+    int exponent = exponent_of(a->formats[id].typical);
     if (a->intervals.graph->nodes[id].op != GRAPH_EXP) {
         exponent = smaller_int(exponent, 0);
     }
@@ -214,9 +203,8 @@ static STATUS choose_scale(analysis *a, graph_id id, double bound, opaf_error *e
     int integer_bits = bound > 0 ? ilogb(bound) + 1 : 0;
     int room = VALUE_MAX_BITS - 1 - integer_bits; /* The node's own rounding may add a bit. */
     int wanted = smaller_int(wanted_scale(a, id, integer_bits), MAX_SCALE);
-    int least = least_scale(a, id);
-    if (room < 0 || room < smaller_int(least, wanted)) {
-        return refuse(a, id, bound, room < 0 ? 0 : smaller_int(least, wanted) - room, error);
+    if (room < 0 || room < smaller_int(least_scale(a, id), wanted)) {
+        return refuse(a, id, bound, error);
     }
     a->notes[id].guard = wants_guard(a, id) && wanted + GUARD_BITS <= room ? GUARD_BITS : 0;
     a->formats[id].scale = smaller_int(wanted, room) + a->notes[id].guard;
@@ -241,7 +229,7 @@ static double scale_weights(analysis *a, graph_id id)
         return 0;
     }
     double terms = n->op == GRAPH_MATMUL ? (double)n->inner : 1;
-    int gain = round_up(exponent_of(sqrt(terms) * a->notes[n->in[first]].typical), 2);
+    int gain = round_up(exponent_of(sqrt(terms) * a->formats[n->in[first]].typical), 2);
     node_format *weights = &a->formats[n->in[!first]];
     int scale = a->formats[id].scale - a->notes[id].guard + gain;
     weights->scale = larger_int(weights->scale, n->op == GRAPH_MUL ? scale + GUARD_BITS : scale);
@@ -266,8 +254,7 @@ static double rounding_slack(analysis *a, graph_id id)
     }
 }
 
-/* Widens the node's elements, caps their typical magnitudes, and returns their largest magnitude.
- */
+/* Widens the node's elements, caps their typical magnitudes, and returns the largest magnitude. */
 static double widen_elements(analysis *a, graph_id id, double slack)
 {
     interval *elements = a->intervals.nodes[id].elements;
@@ -279,7 +266,7 @@ static double widen_elements(analysis *a, graph_id id, double slack)
         bound = magnitude > bound ? magnitude : bound;
         typical = x->typical > typical ? x->typical : typical;
     }
-    a->notes[id].typical = typical;
+    a->formats[id].typical = typical;
     return bound;
 }
 
@@ -289,7 +276,8 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     node_intervals *known = &a->intervals.nodes[id];
     node_format *format = &a->formats[id];
     known->elements = calloc(n->count, sizeof *known->elements);
-    if (!known->elements) {
+    known->errors = n->op == GRAPH_CONSTANT ? NULL : calloc(n->count, sizeof *known->errors);
+    if (!known->elements || (!known->errors && n->op != GRAPH_CONSTANT)) {
         return FAIL_MEMORY(error);
     }
     if (n->op == GRAPH_INPUT) {
@@ -299,7 +287,7 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     }
     double bound = widen_elements(a, id, 0);
     if (!isfinite(bound)) {
-        return refuse(a, id, bound, 0, error);
+        return refuse(a, id, bound, error);
     }
     if (n->op == GRAPH_GATHER || n->op == GRAPH_NEG || n->op == GRAPH_RELU) {
         format->scale = a->formats[n->in[0]].scale;
@@ -313,8 +301,30 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     format->integer_bits = known->integer_bits =
         bound > 0 ? larger_int(ilogb(bound) + 1, least_integer_bits) : least_integer_bits;
     if (n->op != GRAPH_CONSTANT && format->integer_bits + format->scale > VALUE_MAX_BITS) {
-        return refuse(a, id, bound, 0, error);
+        return refuse(a, id, bound, error);
     }
+    if (known->errors) {
+        errors_compute(&a->intervals, id, format->scale);
+    }
+    return OPAF_OK;
+}
+
+static STATUS record_forecast(analysis *a, size_t port, opaf_error *error)
+{
+    const graph *g = a->intervals.graph;
+    const node_intervals *known = &a->intervals.nodes[g->outputs[port].node];
+    size_t count = g->nodes[g->outputs[port].node].count;
+    element_forecast *out = calloc(count, sizeof *out);
+    if (!out) {
+        return FAIL_MEMORY(error);
+    }
+    error_bound of_constant = {.absolute = ldexp(0.5, -a->formats[g->outputs[port].node].scale)};
+    for (size_t i = 0; i < count; i++) {
+        out[i] = (element_forecast){known->errors ? known->errors[i] : of_constant,
+                                    known->elements[i].typical};
+    }
+    a->forecast->outputs[port] = out;
+    a->forecast->counts[port] = count;
     return OPAF_OK;
 }
 
@@ -327,9 +337,11 @@ static STATUS scale_constant_outputs(analysis *a, opaf_error *error)
         if (g->nodes[port->node].op == GRAPH_CONSTANT) {
             int wanted =
                 smaller_int(VALUE_MAX_BITS / 2 - round_up(format->integer_bits, 8), MAX_SCALE);
+            int room = smaller_int(VALUE_MAX_BITS - 1 - format->integer_bits, MAX_SCALE);
+            wanted = larger_int(wanted, smaller_int(format->needed_scale, room));
             format->scale = larger_int(format->scale, wanted);
             if (format->integer_bits + format->scale >= VALUE_MAX_BITS) {
-                return refuse(a, port->node, ldexp(1, format->integer_bits), 0, error);
+                return refuse(a, port->node, ldexp(1, format->integer_bits), error);
             }
         }
     }
@@ -340,22 +352,39 @@ static STATUS analyse(analysis *a, const input_range *inputs, opaf_error *error)
 {
     note_readers(a);
     for (graph_id id = 0; id < a->intervals.graph->node_count; id++) {
+        node_format *format = &a->formats[id];
+        *format = (node_format){.needed_scale = format->needed_scale,
+                                .overstated_bits = format->overstated_bits};
         TRY(analyse_node(a, id, inputs, error));
         for (graph_id next = a->notes[id].first_to_free; next != 0;) {
             release(a, next - 1);
             next = a->notes[next - 1].next_to_free;
         }
     }
-    return scale_constant_outputs(a, error);
+    TRY(scale_constant_outputs(a, error));
+    for (size_t port = 0; port < a->intervals.graph->output_count; port++) {
+        TRY(record_forecast(a, port, error));
+    }
+    return OPAF_OK;
+}
+
+void forecast_free(forecast *f)
+{
+    for (size_t port = 0; port < LENGTH(f->outputs); port++) {
+        secret_free(f->outputs[port], f->counts[port] * sizeof *f->outputs[port]);
+    }
+    *f = (forecast){0};
 }
 
 opaf_status ranges_prove(const graph *g, const lower_settings *settings, const input_range *inputs,
-                         node_format *formats, opaf_error *error)
+                         node_format *formats, forecast *out, opaf_error *error)
 {
+    forecast_free(out);
     uint32_t *uses = count_uses(g);
     analysis a = {{g, settings, uses, calloc(g->node_count, sizeof(node_intervals))},
                   calloc(g->node_count, sizeof(node_notes)),
-                  formats};
+                  formats,
+                  out};
     bool allocated = uses && a.intervals.nodes && a.notes;
     opaf_status status = allocated ? analyse(&a, inputs, error) : FAIL_MEMORY(error);
     for (graph_id id = 0; allocated && id < g->node_count; id++) {

@@ -2,6 +2,8 @@
 #ifndef OPAF_COMPILER_RANGES_RANGES_H
 #define OPAF_COMPILER_RANGES_RANGES_H
 
+#include <math.h>
+
 #include "compiler/lower/lower.h"
 #include "compiler/ranges/settings.h"
 
@@ -13,6 +15,12 @@
 typedef struct {
     /* A constant has this scale as a factor. As a summand it takes the scale of the sum. */
     int scale;
+    /* The scale that keeps its rounding small at the outputs. It gets that if there is room. */
+    int needed_scale;
+    /* The largest of its elements' typical magnitudes. */
+    double typical;
+    /* Real values may lie this many bits under that: see overstated.c. */
+    int overstated_bits;
     /* |v| < 2^integer_bits, whatever the input and the roundings. */
     int integer_bits;
     /* What the node itself, and the sums and activations that read it, need of its shares. */
@@ -25,12 +33,34 @@ typedef struct {
     bool is_factor;
 } node_format;
 
-/* Fills one format for each node of a graph without means. Fails with OPAF_ERROR_LIMIT, naming the
- * node, if a proved range leaves too few fraction bits. */
+/* Fills one format for each node of a graph without means, keeping only what the next two
+ * functions set, and replaces the forecast. Fails with OPAF_ERROR_LIMIT, naming the node, if a
+ * proved range leaves too few fraction bits. */
 STATUS ranges_prove(const graph *g, const lower_settings *settings, const input_range *inputs,
-                    node_format *formats, opaf_error *error);
+                    node_format *formats, forecast *out, opaf_error *error);
+/* Sets the overstated bits from what ranges_prove found. */
+STATUS ranges_find_overstated(const graph *g, const input_range *inputs, node_format *formats,
+                              opaf_error *error);
+/* Sets the needed scales. An output asks for its overstated bits too, up to `most_extra`. If that
+ * is negative, it asks for so many bits less. */
+STATUS ranges_find_needs(const graph *g, const lower_settings *settings, const forecast *f,
+                         int most_extra, node_format *formats, opaf_error *error);
+/* The node whose scale is furthest under its need, or NULL if none is. */
+const graph_node *ranges_find_unmet_need(const graph *g, const node_format *formats, int *bits);
 /* Completes them with what each node's users ask of it. */
 void ranges_add_demands(const graph *g, node_format *formats);
+
+/* floor(log2(x)), where 0 counts as an ordinary magnitude. */
+static inline int exponent_of(double x)
+{
+    return x > 0 ? ilogb(x) : 0;
+}
+
+static inline bool is_move_or_sum(graph_op op)
+{
+    return op == GRAPH_GATHER || op == GRAPH_CONCAT || op == GRAPH_ADD || op == GRAPH_SUB ||
+           op == GRAPH_NEG || op == GRAPH_SUM;
+}
 
 /* For messages. */
 const char *node_label(const graph_node *n);

@@ -17,7 +17,11 @@ enum {
 static const model_suite suites[] = {
     {.name = "fast", .max_error = 2, .exp_integer_bits = 1},
     {.name = "opaf", .build = opaf_suite, .max_error = 16, .exp_integer_bits = 2},
-    {.name = "sirnn", .build = sirnn_suite, .max_error = 16, .exp_integer_bits = 2},
+    {.name = "sirnn",
+     .build = sirnn_suite,
+     .max_error = 16,
+     .exp_integer_bits = 2,
+     .lacks_exp = true},
 };
 
 static STATUS check_ranges(const graph *g, const input_range *ranges, opaf_error *error)

@@ -8,7 +8,11 @@
 enum {
     SPARE_BITS = 2,                   /* A sign, and the clear top bit that lifting needs. */
     VALUE_MAX_BITS = 64 - SPARE_BITS, /* Integer and fraction bits of any value. */
-    EXP_FLOOR_BITS = 6                /* Exp raises its input to at least -2^6. */
+    EXP_FLOOR_BITS = 6,               /* Exp raises its input to at least -2^6. */
+    MAX_ACTIVATION_BITS = 40,         /* Of a spline's result. Tables grow quickly past this. */
+    SCALE_STEP = 4,        /* Scales show in the plan, so they follow values only this closely. */
+    INTEGER_BITS_STEP = 4, /* The same for the width of a comparison. */
+    LOGIT_GUARD_BITS = 2
 };
 
 /* How activations are computed. */
@@ -17,6 +21,7 @@ typedef struct {
     suite_builder *build; /* NULL for splines, which a model uses without the suite's rounding. */
     int max_error;        /* In units of the result, with the rounding of the input. */
     int exp_integer_bits; /* Exp is evaluated below 2^this, and then squared. */
+    bool lacks_exp;
 } model_suite;
 
 typedef struct {
@@ -50,6 +55,21 @@ static inline int round_up(int x, int step)
 static inline int exp_squarings(const model_suite *suite, int integer_bits)
 {
     return larger_int(0, smaller_int(integer_bits, EXP_FLOOR_BITS) - suite->exp_integer_bits);
+}
+
+/* A softmax rounds logits of magnitude under 2^integer_bits to this scale, if theirs is finer. */
+static inline int softmax_logit_scale(const lower_settings *settings, int integer_bits)
+{
+    int difference_bits = larger_int(round_up(integer_bits, INTEGER_BITS_STEP), 0) + 1;
+    return smaller_int(settings->precision + LOGIT_GUARD_BITS, VALUE_MAX_BITS - difference_bits);
+}
+
+/* The scale of a softmax's exponentials, for results at `scale`. Their sum adds up their errors,
+ * and a small result is no better than its own exponential. */
+static inline int softmax_term_scale(const lower_settings *settings, size_t group, int scale)
+{
+    return larger_int(settings->precision + (int)bit_length(group - 1),
+                      smaller_int(scale, MAX_ACTIVATION_BITS));
 }
 
 #endif

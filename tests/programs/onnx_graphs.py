@@ -26,12 +26,27 @@ def make_model(nodes, inputs, outputs, weights=(), opset=17):
     return helper.make_model(graph, opset_imports=[helper.make_opsetid("", opset)], ir_version=10)
 
 
-def run_reference(model, feeds):
+def save_model(programs, nodes, inputs, weights=None):
+    """`inputs` and `weights` map names to shapes and to arrays. The output is y."""
+    declared = [
+        helper.make_tensor_value_info(n, onnx.TensorProto.FLOAT, s) for n, s in inputs.items()
+    ]
+    tensors = [numpy_helper.from_array(np.float32(w), n) for n, w in (weights or {}).items()]
+    model = make_model(nodes, declared, ["y"], tensors)
+    onnx.save(model, programs.folder / "model.onnx")
+    return model
+
+
+def open_reference(model):
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.log_severity_level = 3
-    return onnxruntime.InferenceSession(model.SerializeToString(), options).run(None, feeds)
+    return onnxruntime.InferenceSession(model.SerializeToString(), options)
+
+
+def run_reference(model, feeds):
+    return open_reference(model).run(None, feeds)
 
 
 class Graph:

@@ -6,21 +6,10 @@ import stat
 import numpy as np
 import onnx
 import pytest
-from onnx import helper, numpy_helper
-from onnx_graphs import SEED, TOLERANCE, evaluate_model, in_private, make_model, run_reference
+from onnx import helper
+from onnx_graphs import SEED, TOLERANCE, evaluate_model, in_private, run_reference, save_model
 
 FILES = ["-o", "model.opaf", "--plan", "model.plan"]
-
-
-def save_model(programs, nodes, inputs, weights=None):
-    """`inputs` and `weights` map names to shapes and to arrays. The output is y."""
-    declared = [
-        helper.make_tensor_value_info(n, onnx.TensorProto.FLOAT, s) for n, s in inputs.items()
-    ]
-    tensors = [numpy_helper.from_array(np.float32(w), n) for n, w in (weights or {}).items()]
-    model = make_model(nodes, declared, ["y"], tensors)
-    onnx.save(model, programs.folder / "model.onnx")
-    return model
 
 
 def save_dense(programs, weights, shape=("batch", 3)):
@@ -161,7 +150,7 @@ def test_each_input_has_its_own_range_and_axes_their_lengths(programs):
         (["--input-range=0,1", "--dim=batch=1", "--dim=batch=2"], "twice"),
         (["--input-range=0,1", "--precision=31"], "30"),
         (["--input-range=0,1", "--suite=quick"], "fast, opaf or sirnn"),
-        (["--input-range=0,1e30"], "narrower --input-range"),
+        (["--input-range=0,1e30"], "It compiles with --input-range=0,1e+"),
         (["--input-range-from=samples.npy"], "NaN"),
         (["--input-range-from=wide.npy"], "2 x 4"),
         (["--input-range-from=empty.npy"], "no samples"),
@@ -192,65 +181,6 @@ def test_run_refuses_what_a_query_would(programs):
     assert not (programs.folder / "y.npy").exists()
 
 
-def save_uneven(programs, small):
-    """The identity on [0, 1], through a hidden tensor whose columns differ in size."""
-    nodes = [
-        helper.make_node("Mul", ["x", "down"], ["scaled"]),
-        helper.make_node("Relu", ["scaled"], ["hidden"]),
-        helper.make_node("MatMul", ["hidden", "up"], ["y"]),
-    ]
-    save_model(programs, nodes, {"x": [1, 2]}, {"down": [1, small], "up": np.diag([1, 1 / small])})
-
-
-COMPILE = ["opaf", "compile", "model.onnx", "--input-range=0,1", *FILES]
-
-
-@pytest.mark.parametrize(("small", "warns"), [(1e-4, False), (1e-7, True)])
-def test_precision_rises_until_a_small_column_survives(programs, small, warns):
-    save_uneven(programs, small)
-    result = programs.run(*COMPILE, "--json")
-    summary = json.loads(result.stdout)
-    assert summary["precision"] > 20
-    assert ("warning" in result.stderr) == warns
-    assert programs.json(*COMPILE) == summary
-
-    x = np.random.default_rng(SEED).uniform(0, 1, (500, 2))
-    [y] = evaluate_model(programs, "model.onnx", [x], 1, ["--input-range=0,1"])
-    assert summary["measured_error"] / 2 <= abs(y - x).max() <= (1e-2 if warns else TOLERANCE)
-
-
-@pytest.mark.parametrize(
-    ("small", "options"), [(1e-10, []), (1e-7, ["--precision=20"]), (1e-7, ["--tolerance=1e-3"])]
-)
-def test_an_inaccurate_model_is_refused_unless_tolerated(programs, small, options):
-    save_uneven(programs, small)
-    message = programs.fail(*COMPILE, *options)
-    assert all(word in message for word in ("'y' is off by", "--precision", "--tolerance"))
-    assert [path.name for path in programs.folder.glob("*model*")] == ["model.onnx"]
-    precision = [option for option in options if "precision" in option]
-    assert "warning" in programs.run(*COMPILE, *precision, "--tolerance=1000").stderr
-
-
-def test_accuracy_is_measured_on_the_samples(programs):
-    """Only the second column is lost, and these samples leave it at 0."""
-    save_uneven(programs, 1e-10)
-    command = ["opaf", "compile", "model.onnx", "--input-range-from=samples.npy"]
-    np.save(programs.folder / "samples.npy", [[0.1, 0], [0.9, 0]])
-    assert programs.json(*command)["measured_error"] < TOLERANCE
-    np.save(programs.folder / "samples.npy", [[0.1, 0], [0.9, 1]])
-    assert "is off by" in programs.fail(*command)
-
-
-@pytest.mark.parametrize(("shift", "warns"), [(-2, False), (-100, True)])
-def test_an_output_near_zero_is_not_refused(programs, shift, warns):
-    last = helper.make_node("Sigmoid" if warns else "Relu", ["z"], ["y"])
-    nodes = [helper.make_node("Add", ["x", "shift"], ["z"]), last]
-    save_model(programs, nodes, {"x": [1, 2]}, {"shift": [shift, shift]})
-    result = programs.run(*COMPILE, "--json")
-    assert json.loads(result.stdout)["precision"] == 20
-    assert ("is at most" in result.stderr) == warns
-
-
 @pytest.mark.parametrize("source", ["w", "derived", "lengths"])
 @pytest.mark.parametrize("kind", ["Greater", "Cast"])
 def test_a_weight_that_becomes_a_condition_is_named(programs, source, kind):
@@ -267,5 +197,5 @@ def test_a_weight_that_becomes_a_condition_is_named(programs, source, kind):
         helper.make_node("Where", ["mask", "x", "negated"], ["y"]),
     ]
     save_model(programs, nodes, {"x": [1, 2]}, {"w": [0.5, -0.5], "zero": 0})
-    notes = programs.run(*COMPILE).stderr
+    notes = programs.run("opaf", "compile", "model.onnx", "--input-range=0,1").stderr
     assert (f"chooser ({kind}) turns weights" in notes) == (source != "lengths")

@@ -141,7 +141,7 @@ static void what_could_overflow_is_refused_by_name(void **state)
     sketch s = {.random = &random};
     assert_refused(&s, named_exp(&s, 50), OPAF_ERROR_LIMIT,
                    "rate (Exp): its proved range reaches 5.");
-    assert_refused(&s, named_exp(&s, 1e4), OPAF_ERROR_LIMIT, "narrower --input-range");
+    assert_refused(&s, named_exp(&s, 1e4), OPAF_ERROR_LIMIT, "reaches inf");
     assert_refused(&s, named_exp(&s, 1e300), OPAF_ERROR_LIMIT, "an input");
     assert_refused(&s, named_exp(&s, INFINITY), OPAF_ERROR_USAGE, "finite range");
     assert_refused(&s, sketch_with(&s, GRAPH_MUL, sketch_input(&s, 2, 0, 9), 1e308),
@@ -158,7 +158,7 @@ static void what_could_overflow_is_refused_by_name(void **state)
     assert_refused(&s, graph_grouped(&s.b, GRAPH_SOFTMAX, h, 4), OPAF_ERROR_LIMIT, "proved range");
 
     s.precision = 24;
-    assert_refused(&s, named_exp(&s, 30), OPAF_ERROR_LIMIT, "use --precision 21");
+    assert_refused(&s, named_exp(&s, 30), OPAF_ERROR_LIMIT, "too few");
     s.precision = 21;
     assert_ok(sketch_compile(&s, named_exp(&s, 30)), s.error);
     sketch_reset(&s);

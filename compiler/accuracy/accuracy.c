@@ -1,0 +1,206 @@
+#include "compiler/accuracy/accuracy.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "compiler/accuracy/points.h"
+#include "compiler/simulate_model.h"
+
+enum {
+    PRECISION_STEP = 4
+};
+
+/* These are shares of an output's largest value. */
+#define SMALL_ELEMENT 0x1p-4
+#define LEAST_MOVEMENT 0x1p-30
+/* Of an output's typical magnitude. What is left under this is the rounding of doubles. */
+#define CANCELLED 0x1p-44
+
+typedef struct {
+    const graph *graph;
+    test_points points;
+    array computed[CIRCUIT_MAX_PORTS];
+} trial;
+
+/* One output's true values across the points. */
+typedef struct {
+    double largest;
+    double usual; /* The largest on the user's samples, if there are any. */
+    bool moves;
+} extent;
+
+static void fill_public(void *state, void *out, size_t size)
+{
+    for (size_t i = 0; i < size; i++) {
+        ((uint8_t *)out)[i] = (uint8_t)(next_public(state) >> 56);
+    }
+}
+
+static extent find_extent(const test_points *t, size_t port, const element_forecast *elements)
+{
+    const double *values = t->outputs[port].reals;
+    size_t count = t->outputs[port].shape.axes[1];
+    double largest = 0, usual = 0, typical = 0, movement = 0;
+    for (size_t i = 0; i < t->count * count; i++) {
+        largest = fmax(largest, fabs(values[i]));
+        usual = i < t->sampled * count ? largest : usual;
+        typical = fmax(typical, elements[i % count].typical);
+        movement = fmax(movement, fabs(values[i] - values[i % count]));
+    }
+    double noise = CANCELLED * typical;
+    if (largest <= noise) {
+        return (extent){typical, typical, false};
+    }
+    return (extent){largest, usual > noise ? usual : largest, movement > LEAST_MOVEMENT * largest};
+}
+
+/* What the error of a value is a share of. That is its output's largest value, with two exceptions.
+ * An element that is far smaller, by its weights and not only on this input, has its own size. A
+ * probability has twice its value, so that a tolerance of 0.01 holds it to 2%. */
+static double size_of(double value, const element_forecast *element, extent output)
+{
+    double whole = fmax(output.usual, fabs(value));
+    if (element->error.is_probability) {
+        return fmax(fmin(2 * fabs(value), whole), 2 * RARE_PROBABILITY);
+    }
+    double own = fmax(fabs(value), fmin(element->typical, output.largest));
+    return element->typical > 0 && own < SMALL_ELEMENT * whole ? own : whole;
+}
+
+static double share_of(double difference, double size)
+{
+    return difference == 0 ? 0 : isfinite(difference) ? difference / size : INFINITY;
+}
+
+static double proved_error(const element_forecast *elements, size_t count, extent output)
+{
+    double most = 0;
+    for (const element_forecast *e = elements; e < elements + count; e++) {
+        /* No value has a smaller size than 0 has, and no probability's is under itself. */
+        double share = share_of(e->error.absolute, size_of(0, e, output));
+        most = fmax(most, e->error.is_probability ? fmin(share, e->error.relative) : share);
+    }
+    return most;
+}
+
+static double measured_error(const trial *t, size_t port, const element_forecast *elements,
+                             extent output)
+{
+    const array *expected = &t->points.outputs[port];
+    size_t count = expected->shape.axes[1];
+    double most = 0;
+    for (size_t i = 0; i < t->points.count * count; i++) {
+        double difference = fabs(t->computed[port].reals[i] - expected->reals[i]);
+        most = fmax(
+            most, share_of(difference, size_of(expected->reals[i], &elements[i % count], output)));
+    }
+    return most;
+}
+
+static STATUS check(trial *t, const model *m, const forecast *f, accuracy *out, opaf_error *error)
+{
+    double *inputs[CIRCUIT_MAX_PORTS] = {0}, *outputs[CIRCUIT_MAX_PORTS] = {0};
+    for (size_t port = 0; port < CIRCUIT_MAX_PORTS; port++) {
+        inputs[port] = t->points.inputs[port].reals;
+        outputs[port] = t->computed[port].reals;
+    }
+    uint64_t state = 2;
+    TRY(simulate_model_seeded(m, (const double *const *)inputs, outputs, t->points.count,
+                              fill_public, &state, error));
+    *out = (accuracy){.points = t->points.count, .missing_bits = f->missing_bits};
+    memcpy(out->coarse_node, f->coarse_node, sizeof out->coarse_node);
+    for (size_t port = 0; port < t->graph->output_count; port++) {
+        extent output = find_extent(&t->points, port, f->outputs[port]);
+        double bound = proved_error(f->outputs[port], f->counts[port], output);
+        double measured = measured_error(t, port, f->outputs[port], output);
+        double judged = output.moves ? measured : fmax(measured, bound);
+        out->is_unmoved[port] = !output.moves;
+        out->bound = fmax(out->bound, bound);
+        out->measured = fmax(out->measured, measured);
+        if (f->overstated_bits[port] > 0) {
+            out->if_overstated =
+                fmax(out->if_overstated, ldexp(measured, f->overstated_bits[port]));
+        }
+        if (judged > out->error) {
+            out->error = judged;
+            out->worst = port;
+            out->is_blind = judged > measured;
+        }
+    }
+    return OPAF_OK;
+}
+
+/* The points are chosen once a model has been lowered, so that a refusal there comes quickly. */
+static STATUS prepare(trial *t, const input_range *ranges, opaf_error *error)
+{
+    TRY(points_choose(t->graph, ranges, &t->points, error));
+    for (size_t port = 0; port < t->graph->output_count; port++) {
+        TRY(array_create(ARRAY_REALS, &t->points.outputs[port].shape, &t->computed[port], error));
+    }
+    return OPAF_OK;
+}
+
+/* On failure `out` is zeroed. */
+static STATUS attempt(trial *t, const lower_options *options, model *out, accuracy *found,
+                      opaf_error *error)
+{
+    forecast f;
+    TRY(lower_with_forecast(t->graph, options, out, &f, error));
+    opaf_status status = t->points.count > 0 ? OPAF_OK : prepare(t, options->ranges, error);
+    if (status == OPAF_OK) {
+        status = check(t, out, &f, found, error);
+    }
+    if (status != OPAF_OK) {
+        model_free(out);
+    }
+    forecast_free(&f);
+    return status;
+}
+
+/* Replaces `best` if the options give a smaller error. A precision that the proved ranges or the
+ * suite cannot reach is no failure: it just is not better. */
+static STATUS try_finer(trial *t, const lower_options *options, model *best, accuracy *of_best,
+                        opaf_error *error)
+{
+    model finer;
+    accuracy found;
+    opaf_status status = attempt(t, options, &finer, &found, error);
+    if (status == OPAF_OK && found.error < of_best->error) {
+        model_free(best);
+        *best = finer;
+        *of_best = found;
+    } else {
+        model_free(&finer);
+    }
+    return status == OPAF_ERROR_LIMIT ? OPAF_OK : status;
+}
+
+static STATUS search(trial *t, const lower_options *options, double goal, model *out,
+                     accuracy *found, opaf_error *error)
+{
+    TRY(attempt(t, options, out, found, error));
+    lower_options finer = *options;
+    finer.precision = out->plan.precision;
+    while (options->precision == 0 && found->error > goal &&
+           finer.precision < LOWER_MAX_PRECISION) {
+        unsigned next = finer.precision + PRECISION_STEP;
+        finer.precision = next < LOWER_MAX_PRECISION ? next : LOWER_MAX_PRECISION;
+        TRY(try_finer(t, &finer, out, found, error));
+    }
+    return OPAF_OK;
+}
+
+opaf_status lower_measured(const graph *g, const lower_options *options, double goal, model *out,
+                           accuracy *found, opaf_error *error)
+{
+    trial t = {.graph = g};
+    opaf_status status = search(&t, options, goal, out, found, error);
+    points_free(&t.points);
+    for (size_t port = 0; port < CIRCUIT_MAX_PORTS; port++) {
+        array_free(&t.computed[port]);
+    }
+    if (status != OPAF_OK) {
+        model_free(out);
+    }
+    return status;
+}
