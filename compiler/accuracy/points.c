@@ -22,12 +22,19 @@ enum {
 
 /* Two points whose outputs differ by less than this share of their spans count as alike. */
 #define SMALL_CHANGE 0x1p-10
+/* Inputs of n elements are told apart down to n^1.5 times this share of their magnitude or range.
+ * So the search goes deep for a table's few columns, whose real values may fill a
+ * sliver of the range. It stays shallow for a long signal: a recurrence has boundaries at which no
+ * precision is enough, and float32 is not either. */
+#define RESOLUTION 0x1p-20
+#define COARSEST_RESOLUTION 0x1p-4
 
 typedef struct {
     const graph *graph;
     const input_range *ranges;
     test_points *points;
     uint64_t random;
+    double resolution;
     array spans[CIRCUIT_MAX_PORTS]; /* Of each output element, before the steep points. */
 } chooser;
 
@@ -138,6 +145,21 @@ static double change(const chooser *c, size_t from, size_t to)
     return most;
 }
 
+/* Among many elements, a few always lie so near 0 that any difference is large beside them. */
+static bool are_apart(const chooser *c, size_t from, size_t to)
+{
+    size_t apart = 0, all = 0;
+    for (size_t port = 0; port < c->graph->input_count; port++) {
+        const array *inputs = &c->points->inputs[port];
+        for (size_t i = 0; i < inputs->shape.axes[1]; i++, all++) {
+            const double *range = c->ranges[port].range[i % c->ranges[port].count];
+            double x = row(inputs, from)[i], y = row(inputs, to)[i];
+            apart += fabs(x - y) > c->resolution * fmin(fabs(x) + fabs(y), range[1] - range[0]);
+        }
+    }
+    return apart > all / 16;
+}
+
 static void copy_rows(array *ports, size_t count, size_t to, size_t from)
 {
     for (array *port = ports; port < ports + count; port++) {
@@ -178,7 +200,8 @@ static STATUS find_steep_point(chooser *c, size_t point, size_t start, size_t en
     copy_point(c, point, first);
     copy_point(c, other, second);
     double enough = pow(SMALL_CHANGE, uniform(c)) / 4;
-    for (int i = 0; i < MAX_HALVINGS && change(c, point, other) > enough; i++) {
+    for (int i = 0;
+         i < MAX_HALVINGS && change(c, point, other) > enough && are_apart(c, point, other); i++) {
         TRY(take_middle(c, middle, point, other, error));
         copy_point(c, change(c, point, middle) < change(c, middle, other) ? point : other, middle);
     }
@@ -203,7 +226,10 @@ static STATUS choose(chooser *c, opaf_error *error)
     each = each < MIN_POINTS ? MIN_POINTS : each > MAX_POINTS ? MAX_POINTS : each;
     for (size_t port = 0; port < g->input_count; port++) {
         t->sampled = c->ranges[port].samples.count > 0 ? each : t->sampled;
+        double elements = (double)shape_count(&g->inputs[port].shape);
+        c->resolution += RESOLUTION * elements * sqrt(elements);
     }
+    c->resolution = fmin(c->resolution, COARSEST_RESOLUTION);
     size_t known = t->sampled + 2 * each;
     t->count = known + each;
     TRY(make_room(g->inputs, g->input_count, t->count, t->inputs, error));

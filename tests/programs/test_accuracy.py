@@ -128,12 +128,12 @@ def test_precision_rises_to_the_goal_or_to_a_stricter_tolerance(programs):
 
 
 def test_a_steep_step_is_tested_beside_its_centre(programs):
-    save_chain(programs, 1, ("Sub", [0.25]), "Tanh", ("Mul", [2e12]), "Tanh")
-    x = 0.25 + np.linspace(-1e-12, 1e-12, 67)[:, None]
-    options = [UNIT_RANGE, "--tolerance=10"]
+    save_chain(programs, 1, "Tanh", ("Mul", [2e12]), "Tanh")
+    x = np.linspace(-1e-12, 1e-12, 67)[:, None]
+    options = ["--input-range=-1,1", "--tolerance=10"]
     measured = programs.json(*COMPILE, *options)["measured_error"]
     [y] = evaluate_model(programs, "model.onnx", [x], 1, options)
-    assert abs(y - np.tanh(2e12 * np.tanh(x - 0.25))).max() <= 2 * measured
+    assert abs(y - np.tanh(2e12 * x)).max() <= 2 * measured
 
 
 @pytest.mark.parametrize(("last", "shift"), [("Relu", -2), ("Sigmoid", 100)])

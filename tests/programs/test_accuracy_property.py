@@ -71,7 +71,7 @@ def try_case(programs, case):
         return "refused"
 
     real = wild.draw(100)
-    real = np.concatenate([real, wild.near_changes(real)])
+    real = np.concatenate([real, wild.well_conditioned(wild.near_changes(real))])
     x = np.concatenate([real, anywhere])
     got = run(programs, x)
     assert error_of(wild, x, got) <= TOLERANCE, context

@@ -135,6 +135,13 @@ class WildModel:
             sizes.max(axis=0), CANCELLED * (terms if is_linear else terms.clip(max=1))
         )
 
+    def well_conditioned(self, x):
+        """Leaves out the rows where the last four bits of a float32 input move an output by a tenth
+        of its size. The model as it is saved has no reliable answer there."""
+        nudge = x * self.random.choice([-(2.0**-20), 2.0**-20], x.shape)
+        moved = abs(self.expected(x + nudge) - self.expected(x - nudge))
+        return x[(moved <= 0.1 * self.column_sizes(x)).all(axis=1)]
+
     def across(self, low, high, count):
         """Inputs all over one range. Each feature is real, at an end, or of any magnitude."""
         real = self.draw(count)
