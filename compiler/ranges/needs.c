@@ -22,6 +22,8 @@ typedef struct {
     int bits;
     bool is_rare; /* It leads to an output that holds probabilities. */
     bool is_raw;  /* It comes from inputs by moves and sums alone. */
+    /* Probabilities that are at most moved, shifted, clipped, scaled or merged. */
+    bool is_of_probabilities;
 } need;
 
 static bool is_product(graph_op op)
@@ -45,9 +47,43 @@ static void mark_raw(const graph *g, need *needs)
     }
 }
 
+static bool has_negative(const graph_node *constant)
+{
+    for (size_t i = 0; i < constant->count; i++) {
+        if (constant->values[i] < 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A matrix of both signs is a layer, and what it reads is only a hidden value. */
+static bool is_of_probabilities(const graph *g, const graph_node *n, const need *needs)
+{
+    if (is_smooth(n->op)) {
+        return n->op == GRAPH_SIGMOID || n->op == GRAPH_SOFTMAX;
+    }
+    bool any = false, all = true;
+    for (size_t k = 0; k < graph_arity(n->op); k++) {
+        const graph_node *operand = &g->nodes[n->in[k]];
+        any |= needs[n->in[k]].is_of_probabilities;
+        all &= operand->op == GRAPH_CONSTANT ? n->op != GRAPH_MATMUL || !has_negative(operand)
+                                             : needs[n->in[k]].is_of_probabilities;
+    }
+    return any && (all || n->op == GRAPH_CONCAT);
+}
+
+static void mark_probabilities(const graph *g, need *needs)
+{
+    for (size_t id = 0; id < g->node_count; id++) {
+        needs[id].is_of_probabilities = is_of_probabilities(g, &g->nodes[id], needs);
+    }
+}
+
 static void ask_for_output(const element_forecast *elements, size_t count, int significant_bits,
                            need *out)
 {
+    out->is_rare |= out->is_of_probabilities;
     for (const element_forecast *e = elements; e < elements + count; e++) {
         out->is_rare |= e->error.is_probability;
         int exponent = e->error.is_probability ? 0 : exponent_of(e->typical);
@@ -100,6 +136,7 @@ opaf_status ranges_find_needs(const graph *g, const lower_settings *settings, co
     }
     int precision = settings->precision, significant_bits = precision - SLACK_BITS;
     mark_raw(g, needs);
+    mark_probabilities(g, needs);
     for (size_t port = 0; port < g->output_count; port++) {
         graph_id id = g->outputs[port].node;
         int extra = smaller_int(formats[id].overstated_bits, most_extra);
@@ -118,7 +155,8 @@ opaf_status ranges_find_needs(const graph *g, const lower_settings *settings, co
             need *operand = &needs[n->in[k]];
             operand->bits =
                 larger_int(operand->bits, operand_bits(g, id, k, significant_bits, formats, needs));
-            operand->is_rare |= own->is_rare && !is_smooth(n->op) && n->op != GRAPH_MATMUL;
+            operand->is_rare |= own->is_rare && !is_smooth(n->op) &&
+                                (n->op != GRAPH_MATMUL || own->is_of_probabilities);
         }
     }
     free(needs);

@@ -89,6 +89,26 @@ def test_rare_probabilities_keep_their_digits(programs, head, suite):
     assert_rare_values_hold(y, terms / (terms.sum(1)[:, None] if head == "Softmax" else 1 + terms))
 
 
+@pytest.mark.parametrize(
+    ("steps", "after"),
+    [
+        ([("Add", 1e-9)], lambda p: p + 1e-9),
+        ([("Max", 1e-9), ("Min", 0.999)], lambda p: p.clip(1e-9, 0.999)),
+        ([("Mul", 100)], lambda p: 100 * p),
+        ([("MatMul", np.eye(5).repeat(2, 0))], lambda p: p[:, ::2] + p[:, 1::2]),
+    ],
+    ids=["shifted", "clipped", "percent", "merged"],
+)
+def test_rare_probabilities_survive_what_follows_a_softmax(programs, steps, after):
+    random = np.random.default_rng(SEED)
+    weights = np.float32(random.normal(0, 6, (4, 10)))
+    save_chain(programs, 4, ("MatMul", weights), "Softmax", *steps)
+    x = random.uniform(-1, 1, (40, 4))
+    [y] = evaluate_model(programs, "model.onnx", [x], 1, ["--input-range=-1,1"])
+    terms = np.exp(x @ weights)
+    assert_rare_values_hold(y, after(terms / terms.sum(1)[:, None]))
+
+
 @pytest.mark.parametrize("small", [1e-4, 1e-7, 1e-10])
 def test_a_small_hidden_column_survives(programs, small):
     save_uneven(programs, small)
