@@ -4,9 +4,13 @@
  * result by at most the steepest slope on the operand's interval, and the node's own roundings add
  * its slack. All errors are taken to have one sign. That is close for a few layers, and says
  * nothing after many. */
+#include <float.h>
 #include <math.h>
 
 #include "compiler/ranges/intervals.h"
+
+/* Of a value's magnitude. Folded weights and the results themselves are doubles. */
+#define DOUBLE_ROUNDING (4 * DBL_EPSILON)
 
 static error_bound error_of(const node_intervals *x, size_t i)
 {
@@ -153,9 +157,10 @@ void errors_compute(const interval_analysis *a, graph_id id, int scale)
         }
     }
     /* An input is rounded once, to the nearest. */
-    double slack = n->op == GRAPH_INPUT ? ldexp(0.5, -scale) : own->slack;
+    double fixed_point = n->op == GRAPH_INPUT ? ldexp(0.5, -scale) : own->slack;
     for (size_t i = 0; i < n->count; i++) {
         error_bound *e = &own->errors[i];
+        double slack = fixed_point + DOUBLE_ROUNDING * interval_magnitude(own->elements[i]);
         e->absolute = fmin(e->absolute + slack, own->elements[i].high - own->elements[i].low);
         e->relative = fmin(e->relative * RARE_PROBABILITY + slack, e->absolute) / RARE_PROBABILITY;
     }

@@ -120,6 +120,12 @@ def test_a_small_hidden_column_survives(programs, small):
     assert abs(y - x * gain).max() <= summary["error_bound"] * max(gain) <= TOLERANCE
 
 
+def test_the_bound_allows_for_the_rounding_of_doubles(programs):
+    save_chain(programs, 3, ("MatMul", [[123.4], [0.0567], [-89012.3]]))
+    summary = programs.json(*COMPILE, "--input-range=0,1e5", "--precision=30")
+    assert summary["error_bound"] >= max(summary["measured_error"], 2.0**-53)
+
+
 def test_a_small_output_column_survives(programs):
     sizes = np.float32([1e4, 1, 1e-7])
     save_chain(programs, 3, ("Mul", sizes), "Relu")
