@@ -157,6 +157,36 @@ static STATUS reorder(array *table, const entry *from, const entry *to, opaf_err
     return OPAF_OK;
 }
 
+/* Whether `name` stands in `line` as a cell would, under any separator. */
+static bool has_cell(const char *line, const char *name)
+{
+    static const char edges[] = ",;|\t \"";
+    size_t size = strlen(name);
+    for (const char *at = line; *at; at++) {
+        if ((at == line || strchr(edges, at[-1])) && strncasecmp(at, name, size) == 0 &&
+            strchr(edges, at[size])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A header with another separator than its rows looks like a title. */
+static STATUS check_title(const column_names *title, const column_names *wanted, opaf_error *error)
+{
+    for (size_t i = 0; i < wanted->count && i < SHOWN_NAMES; i++) {
+        if (!has_cell(title->name[0], wanted->name[i])) {
+            return OPAF_OK;
+        }
+    }
+    return FAIL(
+        error, OPAF_ERROR_DATA,
+        "its header has %s in one cell. Separate the names as the values are separated, or "
+        "remove the line if it is a title",
+        columns_describe(wanted->name, wanted->count < SHOWN_NAMES ? wanted->count : SHOWN_NAMES)
+            .text);
+}
+
 /* `from` and `to` have room for the table's names and for those that are wanted. */
 static STATUS match(array *table, sorted_names *from, const column_names *wanted, sorted_names *to,
                     array_note *note, opaf_error *error)
@@ -171,6 +201,7 @@ static STATUS match(array *table, sorted_names *from, const column_names *wanted
     size_t width = table->shape.axes[1];
     absence missing = find_absent(wanted, from), unknown = find_absent(given, to);
     if (given->count != width && unknown.count == given->count) {
+        TRY(check_title(given, wanted, error));
         array_note_add(note, "found only a title, so the columns are read by position");
         return OPAF_OK;
     }

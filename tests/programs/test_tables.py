@@ -92,6 +92,8 @@ def test_columns_are_matched_by_name(programs, run, content, note):
         ("age,größe,dose,age\n1,2,3,4\n", "has the name 'age' more than once"),
         ("dose,age\n1,2,3\n", "lacks 'größe'"),
         ("dose,age,größe\n1,2\n", "has 3 names, and its rows have 2 values"),
+        ("dose;age;größe\n1,2,3\n", "has 'age', 'größe' and 'dose' in one cell"),
+        ("Dose, age, größe\n1\t2\t3\n", "in one cell"),
         ("1,2,3,4\n", "Give it 3 columns"),
     ],
 )
