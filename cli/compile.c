@@ -133,6 +133,12 @@ static void warn_of_error(const compilation *c)
                 "of it. It was judged by its proved bound",
                 g->outputs[port].name);
         }
+        if (a->untested[port] > 0) {
+            command_note("warning: the output '%s' has %zu value%s that no test input moved, and "
+                         "whose error is not proved. Check it on your own inputs with `opaf run`",
+                         g->outputs[port].name, a->untested[port],
+                         a->untested[port] == 1 ? "" : "s");
+        }
     }
     if (a->error > ACCURACY_GOAL) {
         command_note("warning: the output '%s' %s off by %.2g of its size at precision %u. Check "

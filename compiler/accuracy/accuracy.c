@@ -97,6 +97,21 @@ static double measured_error(const trial *t, size_t port, const element_forecast
     return most;
 }
 
+static size_t count_untested(const test_points *t, size_t port, const element_forecast *elements,
+                             extent output)
+{
+    size_t count = t->outputs[port].shape.axes[1], untested = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double *values = t->outputs[port].reals + i;
+        bool moves = false;
+        for (size_t point = 1; point < t->count && !moves; point++) {
+            moves = fabs(values[point * count] - values[0]) > LEAST_MOVEMENT * fabs(values[0]);
+        }
+        untested += !moves && proved_error(&elements[i], 1, output) > USUAL_TOLERANCE;
+    }
+    return untested;
+}
+
 static STATUS check(trial *t, const model *m, const forecast *f, accuracy *out, opaf_error *error)
 {
     double *inputs[CIRCUIT_MAX_PORTS] = {0}, *outputs[CIRCUIT_MAX_PORTS] = {0};
@@ -115,6 +130,8 @@ static STATUS check(trial *t, const model *m, const forecast *f, accuracy *out, 
         double measured = measured_error(t, port, f->outputs[port], output);
         double judged = output.moves ? measured : fmax(measured, bound);
         out->is_unmoved[port] = !output.moves;
+        out->untested[port] =
+            output.moves ? count_untested(&t->points, port, f->outputs[port], output) : 0;
         out->bound = fmax(out->bound, bound);
         out->measured = fmax(out->measured, measured);
         if (f->overstated_bits[port] > 0) {

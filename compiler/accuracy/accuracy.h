@@ -6,6 +6,8 @@
 
 /* The error that the default precision aims for. */
 #define ACCURACY_GOAL 1e-3
+/* The error above which a model is refused, unless the user sets another. */
+#define USUAL_TOLERANCE 1e-2
 
 /* Errors are against the graph over the reals, as shares of a value's size: see size_of. */
 typedef struct {
@@ -18,6 +20,8 @@ typedef struct {
     size_t worst;                       /* The output with that error. */
     bool is_blind;                      /* Its bound gave that error. */
     bool is_unmoved[CIRCUIT_MAX_PORTS]; /* For each output. */
+    /* Of an output that does move: the elements that do not, and that no bound vouches for. */
+    size_t untested[CIRCUIT_MAX_PORTS];
     /* The measured error, if real outputs are as small as the weights suggest (see
      * compiler/ranges/overstated.c). 0 if they suggest nothing. */
     double if_overstated;

@@ -13,7 +13,6 @@ enum {
     NUMBER_BYTES = 32
 };
 
-#define USUAL_TOLERANCE 1e-2
 /* A model that misses its goal at every precision is ill-conditioned, and other inputs can be
  * several times further off than the test inputs were. */
 #define UNPROVED_MARGIN 5

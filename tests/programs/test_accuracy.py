@@ -179,6 +179,15 @@ def test_a_check_that_exercised_nothing_is_no_pass(programs):
     assert "the accuracy check exercised nothing" in message
 
 
+def test_a_column_that_moves_does_not_vouch_for_one_that_does_not(programs):
+    """The same bump, beside an ordinary column."""
+    steps = [("MatMul", [[1, 1, 0.01]]), ("Sub", [0.3141, 0.31410005, 0]), "Relu"]
+    steps += [("Mul", [1e9, 1e9, 1]), "Tanh"] * 2
+    save_chain(programs, 1, *steps, ("MatMul", [[1, 0], [-1, 0], [0, 1]]))
+    said = programs.run(*COMPILE, "--input-range=0,100").stderr
+    assert "'y' has 1 value that no test input moved" in said
+
+
 @pytest.mark.parametrize(
     ("steps", "options", "advice"),
     [
