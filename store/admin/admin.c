@@ -140,7 +140,16 @@ opaf_status admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_e
             segment_forfeit(ledger_edit_segment(&s->ledger, i));
         }
     }
+    bool is_relocating = header_is_relocating(ledger_header(&s->ledger));
     TRY(store_commit(s, OPAF_OK, error));
+    /* The mark stays. Otherwise this store could go on and be bound, and its copy not. */
+    if (is_relocating) {
+        return FAIL(
+            error, OPAF_ERROR_DATA,
+            "the runs are discarded in %s, but its move is unfinished, and the copy may "
+            "still have their keys.\nErase those by running the same opaf store move again.",
+            s->home.path);
+    }
     if (batch) {
         return OPAF_OK;
     }

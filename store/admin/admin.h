@@ -22,7 +22,8 @@ void store_remove(const char *path);
  * that nobody is reading. On success, admin_end must follow. */
 STATUS admin_begin(store *s, double timeout, opaf_error *error);
 void admin_end(store *s);
-/* Gives up the unspent runs of one batch, or of all if `batch` is NULL, and destroys their keys. */
+/* Gives up the unspent runs of one batch, or of all if `batch` is NULL, and destroys their keys.
+ * If a relocation is unfinished it does so and then fails, since the copy has them too. */
 STATUS admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_error *error);
 /* The same for a store that is not open. It only overwrites the ledger, so it needs no free space
  * and no sound records. */

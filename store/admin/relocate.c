@@ -54,7 +54,9 @@ static opaf_status resolve_paths(relocation *r, const char *from, const char *to
         return FAIL(error, OPAF_ERROR_USAGE, "%s is a link. Name the store that it leads to.",
                     from);
     }
-    return digest_compute(both, sizeof both, r->mark, error);
+    TRY(digest_compute(both, sizeof both, r->mark, error));
+    memcpy(r->mark, RELOCATION_PREFIX, sizeof RELOCATION_PREFIX - 1);
+    return OPAF_OK;
 }
 
 /* Sets `*is_whole` to whether `path` has a ledger with a sound header. */

@@ -21,11 +21,13 @@ static const char *format_of(size_t index)
 }
 
 /* A reader of version 1 passes over a field that it does not know, and drops it on writing. So the
- * fields whose loss would free a mask, `keeper` and `tag`, make an entry version 2. */
+ * fields whose loss would free a mask, `keeper` and `tag`, make an entry version 2. So does a
+ * relocation, whose mark its discard would take off. */
 static void pack_header(buffer *out, uint64_t revision, const store_header *h)
 {
     bool has_keeper = id_is_set(h->keeper);
-    pack_document(out, format_of(0), has_keeper ? 2 : 1, 10U + has_keeper);
+    pack_document(out, format_of(0), has_keeper || header_is_relocating(h) ? 2 : 1,
+                  10U + has_keeper);
     pack_uint_field(out, "revision", revision);
     pack_uint_field(out, "party", h->identity.party);
     pack_bytes_field(out, "deal", h->identity.deal, STORE_ID_BYTES);
@@ -191,4 +193,9 @@ bool id_is_set(const uint8_t id[STORE_ID_BYTES])
 {
     static const uint8_t zeros[STORE_ID_BYTES];
     return memcmp(id, zeros, STORE_ID_BYTES) != 0;
+}
+
+bool header_is_relocating(const store_header *h)
+{
+    return memcmp(h->destination, RELOCATION_PREFIX, sizeof RELOCATION_PREFIX - 1) == 0;
 }

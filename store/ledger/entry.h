@@ -16,6 +16,9 @@ enum {
 /* The bound on run numbers. */
 #define STORE_MAX_RUNS (UINT64_C(1) << 48)
 
+/* Starts the destination of a store that is moving whole. */
+#define RELOCATION_PREFIX "relocate"
+
 /* Entry 0. */
 typedef struct {
     store_identity identity;
@@ -71,5 +74,7 @@ STATUS entry_decode(const uint8_t bytes[ENTRY_BYTES], size_t index, entry *out, 
 /* Whether an optional digest or ID is present. */
 bool digest_is_set(const uint8_t digest[DIGEST_BYTES]);
 bool id_is_set(const uint8_t id[STORE_ID_BYTES]);
+/* Whether a copy of the whole store may be waiting to take its place. */
+bool header_is_relocating(const store_header *h);
 
 #endif

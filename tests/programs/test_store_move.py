@@ -43,6 +43,24 @@ def test_it_replaces_nothing_and_moves_only_a_store(programs):
     rig.evaluate()
 
 
+def test_a_discard_does_not_part_a_store_from_its_copy(programs, other_disk):
+    """The copy would bring the runs back, without any binding that the store had got meanwhile."""
+    rig = Rig(programs, runs=2)
+    source, live = rig.stores[0], other_disk / "live"
+    command = "opaf", "store", "move", source, live
+    copy = other_disk / ".live.opaf-moving" / "ledger"
+    for call in range(1, 100):
+        programs.run(*command, status=-9, env=with_fault(f"kill {call}"))
+        if copy.exists() and copy.read_bytes() == (source / "ledger").read_bytes():
+            break
+    assert "same opaf store move" in programs.fail("opaf", "store", "discard", source, "--all")
+    assert programs.status(source)["runs_left"] == 0
+    assert "moving elsewhere" in programs.fail("opaf", "store", "move", source, "aside")
+    programs.run(*command)
+    assert list(other_disk.iterdir()) == [live]
+    assert (programs.status(live)["runs_left"], programs.status(live)["moving"]) == (0, False)
+
+
 def test_a_move_that_is_cut_short_leaves_one_store(programs, other_disk, slow):
     rig = Rig(programs, runs=2)
     source, live = rig.stores[0], other_disk / "live"
