@@ -1,7 +1,9 @@
 #include "tests/sequences/mishaps.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -15,6 +17,7 @@ enum {
 
 static mishap own;
 static atomic_uint calls;
+static const char *stranded;
 
 pid_t child_start(bool (*work)(void *context), void *context, mishap m)
 {
@@ -42,6 +45,11 @@ child_end child_wait(pid_t child)
     return status == 0 ? CHILD_SUCCEEDED : CHILD_FAILED;
 }
 
+void mishap_strand(const char *text)
+{
+    stranded = text;
+}
+
 static void count_call(void)
 {
     if (own.fatal_call != 0 && ++calls == own.fatal_call) {
@@ -56,6 +64,7 @@ static void count_call(void)
 
 WRAP(int, fsync, (int fd));
 WRAP(int, fdatasync, (int fd));
+WRAP(int, rename, (const char *from, const char *to));
 WRAP(ssize_t, send, (int fd, const void *bytes, size_t size, int flags));
 WRAP(bool, disk_write, (int fd, const void *bytes, size_t size, uint64_t offset));
 
@@ -69,6 +78,15 @@ int wrapped_fdatasync(int fd)
 {
     count_call();
     return real_fdatasync(fd);
+}
+
+int wrapped_rename(const char *from, const char *to)
+{
+    if (stranded && strstr(from, stranded)) {
+        errno = EXDEV;
+        return -1;
+    }
+    return real_rename(from, to);
 }
 
 ssize_t wrapped_send(int fd, const void *bytes, size_t size, int flags)

@@ -20,4 +20,8 @@ typedef enum {
 pid_t child_start(bool (*work)(void *context), void *context, mishap m);
 child_end child_wait(pid_t child);
 
+/* Makes renaming any path that holds `text` fail as it does between file systems, here and in later
+ * children. NULL ends that. The text is borrowed. */
+void mishap_strand(const char *text);
+
 #endif

@@ -160,7 +160,11 @@ bool step_move(world *w)
 {
     unsigned from = world_pick_stocked(w, 1);
     w->is_orderly = false; /* Replicas can lose sight of their keeper. */
-    return run_at_sites(w, "move", (unsigned[]){from, pick_other(w, from, from, false)}, 2, NULL);
+    unsigned sites[2] = {from, pick_other(w, from, from, false)};
+    mishap_strand(world_chance(w, 70) ? "/party" : NULL); /* The stores, but not their drafts. */
+    bool is_done = run_at_sites(w, "move", sites, 2, NULL);
+    mishap_strand(NULL);
+    return is_done;
 }
 
 bool step_discard(world *w)
