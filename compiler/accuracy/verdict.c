@@ -10,7 +10,8 @@
 enum {
     MAX_DECADES = 64,      /* By which a range is narrowed. */
     WORK_BUDGET = 1 << 22, /* Past this, only a few settings are tried. */
-    NUMBER_BYTES = 32
+    NUMBER_BYTES = 32,
+    MOST_MISSING_BITS = 24 /* With more, a small value that matters may be lost whole. */
 };
 
 /* A model that misses its goal at every precision is ill-conditioned, and other inputs can be
@@ -24,12 +25,18 @@ typedef struct {
     char setting[400]; /* Options that work, as the user would type them. Empty if none do. */
 } adviser;
 
-/* `margin` multiplies an error that is only measured. */
+/* Whether an error that is only measured may be far below that of other inputs. */
+static bool is_doubtful(const accuracy *a, double tolerance)
+{
+    return a->bound > tolerance &&
+           (UNPROVED_MARGIN * a->measured > tolerance || a->missing_bits > MOST_MISSING_BITS);
+}
+
 static STATUS judge(const graph *g, const accuracy *a, unsigned precision, double tolerance,
-                    double margin, opaf_error *error)
+                    bool is_strict, opaf_error *error)
 {
     const char *name = g->outputs[a->worst].name;
-    if (a->error <= tolerance && fmin(a->bound, margin * a->measured) <= tolerance) {
+    if (a->error <= tolerance && !(is_strict && is_doubtful(a, tolerance))) {
         return OPAF_OK;
     }
     if (a->is_blind && a->error > tolerance) {
@@ -48,7 +55,7 @@ static STATUS judge(const graph *g, const accuracy *a, unsigned precision, doubl
                 "%g. %s",
                 name, a->error, precision,
                 a->error > tolerance ? "and the tolerance is"
-                                     : "so others may pass the tolerance of",
+                                     : "but others may pass the tolerance of",
                 tolerance, cause);
 }
 
@@ -56,22 +63,25 @@ static STATUS lower_judged(const graph *g, const lower_options *options, double 
                            model *out, accuracy *found, opaf_error *error)
 {
     bool is_default = tolerance == DEFAULT_TOLERANCE;
-    double margin = is_default && options->precision == 0 ? UNPROVED_MARGIN : 1;
+    bool is_strict = is_default && options->precision == 0;
     tolerance = is_default ? USUAL_TOLERANCE : tolerance;
     TRY(lower_measured(g, options, fmin(ACCURACY_GOAL, tolerance), out, found, error));
-    opaf_status status = judge(g, found, out->plan.precision, tolerance, margin, error);
+    opaf_status status = judge(g, found, out->plan.precision, tolerance, is_strict, error);
     if (status != OPAF_OK) {
         model_free(out);
     }
     return status;
 }
 
+/* A --precision that only lifts the strict check is no advice. */
 static bool works(const adviser *a, const lower_options *options)
 {
     model m;
-    opaf_status status = lower_judged(a->graph, options, a->tolerance, &m, &(accuracy){0}, NULL);
+    accuracy found;
+    opaf_status status = lower_judged(a->graph, options, a->tolerance, &m, &found, NULL);
     model_free(&m);
-    return status == OPAF_OK;
+    return status == OPAF_OK &&
+           !(a->tolerance == DEFAULT_TOLERANCE && is_doubtful(&found, USUAL_TOLERANCE));
 }
 
 static bool try_fast_suite(adviser *a)

@@ -4,9 +4,11 @@ import json
 import re
 
 import numpy as np
+import onnx
 import pytest
 from onnx import helper
 from onnx_graphs import SEED, TOLERANCE, evaluate_model, in_private, run_reference, save_model
+from wild_models import WildModel
 
 COMPILE = ["opaf", "compile", "model.onnx", "-o", "model.opaf", "--plan", "model.plan"]
 UNIT_RANGE = "--input-range=0,1"
@@ -142,6 +144,14 @@ def test_a_column_that_cannot_be_kept_is_refused(programs):
         message = programs.fail(*COMPILE, option)
         assert re.search("'y' is off by .* more bits than it can have", message)
     assert [path.name for path in programs.folder.glob("*model*")] == ["model.onnx"]
+
+
+def test_an_unproved_model_that_lacks_many_bits_is_refused(programs):
+    """Tiny features gate a large one, which no test input happens to show."""
+    wild = WildModel(2143, seed=1)
+    onnx.save(wild.onnx(), programs.folder / "model.onnx")
+    message = programs.fail(*COMPILE, "--input-range=-1.6e-06,728484")
+    assert re.search("others may pass the tolerance .* more bits than it can have", message)
 
 
 def test_precision_rises_to_the_goal_or_to_a_stricter_tolerance(programs):

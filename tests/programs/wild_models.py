@@ -12,8 +12,8 @@ class WildModel:
     """Each value has a size for each column. Weights either suit those sizes, as training would
     make them, or ignore them."""
 
-    def __init__(self, case):
-        self.random = np.random.default_rng([SEED, case])
+    def __init__(self, case, seed=SEED):
+        self.random = np.random.default_rng([seed, case])
         self.nodes, self.weights = [], {}
         self.features = self.sizes(self.between(1, 5))
         self.signed = self.random.random(len(self.features)) < 0.5
