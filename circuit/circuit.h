@@ -77,6 +77,9 @@ typedef enum {
     OP_TABLE_SUM,
     OP_SELECT,
     OP_ROTATE,
+    OP_VIEW, /* From here on, since version 2. */
+    OP_CONV,
+    OP_DIGEST,
     OP_COUNT
 } operation;
 
@@ -134,6 +137,8 @@ typedef struct {
     wire outputs[CIRCUIT_MAX_PORTS]; /* Each goes to the parties that know it. */
     size_t output_count;
     size_t weight_words; /* How many words of weights party 1 supplies. */
+    /* It follows the rules of version 1 for its generators' counters and its material's layout. */
+    bool is_legacy;
 } circuit;
 
 /* A zeroed circuit is allowed. */

@@ -31,10 +31,10 @@ static const signature signatures[OP_COUNT] = {
     [OP_FIELD] = {"field", 1, 1, 1},           /* Shift. */
     [OP_SHIFT_LEFT] = {"shift left", 1, 1, 1}, /* Shift. */
     [OP_GATHER] = {"gather", 1, 1, 1},         /* Table. */
-    [OP_CONCAT] = {"concat", 2, 4, 0},
-    [OP_SUM] = {"sum", 1, 1, 1},       /* Group. */
-    [OP_MATMUL] = {"matmul", 2, 2, 3}, /* Rows, inner, columns. */
-    [OP_PICK] = {"pick", 2, 2, 0},     /* Operands: index, choices. */
+    [OP_CONCAT] = {"concat", 2, 4, 1},         /* Rows - 1. */
+    [OP_SUM] = {"sum", 1, 1, 1},               /* Group. */
+    [OP_MATMUL] = {"matmul", 2, 2, 3},         /* Rows, inner, columns. */
+    [OP_PICK] = {"pick", 2, 2, 0},             /* Operands: index, choices. */
     [OP_TO_PLANES] = {"to planes", 1, 1, 0},
     [OP_FROM_PLANES] = {"from planes", 1, 1, 0},
     [OP_ONE_HOT] = {"one hot", 1, 1, 0},
@@ -44,6 +44,9 @@ static const signature signatures[OP_COUNT] = {
     [OP_TABLE_SUM] = {"table sum", 1, 1, 3},   /* Table, rows, columns. */
     [OP_SELECT] = {"select", 2, 2, 0},         /* Operands: index, choices. */
     [OP_ROTATE] = {"rotate", 2, 2, 0},         /* Operands: turn, entries. */
+    [OP_VIEW] = {"view", 1, 1, 1},             /* Table. */
+    [OP_CONV] = {"convolution", 2, 2, 1},      /* Table. Operands: input, weights. */
+    [OP_DIGEST] = {"digest", 1, 2, 0},         /* Operands: values, an earlier digest. */
 };
 
 static bool follows_signature(size_t index, const node *n)

@@ -1,6 +1,10 @@
 /* The sizes that each operation accepts. Counts are at most 2^26, so products of two fit. */
+#include <string.h>
+
+#include "circuit/convolution.h"
 #include "circuit/layout.h"
 #include "circuit/rules.h"
+#include "circuit/view.h"
 
 static bool has_size(const node *n, unsigned bits, uint64_t count)
 {
@@ -51,9 +55,10 @@ static bool gather_fits(const circuit_table *table, const node *n, const node *x
 
 static bool concat_fits(const circuit *c, const node *n)
 {
-    uint64_t total = 0;
+    uint64_t total = 0, rows = n->parameter[0] + 1;
     for (size_t i = 0; i < NODE_OPERANDS && n->in[i]; i++) {
-        if (c->nodes[n->in[i]].bits != n->bits) {
+        if (c->nodes[n->in[i]].bits != n->bits || !is_count(rows) ||
+            c->nodes[n->in[i]].count % rows != 0) {
             return false;
         }
         total += c->nodes[n->in[i]].count;
@@ -72,6 +77,29 @@ static bool matmul_fits(const node *n, const node *x, const node *y)
     return n->bits == x->bits && (x->bits > 64) == (y->bits > 64) &&
            (x->count == rows * inner || x->count == products * rows * inner) &&
            (y->count == inner * columns || y->count == products * inner * columns);
+}
+
+static bool view_fits(const circuit_table *table, const node *n, const node *x)
+{
+    view v = {0};
+    if (!table || table->count > view_words(VIEW_MAX_RANK)) {
+        return false;
+    }
+    memcpy(&v, table->words, table->count * sizeof *table->words);
+    return has_size(n, x->bits, view_count(&v, x->count, CIRCUIT_MAX_COUNT)) &&
+           table->count == view_words(v.rank);
+}
+
+static bool conv_fits(const circuit_table *table, const node *n, const node *x, const node *w)
+{
+    conv_shape c;
+    if (!table || table->count * sizeof *table->words != sizeof c) {
+        return false;
+    }
+    memcpy(&c, table->words, sizeof c);
+    conv_sizes sizes = conv_measure(&c, CIRCUIT_MAX_COUNT);
+    return has_size(n, x->bits, sizes.output) && x->count == sizes.input &&
+           w->count == sizes.weights && w->bits <= x->bits;
 }
 
 static bool planes_fit(const node *values, const node *planes)
@@ -200,6 +228,12 @@ bool node_fits(const circuit *c, const node *n)
     case OP_ROTATE:
         return scan_fits(n, x, y) && y->count == 1U << x->bits &&
                n->count == (uint64_t)x->count << x->bits;
+    case OP_VIEW:
+        return view_fits(table, n, x);
+    case OP_CONV:
+        return conv_fits(table, n, x, y);
+    case OP_DIGEST:
+        return has_size(n, 128, 1) && (!n->in[1] || has_size(y, 128, 1));
     case OP_NONE:
     case OP_COUNT:
         break;

@@ -10,6 +10,7 @@
 #include "circuit/rules.h"
 
 struct builder {
+    network network;
     circuit c;
     index_set nodes;
     index_set tables;
@@ -221,6 +222,16 @@ static void enter(builder *b, const char *name, size_t values, bool is_correlati
     b->c.blocks[i].calls++;
     b->c.blocks[i].values += values;
     b->block = (uint16_t)i;
+}
+
+void builder_set_network(builder *b, network n)
+{
+    b->network = n;
+}
+
+network builder_network(const builder *b)
+{
+    return b->network;
 }
 
 void block_begin(builder *b, const char *name, size_t values)

@@ -7,9 +7,18 @@
 #define OPAF_CIRCUIT_BUILDER_BUILDER_H
 
 #include "circuit/circuit.h"
+#include "circuit/convolution.h"
 #include "circuit/layout.h"
+#include "circuit/view.h"
 
 typedef struct builder builder;
+
+/* Where a protocol trades rounds against bytes and work, it picks what is quickest here. */
+typedef enum {
+    NETWORK_LAN,
+    NETWORK_LOOPBACK,
+    NETWORK_WAN
+} network;
 
 STATUS builder_create(builder **out, opaf_error *error);
 /* Frees the builder. On success its circuit moves to `out`. */
@@ -19,6 +28,9 @@ void builder_discard(builder *b);
 /* Records a failure, unless there is one already. Returns NO_WIRE. */
 PRINTF_LIKE(3, 4) wire builder_fail(builder *b, opaf_status status, const char *format, ...);
 bool builder_failed(const builder *b);
+/* A new builder plans for NETWORK_LAN. */
+void builder_set_network(builder *b, network n);
+network builder_network(const builder *b);
 
 /* Appends a node whose op, bits, count, operands and parameters are set, after checking it. */
 wire builder_add(builder *b, node n);
@@ -87,15 +99,22 @@ wire wire_shift_left(builder *b, unsigned bits, wire x, unsigned shift);
 /* x[indices[i]]. Evenly spaced indices take little room in the plan. */
 wire wire_gather(builder *b, wire x, const uint32_t *indices, size_t count);
 wire wire_slice(builder *b, wire x, size_t first, size_t count);
+wire wire_view(builder *b, wire x, const view *v);
 /* All of x, `times` times in a row. */
 wire wire_repeat(builder *b, wire x, size_t times);
 /* The parts have equal bits. */
 wire wire_concat(builder *b, const wire *parts, size_t part_count);
+/* Two matrices of `rows` rows and equal bits, side by side. */
+wire wire_concat_rows(builder *b, wire x, wire y, size_t rows);
 /* Sums each `group` consecutive elements. */
 wire wire_sum(builder *b, wire x, size_t group);
 /* Row-major products of (rows x inner) by (inner x columns) matrices. Each operand is one matrix,
  * or one for each product. All three have the bits of x. */
 wire wire_matmul(builder *b, wire x, wire y, size_t rows, size_t inner, size_t columns);
+/* In the ring of x. The weights may have fewer bits, and are read as signed numbers. */
+wire wire_conv(builder *b, wire x, wire weights, const conv_shape *c);
+/* 128 bits of a SHA-256 of the elements of x, and of an `earlier` digest unless that is NO_WIRE. */
+wire wire_digest(builder *b, wire x, wire earlier);
 /* choices[index[i] * count + i], where `index` is public, has `count` elements of k bits, and
  * `choices` has 2^k * count. */
 wire wire_pick(builder *b, wire choices, wire index);

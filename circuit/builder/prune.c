@@ -4,7 +4,8 @@
 
 static bool has_table(const node *n)
 {
-    return n->op == OP_CONSTANTS || n->op == OP_GATHER || n->op == OP_TABLE_SUM;
+    return n->op == OP_CONSTANTS || n->op == OP_GATHER || n->op == OP_TABLE_SUM ||
+           n->op == OP_VIEW || n->op == OP_CONV;
 }
 
 /* Sets an entry of each array to 1 where the node or the table is needed. */

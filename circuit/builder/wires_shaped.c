@@ -1,5 +1,6 @@
 /* The builder's operations that move or regroup elements: each works out its node's size. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "circuit/builder/builder.h"
 
@@ -53,6 +54,24 @@ wire wire_slice(builder *b, wire x, size_t first, size_t count)
     return gather(b, x, &(gather_stretch){first, 1, count}, 1, count);
 }
 
+wire wire_view(builder *b, wire x, const view *v)
+{
+    size_t count = view_count(v, wire_count(b, x), CIRCUIT_MAX_COUNT);
+    if (count == 0) {
+        return builder_fail(b, OPAF_ERROR_INTERNAL, "a view does not fit its vector");
+    }
+    view simple = view_simplify(v);
+    if (simple.rank == 1) {
+        return gather(b, x, &(gather_stretch){v->first, (uint64_t)simple.axes[0].stride, count}, 1,
+                      count);
+    }
+    uint64_t words[sizeof simple / sizeof(uint64_t)];
+    node n = node_of(OP_VIEW, wire_bits(b, x), count);
+    n.parameter[0] =
+        builder_table(b, memcpy(words, &simple, sizeof simple), view_words(simple.rank));
+    return add(b, n, x, NO_WIRE);
+}
+
 wire wire_repeat(builder *b, wire x, size_t times)
 {
     size_t count = wire_count(b, x);
@@ -90,6 +109,13 @@ wire wire_concat(builder *b, const wire *parts, size_t part_count)
     return add(b, n, groups[0], groups[1]);
 }
 
+wire wire_concat_rows(builder *b, wire x, wire y, size_t rows)
+{
+    node n = node_of(OP_CONCAT, wire_bits(b, x), wire_count(b, x) + wire_count(b, y));
+    n.parameter[0] = rows - 1;
+    return add(b, n, x, y);
+}
+
 wire wire_sum(builder *b, wire x, size_t group)
 {
     if (group <= 1) {
@@ -110,6 +136,20 @@ wire wire_matmul(builder *b, wire x, wire y, size_t rows, size_t inner, size_t c
     n.parameter[1] = inner;
     n.parameter[2] = columns;
     return add(b, n, x, (bits > 64) == (wire_bits(b, y) > 64) ? y : wire_field(b, bits, y, 0));
+}
+
+wire wire_conv(builder *b, wire x, wire weights, const conv_shape *c)
+{
+    uint64_t words[sizeof *c / sizeof(uint64_t)];
+    unsigned bits = wire_bits(b, x);
+    node n = node_of(OP_CONV, bits, conv_measure(c, CIRCUIT_MAX_COUNT).output);
+    n.parameter[0] = builder_table(b, memcpy(words, c, sizeof words), LENGTH(words));
+    return add(b, n, x, wire_bits(b, weights) > bits ? wire_field(b, bits, weights, 0) : weights);
+}
+
+wire wire_digest(builder *b, wire x, wire earlier)
+{
+    return add(b, node_of(OP_DIGEST, 128, 1), x, earlier);
 }
 
 wire wire_pick(builder *b, wire choices, wire index)

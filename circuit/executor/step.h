@@ -47,6 +47,9 @@ typedef struct {
     uint64_t *const *outputs;
     size_t tile;
     size_t missing; /* Elements that this tile lacks at each port. */
+    /* Threads that share one product each call its kernel, which computes only share `part` of the
+     * result, out of `other_parts` + 1. OP_CONV and OP_MATMUL are run in this way. */
+    size_t part, other_parts;
 } frame;
 
 typedef struct step step;

@@ -36,6 +36,9 @@ static kernel *const kernels[STEP_KINDS][2] = {
     [OP_TABLE_SUM] = {KERNEL(table_sum)},
     [OP_SELECT] = {KERNEL(select)},
     [OP_ROTATE] = {KERNEL(rotate)},
+    [OP_VIEW] = {KERNEL(view)},
+    [OP_CONV] = {KERNEL(conv)},
+    [OP_DIGEST] = {KERNEL(digest)},
     [STEP_PACK] = {KERNEL(pack)},
     [STEP_OUTPUT] = {KERNEL(output)},
 };

@@ -27,7 +27,12 @@ kernel KERNEL(add), KERNEL(sub), KERNEL(mul), KERNEL(mul_add), KERNEL(exclusive_
 /* The same with any operand above 64 bits. */
 kernel KERNEL(wide_elementwise), KERNEL(wide_sum), KERNEL(wide_matmul);
 /* Moving elements and bits. */
-kernel KERNEL(gather), KERNEL(concat), KERNEL(pick), KERNEL(to_planes), KERNEL(from_planes);
+kernel KERNEL(view), KERNEL(gather), KERNEL(concat), KERNEL(pick), KERNEL(to_planes),
+    KERNEL(from_planes);
+/* Convolution, in any ring. */
+kernel KERNEL(conv);
+/* Hashing. */
+kernel KERNEL(digest);
 /* Tables under a secret index. */
 kernel KERNEL(select), KERNEL(rotate);
 /* DPF keys and the tables under them. */

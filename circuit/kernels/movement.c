@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "circuit/kernels/kernels.h"
+#include "circuit/view.h"
 
 void KERNEL(gather)(const step *s, const frame *f)
 {
@@ -22,13 +23,34 @@ void KERNEL(gather)(const step *s, const frame *f)
     }
 }
 
+void KERNEL(view)(const step *s, const frame *f)
+{
+    uint64_t *restrict out = vector_at(f, s->out);
+    const uint64_t *restrict x = vector_at(f, s->in[0]);
+    const circuit_table *table = &f->tables[s->parameter[0]];
+    view v = {0};
+    memcpy(&v, table->words, table->count * sizeof *table->words);
+    view_axis last = v.axes[v.rank - 1];
+    size_t stride = vector_stride(s->out);
+    for (size_t row = 0; row < s->out.count; row += last.length) {
+        size_t first = view_source(&v, row);
+        for (size_t i = 0; i < last.length; i++) {
+            wide_store(out, stride, row + i,
+                       wide_load(x, stride, first + i * (uint64_t)last.stride));
+        }
+    }
+}
+
 void KERNEL(concat)(const step *s, const frame *f)
 {
     uint64_t *out = vector_at(f, s->out);
-    for (size_t i = 0; i < NODE_OPERANDS && s->in[i].count > 0; i++) {
-        size_t words = s->in[i].count * vector_stride(s->out);
-        memcpy(out, vector_at(f, s->in[i]), words * sizeof *out);
-        out += words;
+    size_t rows = s->parameter[0] + 1;
+    for (size_t row = 0; row < rows; row++) {
+        for (size_t i = 0; i < NODE_OPERANDS && s->in[i].count > 0; i++) {
+            size_t words = s->in[i].count / rows * vector_stride(s->out);
+            memcpy(out, vector_at(f, s->in[i]) + row * words, words * sizeof *out);
+            out += words;
+        }
     }
 }
 

@@ -304,7 +304,7 @@ graph_id graph_gather(graph_builder *b, graph_id x, const uint32_t *indices, siz
 graph_id graph_concat(graph_builder *b, graph_id x, graph_id y)
 {
     size_t count = count_of(b, x) + count_of(b, y);
-    return intern(b, &(graph_node){.op = GRAPH_CONCAT, .count = count, .in = {x, y}});
+    return intern(b, &(graph_node){.op = GRAPH_CONCAT, .count = count, .in = {x, y}, .rows = 1});
 }
 
 graph_id graph_binary(graph_builder *b, graph_op op, graph_id x, graph_id y)

@@ -20,9 +20,10 @@ static value lower_node(lowering *l, graph_id id, value *values, const node_form
     case GRAPH_CONSTANT:
         return value_of_constant(id, format);
     case GRAPH_GATHER:
-        return value_gather(l, x, n->indices, n->count, format);
+    case GRAPH_VIEW:
+        return value_move(l, x, (movement){n->view, n->indices, n->count}, format);
     case GRAPH_CONCAT:
-        return value_concat(l, x, y, format);
+        return value_concat(l, x, y, n->rows, format);
     case GRAPH_ADD:
     case GRAPH_SUB:
         return value_add(l, x, y, n->op == GRAPH_SUB, format);

@@ -105,7 +105,7 @@ static value softmax(lowering *l, const groups *g, value *x, const node_format *
     value total = value_sum(l, &terms, g->group, &total_format);
     value inverse = reciprocal(l, g, &total);
     node_format inverse_format = plain_format(inverse.scale, inverse.integer_bits);
-    inverse = value_gather(l, &inverse, spread(g), g->count, &inverse_format);
+    inverse = value_move(l, &inverse, (movement){NULL, spread(g), g->count}, &inverse_format);
     return value_product(l, &terms, &inverse, format);
 }
 

@@ -132,25 +132,29 @@ static bool has_weights(const value *x)
     return false;
 }
 
-value value_gather(lowering *l, value *x, const uint32_t *indices, size_t count,
-                   const node_format *format)
+static wire move(builder *b, wire x, movement m)
+{
+    return m.view ? wire_view(b, x, m.view) : wire_gather(b, x, m.indices, m.count);
+}
+
+value value_move(lowering *l, value *x, movement m, const node_format *format)
 {
     value out = {.scale = x->scale, .integer_bits = format->integer_bits};
     out.part_count = has_weights(x) ? 0 : x->part_count;
     for (size_t i = 0; i < out.part_count && i < LENGTH(out.parts); i++) {
         lifted all = x->parts[i].opening;
         out.parts[i] = x->parts[i];
-        out.parts[i].opening.opened = wire_gather(l->b, all.opened, indices, count);
-        out.parts[i].opening.mask = wire_gather(l->b, all.mask, indices, count);
+        out.parts[i].opening.opened = move(l->b, all.opened, m);
+        out.parts[i].opening.mask = move(l->b, all.mask, m);
     }
     if (x->shares != NO_WIRE || out.part_count == 0) {
         wire shares = value_shares(l, x, x->scale, format->integer_bits + SPARE_BITS);
-        out.shares = wire_gather(l->b, shares, indices, count);
+        out.shares = move(l->b, shares, m);
     }
     return out;
 }
 
-value value_concat(lowering *l, value *x, value *y, const node_format *format)
+value value_concat(lowering *l, value *x, value *y, size_t rows, const node_format *format)
 {
     wire first = value_shares(l, x, format->scale, format->min_modulus_bits);
     wire second = value_shares(l, y, format->scale, format->min_modulus_bits);
@@ -158,7 +162,8 @@ value value_concat(lowering *l, value *x, value *y, const node_format *format)
     wire halves[2];
     halves[0] = wire_field(l->b, bits, first, 0);
     halves[1] = wire_field(l->b, bits, second, 0);
-    return value_of_shares(l, wire_concat(l->b, halves, 2), format->scale, format);
+    return value_of_shares(l, wire_concat_rows(l->b, halves[0], halves[1], rows), format->scale,
+                           format);
 }
 
 value value_negate(lowering *l, const value *x)

@@ -47,9 +47,15 @@ void value_lift(lowering *l, value *x);
 /* Party 2 alone learns x. */
 wire value_reveal(lowering *l, value *x);
 
-value value_gather(lowering *l, value *x, const uint32_t *indices, size_t count,
-                   const node_format *format);
-value value_concat(lowering *l, value *x, value *y, const node_format *format);
+/* A view, or else a list of indices. */
+typedef struct {
+    const view *view;
+    const uint32_t *indices;
+    size_t count;
+} movement;
+
+value value_move(lowering *l, value *x, movement m, const node_format *format);
+value value_concat(lowering *l, value *x, value *y, size_t rows, const node_format *format);
 value value_negate(lowering *l, const value *x);
 /* x / 2^times, exactly. */
 value value_halve(lowering *l, value *x, int times);

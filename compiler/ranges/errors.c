@@ -113,12 +113,13 @@ static error_bound element(const interval_analysis *a, graph_id id, size_t i)
 {
     const graph_node *n = &a->graph->nodes[id];
     const node_intervals *x = &a->nodes[n->in[0]], *y = &a->nodes[n->in[1]];
-    size_t x_count = a->graph->nodes[n->in[0]].count;
+    if (graph_is_move(n->op)) {
+        graph_place from = graph_source(a->graph->nodes, n, i);
+        return error_of(from.operand ? y : x, from.index);
+    }
     switch (n->op) {
-    case GRAPH_GATHER:
-        return x->errors[n->indices[i]];
-    case GRAPH_CONCAT:
-        return i < x_count ? error_of(x, i) : error_of(y, i - x_count);
+    case GRAPH_MAX:
+        return inexact(fmax(error_of(x, i).absolute, error_of(y, i).absolute));
     case GRAPH_ADD:
     case GRAPH_SUB:
         return mixture(error_of(x, i).absolute + error_of(y, i).absolute,

@@ -117,14 +117,16 @@ static interval exponential(const lower_settings *settings, interval x, int inte
 static interval element(const interval_analysis *a, const graph_node *n, size_t i)
 {
     const interval *x = a->nodes[n->in[0]].elements, *y = a->nodes[n->in[1]].elements;
-    size_t x_count = a->graph->nodes[n->in[0]].count;
+    if (graph_is_move(n->op)) {
+        graph_place from = graph_source(a->graph->nodes, n, i);
+        return (from.operand ? y : x)[from.index];
+    }
     switch (n->op) {
     case GRAPH_CONSTANT:
         return (interval){n->values[i], n->values[i], fabs(n->values[i])};
-    case GRAPH_GATHER:
-        return x[n->indices[i]];
-    case GRAPH_CONCAT:
-        return i < x_count ? x[i] : y[i - x_count];
+    case GRAPH_MAX:
+        return (interval){higher_of(x[i].low, y[i].low), higher_of(x[i].high, y[i].high),
+                          higher_of(x[i].typical, y[i].typical)};
     case GRAPH_SUM:
         return sum_group(x + i * n->group, n->group, a->nodes[n->in[0]].integer_bits);
     case GRAPH_SOFTMAX: /* Loose enough for the worst errors that lowering accepts. */

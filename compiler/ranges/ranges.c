@@ -289,7 +289,7 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     if (!isfinite(bound)) {
         return refuse(a, id, bound, error);
     }
-    if (n->op == GRAPH_GATHER || n->op == GRAPH_NEG || n->op == GRAPH_RELU) {
+    if (n->op == GRAPH_GATHER || n->op == GRAPH_VIEW || n->op == GRAPH_NEG || n->op == GRAPH_RELU) {
         format->scale = a->formats[n->in[0]].scale;
     } else if (n->op != GRAPH_CONSTANT) {
         TRY(choose_scale(a, id, bound, error));

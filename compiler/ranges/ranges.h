@@ -58,8 +58,8 @@ static inline int exponent_of(double x)
 
 static inline bool is_move_or_sum(graph_op op)
 {
-    return op == GRAPH_GATHER || op == GRAPH_CONCAT || op == GRAPH_ADD || op == GRAPH_SUB ||
-           op == GRAPH_NEG || op == GRAPH_SUM;
+    return graph_is_move(op) || op == GRAPH_ADD || op == GRAPH_SUB || op == GRAPH_NEG ||
+           op == GRAPH_SUM;
 }
 
 /* For messages. */

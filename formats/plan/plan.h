@@ -47,6 +47,8 @@ typedef struct {
     circuit circuit;
     plan_port *inputs; /* As many as the circuit has. From malloc, like the outputs. */
     plan_port *outputs;
+    /* The last output is no result, but one bit: whether all guards passed. */
+    bool is_guarded;
 
     /* Set by plan_seal and plan_decode. */
     buffer encoded;

@@ -49,7 +49,8 @@ static bool have_optional_fields(const plan_port *ports, size_t count)
 /* So that an earlier release reads every plan that it can run. */
 static unsigned lowest_version(const plan *p)
 {
-    bool is_extended = have_optional_fields(p->inputs, p->circuit.input_count) ||
+    bool is_extended = !p->circuit.is_legacy ||
+                       have_optional_fields(p->inputs, p->circuit.input_count) ||
                        have_optional_fields(p->outputs, p->circuit.output_count);
     return is_extended ? 2 : 1;
 }
@@ -73,7 +74,8 @@ static void pack_ports(buffer *out, const char *key, const plan_port *ports, siz
 
 static void pack_plan(const plan *p, buffer *out)
 {
-    pack_document(out, format_name, lowest_version(p), PLAN_FIELDS + CIRCUIT_FIELDS);
+    pack_document(out, format_name, lowest_version(p),
+                  PLAN_FIELDS + CIRCUIT_FIELDS + (p->circuit.is_legacy ? 0 : 1));
     pack_uint_field(out, "kind", p->kind);
     pack_text_field(out, "name", p->name);
     pack_text_field(out, "suite", p->suite);
@@ -83,6 +85,9 @@ static void pack_plan(const plan *p, buffer *out)
     pack_uint_field(out, "tiles", p->tiles);
     pack_ports(out, "inputs", p->inputs, p->circuit.input_count);
     pack_ports(out, "outputs", p->outputs, p->circuit.output_count);
+    if (!p->circuit.is_legacy) {
+        pack_uint_field(out, "guarded", p->is_guarded);
+    }
     circuit_pack(&p->circuit, out);
     pack_bytes_field(out, "digest", p->digest, sizeof p->digest);
 }
@@ -156,6 +161,8 @@ static opaf_status unpack_plan(document *d, plan *p, opaf_error *error)
     p->max_error_ulp = unpack_real(d, d->root, "max_error_ulp");
     p->count = unpack_uint(d, d->root, "count", PLAN_MAX_COUNT);
     p->tiles = unpack_uint(d, d->root, "tiles", PLAN_MAX_COUNT);
+    p->circuit.is_legacy = d->version < 2 || !unpack_has(d->root, "guarded");
+    p->is_guarded = !p->circuit.is_legacy && unpack_uint(d, d->root, "guarded", 1);
     TRY(circuit_unpack(d, &p->circuit, error));
     TRY(unpack_ports(d, "inputs", p->circuit.input_count, &p->inputs, error));
     return unpack_ports(d, "outputs", p->circuit.output_count, &p->outputs, error);

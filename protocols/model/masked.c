@@ -44,7 +44,7 @@ hidden_weights weights_hide(builder *b, wire plain)
     wire batch_mask = wire_batch_random(b, bits, wire_count(b, plain));
     wire difference = wire_sub(b, bits, plain, batch_mask);
     wire at_both = wire_by_party(b, difference, wire_send(b, PARTY_1, difference));
-    return (hidden_weights){plain, batch_mask, block_end(b, at_both)};
+    return (hidden_weights){plain, batch_mask, block_end(b, at_both), 0};
 }
 
 static wire negated(builder *b, unsigned bits, wire x)

@@ -25,6 +25,8 @@ typedef struct {
     wire plain;
     wire mask;
     wire masked; /* plain - mask, at both parties. */
+    /* If set, every weight fits so many bits with its sign. The plan then shows that. */
+    unsigned signed_bits;
 } hidden_weights;
 
 hidden_weights weights_hide(builder *b, wire plain);

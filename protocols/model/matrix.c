@@ -30,6 +30,18 @@ wire matrix_by_weights(builder *b, wire x, hidden_weights w, bool weights_first,
     return block_end(b, shares_add(b, own, dealt));
 }
 
+wire matrix_convolve(builder *b, wire x, hidden_weights w, const conv_shape *c)
+{
+    block_begin(b, "convolution", wire_count(b, x));
+    wire narrow = w.signed_bits ? wire_field(b, w.signed_bits, w.plain, 0) : w.plain;
+    wire r = wire_random(b, PARTY_2, wire_bits(b, x), wire_count(b, x));
+    wire x_less_r = shares_add(b, x, wire_send(b, PARTY_2, shares_sub(b, x, r)));
+    wire own = wire_by_party(b, wire_conv(b, x_less_r, narrow, c), wire_conv(b, r, w.masked, c));
+    correlation_begin(b, "matrix mask product", wire_count(b, own));
+    wire dealt = block_end(b, shares_deal(b, wire_conv(b, r, w.mask, c)));
+    return block_end(b, shares_add(b, own, dealt));
+}
+
 /* Beaver's method. With x = X + u and y = Y + v, where X and Y are opened: x y = X y + u Y + u v.
  */
 wire matrix_by_shares(builder *b, wire x, wire y, matrix_shape s)

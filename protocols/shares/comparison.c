@@ -4,18 +4,6 @@
 #include "protocols/shares/dpf.h"
 #include "protocols/shares/shares.h"
 
-/* A secret as opened - mask, modulo 2^bits. */
-typedef struct {
-    wire opened;
-    wire mask;
-} hidden;
-
-static hidden hide(builder *b, wire x)
-{
-    mask r = mask_create(b, wire_bits(b, x), wire_count(b, x));
-    return (hidden){wire_open_sum(b, shares_add(b, x, r.shares)), r.value};
-}
-
 /* Shares of the borrow out of the low `bits` of opened - mask. */
 static wire borrow(builder *b, hidden x, unsigned bits)
 {
@@ -32,17 +20,44 @@ static wire keep_if(builder *b, wire bit, hidden x)
     return shares_sub(b, scaled, conjunction_select(b, c, x.mask));
 }
 
-wire comparison_relu(builder *b, wire x, unsigned value_bits)
+/* Shares of the bit x >= 0. */
+static wire is_not_negative(builder *b, hidden h, unsigned value_bits)
 {
-    block_begin(b, "ReLU", wire_count(b, x));
-    hidden h = hide(b, x);
     unsigned top = value_bits - 1;
     wire sign = shares_deal_xor(b, wire_field(b, 1, h.mask, top));
     if (top > 0) {
         sign = wire_xor(b, 1, sign, borrow(b, h, top));
     }
     wire flipped = wire_xor(b, 1, wire_field(b, 1, h.opened, top), wire_constant(b, 1, 1));
-    return block_end(b, keep_if(b, shares_xor_known(b, sign, flipped), h));
+    return shares_xor_known(b, sign, flipped);
+}
+
+wire comparison_relu(builder *b, wire x, unsigned value_bits)
+{
+    block_begin(b, "ReLU", wire_count(b, x));
+    hidden h = hide(b, x);
+    return block_end(b, keep_if(b, is_not_negative(b, h, value_bits), h));
+}
+
+/* A selected x has a clear top bit, so its opening wrapped just if the mask's top bit is set and
+ * its own is not. */
+wire comparison_relu_into(builder *b, hidden x, unsigned value_bits, unsigned ring)
+{
+    block_begin(b, "ReLU", wire_count(b, x.opened));
+    wire bit = is_not_negative(b, x, value_bits);
+    conjunction c = conjunction_open(b, &bit, 1);
+    wire opened = wire_field(b, value_bits, x.opened, 0), r = wire_field(b, value_bits, x.mask, 0);
+    wire kept = wire_mul(b, ring, opened, conjunction_select(b, c, wire_constant(b, ring, 1)));
+    kept = shares_sub(b, kept, conjunction_select(b, c, wire_field(b, ring, r, 0)));
+    if (ring > value_bits) {
+        wire top_clear =
+            wire_xor(b, 1, wire_field(b, 1, opened, value_bits - 1), wire_constant(b, 1, 1));
+        wire mask_top =
+            conjunction_select(b, c, wire_field(b, ring - value_bits, r, value_bits - 1));
+        kept =
+            wire_mul_add(b, ring, wire_shift_left(b, ring, top_clear, value_bits), mask_top, kept);
+    }
+    return block_end(b, kept);
 }
 
 /* Shares of the bit x < y, and x - y in the ring. With half the ring added the order is that of

@@ -1,0 +1,26 @@
+/* Guards: checking in every query that secrets lie within public bounds. docs/models.md gives the
+ * security argument. */
+#ifndef OPAF_PROTOCOLS_MODEL_GUARD_H
+#define OPAF_PROTOCOLS_MODEL_GUARD_H
+
+#include "protocols/shares/hidden.h"
+
+enum {
+    GUARD_OUTER_FACTOR = 3,
+    GUARD_MIN_EXTRA_BITS = 3 /* A guarded ring has at least so many bits more than its bound. */
+};
+
+/* All checks of a circuit so far. Starts as {0}. */
+typedef struct {
+    wire digest;
+} guards;
+
+/* Adds a check of each element of x, read as a signed number of its ring. It passes if |x| is under
+ * 2^bound_bits, and fails from GUARD_OUTER_FACTOR times that on. It takes no round. */
+void guard_check(builder *b, guards *g, hidden x, unsigned bound_bits);
+
+/* Adds an output for party 2 from each vector of shares, of at most 64 bits. If there were checks,
+ * party 2 also learns whether all passed, and gets zeros unless they did. */
+void guards_reveal(builder *b, const guards *g, const wire *shares, size_t count);
+
+#endif
