@@ -2,6 +2,24 @@
 
 #include <stdlib.h>
 
+bool operation_is_elementwise(operation op)
+{
+    switch (op) {
+    case OP_ADD:
+    case OP_SUB:
+    case OP_MUL:
+    case OP_MUL_ADD:
+    case OP_XOR:
+    case OP_AND:
+    case OP_LESS:
+    case OP_FIELD:
+    case OP_SHIFT_LEFT:
+        return true;
+    default:
+        return false;
+    }
+}
+
 void circuit_free(circuit *c)
 {
     for (size_t i = 0; i < c->table_count; i++) {

@@ -83,6 +83,10 @@ typedef enum {
     OP_COUNT
 } operation;
 
+/* Whether element i of the result comes from element i, or the single element, of each operand and
+ * from nothing else. Such a kernel may be run on any stretch of its vectors. */
+bool operation_is_elementwise(operation op);
+
 typedef struct {
     uint8_t op;
     uint8_t bits;
