@@ -1,7 +1,7 @@
 opaf_library(circuit opaf_base)
 
 # The kernels are compiled once for each backend, and one set is chosen at run time.
-file(GLOB kernels CONFIGURE_DEPENDS kernels/*.c)
+file(GLOB_RECURSE kernels CONFIGURE_DEPENDS kernels/*.c)
 function(opaf_backend name)
   add_library(opaf_kernels_${name} OBJECT ${kernels})
   target_compile_definitions(opaf_kernels_${name} PRIVATE KERNEL_BACKEND=${name})

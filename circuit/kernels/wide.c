@@ -73,21 +73,3 @@ void KERNEL(wide_sum)(const step *s, const frame *f)
         wide_store(vector_at(f, s->out), 2, i, total & ring_mask_wide(s->out.bits));
     }
 }
-
-void KERNEL(wide_matmul)(const step *s, const frame *f)
-{
-    const uint64_t *x = vector_at(f, s->in[0]), *y = vector_at(f, s->in[1]);
-    size_t rows = s->parameter[0], inner = s->parameter[1], columns = s->parameter[2];
-    for (size_t row = 0; row < s->out.count / columns; row++) {
-        size_t x_first = row * inner % s->in[0].count;
-        size_t y_first = row / rows * inner * columns % s->in[1].count;
-        for (size_t j = 0; j < columns; j++) {
-            uint128 total = 0;
-            for (size_t k = 0; k < inner; k++) {
-                total += wide_load(x, 2, x_first + k) * wide_load(y, 2, y_first + k * columns + j);
-            }
-            wide_store(vector_at(f, s->out), 2, row * columns + j,
-                       total & ring_mask_wide(s->out.bits));
-        }
-    }
-}
