@@ -73,10 +73,10 @@ const tensor *tensor_view(importer *im, const tensor *t, const shape *s, int64_t
         out.id = known->result;
         return tensor_keep(im, out);
     }
-    const tensor *view = take_view(im, t, s, first, strides);
-    *known = (known_view){.source = t->id, .result = view->id, .first = first, .shape = *s};
+    const tensor *taken = take_view(im, t, s, first, strides);
+    *known = (known_view){.source = t->id, .result = taken->id, .first = first, .shape = *s};
     memcpy(known->strides, strides, s->rank * sizeof *strides);
-    return view;
+    return taken;
 }
 
 const tensor *tensor_broadcast(importer *im, const tensor *t, const shape *s)
