@@ -4,9 +4,22 @@
 
 #include <stdint.h>
 
+#include <openssl/types.h>
+
 #include "base/secret.h"
 
 /* SHA-256. */
 STATUS digest_compute(const void *bytes, size_t size, uint8_t out[DIGEST_BYTES], opaf_error *error);
+
+/* The same hash of bytes that come in parts. */
+typedef struct {
+    EVP_MD_CTX *context;
+    bool failed; /* OpenSSL refused a call. Sticks. */
+} digest_stream;
+
+digest_stream digest_begin(void);
+void digest_add(digest_stream *d, const void *bytes, size_t size);
+/* Wipes and frees the stream, and reports any failure since it began. */
+STATUS digest_end(digest_stream *d, uint8_t out[DIGEST_BYTES], opaf_error *error);
 
 #endif

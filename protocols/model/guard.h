@@ -1,4 +1,4 @@
-/* Guards: checking in every query that secrets lie within public bounds. docs/models.md gives the
+/* Guards: checking in every query that secrets lie within public bounds. docs/guards.md gives the
  * security argument. */
 #ifndef OPAF_PROTOCOLS_MODEL_GUARD_H
 #define OPAF_PROTOCOLS_MODEL_GUARD_H
@@ -20,7 +20,10 @@ typedef struct {
 void guard_check(builder *b, guards *g, hidden x, unsigned bound_bits);
 
 /* Adds an output for party 2 from each vector of shares, of at most 64 bits. If there were checks,
- * party 2 also learns whether all passed, and gets zeros unless they did. */
+ * one more output follows, the verdict: a single bit, which is 1 if all passed. If it is 0, party 2
+ * gets zeros, and learns nothing else. Party 1 learns nothing either way.
+ *
+ * It takes one round after the shares are ready, and two after the last check's opening. */
 void guards_reveal(builder *b, const guards *g, const wire *shares, size_t count);
 
 #endif

@@ -61,7 +61,8 @@ static wire copy_node(builder *b, const circuit *c, node n, const wire *copies)
     if (n.op == OP_INPUT) {
         return wire_input(b, (role)n.parameter[0], n.bits, n.count);
     }
-    if (n.op == OP_CONSTANTS || n.op == OP_GATHER || n.op == OP_TABLE_SUM) {
+    if (n.op == OP_CONSTANTS || n.op == OP_GATHER || n.op == OP_TABLE_SUM || n.op == OP_VIEW ||
+        n.op == OP_CONV) {
         const circuit_table *table = &c->tables[n.parameter[0]];
         n.parameter[0] = builder_table(b, table->words, table->count);
     }
