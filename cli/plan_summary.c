@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "formats/arrays/columns.h"
+#include "formats/plan/results.h"
 #include "store/store.h"
 
 /* The hull of a port's declared ranges. False if it has none. */
@@ -118,7 +119,7 @@ json_t *plan_summary_json(const plan *p)
                        (json_int_t)store_run_bytes(p, PARTY_2),
         "plan", json_hex(p->digest, sizeof p->digest),
         "inputs", ports_json(p, p->inputs, p->circuit.input_count),
-        "outputs", ports_json(p, p->outputs, p->circuit.output_count),
+        "outputs", ports_json(p, p->outputs, plan_result_count(p)),
         "correlations", correlations_json(p),
         "blocks", blocks_json(p, 0));
     /* clang-format on */
@@ -166,7 +167,7 @@ void plan_summary_print(const plan *p)
     for (size_t i = 0; i < p->circuit.input_count; i++) {
         print_port(p, "input", &p->inputs[i]);
     }
-    for (size_t i = 0; i < p->circuit.output_count; i++) {
+    for (size_t i = 0; i < plan_result_count(p); i++) {
         print_port(p, "output", &p->outputs[i]);
     }
     if (p->kind == PLAN_FUNCTION) {

@@ -2,6 +2,8 @@
 #include "cli/commands.h"
 #include "compiler/simulate_model.h"
 #include "formats/arrays/queries.h"
+#include "formats/plan/results.h"
+#include "formats/plan/unanswered.h"
 
 typedef struct {
     model model;
@@ -9,6 +11,7 @@ typedef struct {
     array inputs[CIRCUIT_MAX_PORTS];
     array outputs[CIRCUIT_MAX_PORTS];
     output_file *files[CIRCUIT_MAX_PORTS];
+    unanswered unanswered;
 } local_run;
 
 static STATUS check_file_count(const arguments *args, const char *option, size_t ports,
@@ -42,27 +45,32 @@ static STATUS run_queries(local_run *r, const arguments *args, opaf_error *error
     TRY(option_require(args, "output", error));
     TRY(model_load(operand(args, 0), &r->model, error));
     const plan *p = &r->model.plan;
+    size_t result_count = plan_result_count(p);
     TRY(check_file_count(args, "input", p->circuit.input_count, error));
-    TRY(check_file_count(args, "output", p->circuit.output_count, error));
+    TRY(check_file_count(args, "output", result_count, error));
 
     const double *inputs[CIRCUIT_MAX_PORTS];
     for (size_t i = 0; i < p->circuit.input_count; i++) {
         TRY(load_input(r, args, i, error));
         inputs[i] = r->inputs[i].reals;
     }
+    TRY(unanswered_create(p, r->inputs, r->queries, option_count(args, "keep-going") > 0,
+                          &r->unanswered, error));
     double *outputs[CIRCUIT_MAX_PORTS];
-    for (size_t i = 0; i < p->circuit.output_count; i++) {
+    for (size_t i = 0; i < result_count; i++) {
         shape all = queries_shape(&p->outputs[i].shape, r->queries);
         TRY(output_open(option_text(args, "output", i), FILE_SECRET, &r->files[i], error));
         TRY(array_create(ARRAY_REALS, &all, &r->outputs[i], error));
         outputs[i] = r->outputs[i].reals;
     }
-    TRY(output_check_distinct(r->files, p->circuit.output_count, error));
+    TRY(output_check_distinct(r->files, result_count, error));
     TRY(simulate_model(&r->model, inputs, outputs, r->queries, error));
-    for (size_t i = 0; i < p->circuit.output_count; i++) {
+    TRY(unanswered_settle(&r->unanswered, r->outputs, error));
+    for (size_t i = 0; i < result_count; i++) {
         TRY(array_save(&r->outputs[i], r->files[i], error));
     }
-    return output_commit(r->files, p->circuit.output_count, error);
+    TRY(output_commit(r->files, result_count, error));
+    return unanswered_conclude(&r->unanswered, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
@@ -74,6 +82,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
         array_free(&r.outputs[i]);
         output_close(r.files[i]);
     }
+    unanswered_free(&r.unanswered);
     model_free(&r.model);
     return status;
 }
@@ -81,6 +90,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
 static const command_option options[] = {
     {"input", 0, "FILE", "A .npy or CSV file: one for each input, in the graph's order.", true},
     {"output", 'o', "FILE", "A .npy or .csv file: one for each output, likewise.", true},
+    KEEP_GOING_OPTION,
     {0},
 };
 
@@ -92,7 +102,8 @@ const command run_command = {
         "This plays the dealer and both parties in one process, so it computes what a private "
         "query does, and needs no store. Roundings are random: results differ a little each time, "
         "and a model that amplifies them can differ by more. "
-        "If the results are too coarse, compile with a higher --precision.\n\n"
+        "If the results are too coarse, compile with a higher --precision. A query that leaves a "
+        "calibrated range inside the model gets no numbers, and the exit status is 4.\n\n"
         "  opaf run model.opaf --input x.npy --output y.npy",
     .options = options,
     .min_operands = 1,

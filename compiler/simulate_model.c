@@ -3,6 +3,7 @@
 #include "compiler/simulate.h"
 #include "formats/arrays/array.h"
 #include "formats/plan/fixed.h"
+#include "formats/plan/results.h"
 
 typedef struct {
     array inputs[CIRCUIT_MAX_PORTS];
@@ -34,9 +35,7 @@ static STATUS run_queries(const model *m, const double *const *inputs, double *c
         s.outputs[PARTY_2 - 1][i] = words->outputs[i].words;
     }
     TRY(simulate(&p->circuit, &s, error));
-    for (size_t i = 0; i < p->circuit.output_count; i++) {
-        fixed_decode(&p->outputs[i], words->outputs[i].words, words->outputs[i].count, outputs[i]);
-    }
+    results_decode(p, s.outputs[PARTY_2 - 1], s.tiles, outputs);
     return OPAF_OK;
 }
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "formats/plan/fixed.h"
+#include "formats/plan/results.h"
 #include "online/inspect.h"
 
 const char *opaf_version(void)
@@ -40,9 +41,10 @@ static void describe_store(opaf_store *handle)
                                      .plan = handle->digest.text,
                                      .run_size = p->count,
                                      .input_count = inputs,
-                                     .output_count = p->circuit.output_count,
+                                     .output_count = plan_result_count(p),
                                      .inputs = handle->port_list,
-                                     .outputs = handle->port_list + inputs};
+                                     .outputs = handle->port_list + inputs,
+                                     .is_guarded = p->is_guarded};
 }
 
 opaf_status opaf_store_open(const char *path, opaf_store **out, opaf_error *error)

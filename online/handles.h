@@ -16,7 +16,7 @@ struct opaf_store {
     opaf_store_info info; /* Points into the rest. */
     hex_text deal;
     hex_text digest;
-    opaf_port ports[2 * CIRCUIT_MAX_PORTS]; /* The inputs, then the outputs. */
+    opaf_port ports[2 * CIRCUIT_MAX_PORTS]; /* The inputs, the results, and any verdict. */
     const opaf_port *port_list[2 * CIRCUIT_MAX_PORTS];
 };
 

@@ -7,7 +7,8 @@
 
 enum {
     EXIT_USAGE = 2,
-    EXIT_EXHAUSTED = 3
+    EXIT_EXHAUSTED = 3,
+    EXIT_FLAGGED = 4
 };
 
 static bool is_help(const char *word)
@@ -131,6 +132,9 @@ int command_main(const command *program, int argc, char **argv)
     if (status == OPAF_ERROR_USAGE) {
         (void)fprintf(stderr, "See: %s --help\n", path);
         return EXIT_USAGE;
+    }
+    if (status == OPAF_ERROR_FLAGGED) {
+        return EXIT_FLAGGED;
     }
     return status == OPAF_ERROR_EXHAUSTED ? EXIT_EXHAUSTED : EXIT_FAILURE;
 }

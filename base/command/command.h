@@ -32,7 +32,7 @@ typedef struct command {
 
 /* Makes the process non-dumpable. Finds the subcommand, parses its options, answers --help,
  * --version and --manual, runs it and prints any failure. Returns the exit status: 0, 2 for
- * OPAF_ERROR_USAGE, 3 for OPAF_ERROR_EXHAUSTED, or 1. */
+ * OPAF_ERROR_USAGE, 3 for OPAF_ERROR_EXHAUSTED, 4 for OPAF_ERROR_FLAGGED, or 1. */
 int command_main(const command *program, int argc, char **argv);
 
 /* Prints "program: text" on standard error, with control characters made harmless. */

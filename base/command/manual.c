@@ -76,8 +76,9 @@ void command_print_manual(FILE *out, const command *program)
     (void)fputs(".SH DESCRIPTION\n", out);
     print_command(out, program, program->name);
     (void)fputs(".SH EXIT STATUS\n"
-                "0 on success, 2 for bad usage, 3 if a store has too few runs left, and 1 for any\n"
-                "other failure. A command that fails leaves no output file.\n"
+                "0 on success, 2 for bad usage, 3 if a store has too few runs left, 4 if a query\n"
+                "got no numbers, and 1 for any other failure. A command that fails leaves no\n"
+                "output file, except for status 4 with \\-\\-keep\\-going.\n"
                 ".SH SEE ALSO\n"
                 ".BR opaf (1),\n.BR opaf\\-dealer (1),\n.BR opaf\\-online (1)\n",
                 out);

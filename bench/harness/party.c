@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "formats/plan/results.h"
 #include "online/inspect.h"
 
 static STATUS allocate_ports(const party *p, const plan_port *ports, size_t count, port_arrays *out,
@@ -31,7 +32,7 @@ static STATUS load(party *p, const party_settings *settings, opaf_error *error)
     p->role = (role)opaf_store_describe(p->store)->party;
     const circuit *c = &p->plan->circuit;
     TRY(allocate_ports(p, p->plan->inputs, c->input_count, &p->inputs, error));
-    TRY(allocate_ports(p, p->plan->outputs, c->output_count, &p->outputs, error));
+    TRY(allocate_ports(p, p->plan->outputs, plan_result_count(p->plan), &p->outputs, error));
     p->block_seconds = calloc(c->block_count, sizeof *p->block_seconds);
     if (!p->block_seconds) {
         return FAIL_MEMORY(error);

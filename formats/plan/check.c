@@ -1,6 +1,9 @@
 #include "formats/plan/check.h"
 
 #include <math.h>
+#include <string.h>
+
+#include "formats/plan/results.h"
 
 static bool port_is_sound(const plan *p, const plan_port *port, wire w)
 {
@@ -39,6 +42,16 @@ static bool counts_are_sound(const plan *p)
            c->weight_words == 0 && c->input_count > 0;
 }
 
+static bool verdict_is_sound(const plan *p)
+{
+    if (p->kind != PLAN_MODEL || p->circuit.is_legacy || p->circuit.output_count < 2) {
+        return false;
+    }
+    const plan_port *port = &p->outputs[plan_result_count(p)];
+    return strcmp(port->name, VERDICT_PORT_NAME) == 0 && port->bits == 1 && port->scale == 0 &&
+           port->shape.rank == 1 && port->shape.axes[0] == 1;
+}
+
 opaf_status plan_check(const plan *p, opaf_error *error)
 {
     const circuit *c = &p->circuit;
@@ -55,6 +68,10 @@ opaf_status plan_check(const plan *p, opaf_error *error)
             return FAIL(error, OPAF_ERROR_DATA, "the plan's output %zu does not fit its circuit",
                         i);
         }
+    }
+    if (p->is_guarded && !verdict_is_sound(p)) {
+        return FAIL(error, OPAF_ERROR_DATA,
+                    "the plan has guards, but its last output is not their verdict");
     }
     return OPAF_OK;
 }

@@ -1,6 +1,7 @@
 #include "formats/plan/fixed.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Rounds half away from zero. The C library's conversions branch on the value; this does not. */
 static uint64_t round_to_word(double scaled)
@@ -14,6 +15,16 @@ static uint64_t round_to_word(double scaled)
 static const double *allowed_range(const plan_port *port, size_t index, const double ring[2])
 {
     return port->range_count > 0 ? port->range[index % port->range_count] : ring;
+}
+
+static bool is_allowed(double value, const double range[2], const double ring[2])
+{
+    return (value >= range[0]) & (value <= range[1]) & (value >= ring[0]) & (value < ring[1]);
+}
+
+static double ring_end(const plan_port *port)
+{
+    return ldexp(1, (int)port->bits - 1 - (int)port->scale);
 }
 
 static const char *advise_wider_ring(const plan_port *port)
@@ -48,13 +59,12 @@ static opaf_status refuse(const plan_port *port, double value, size_t index, con
 opaf_status fixed_encode(const plan_port *port, const double *values, size_t count, uint64_t *out,
                          opaf_error *error)
 {
-    double unit = ldexp(1, (int)port->scale), half = ldexp(1, (int)port->bits - 1);
-    const double ring[2] = {-half / unit, half / unit};
+    double unit = ldexp(1, (int)port->scale);
+    const double ring[2] = {-ring_end(port), ring_end(port)};
     uint64_t sign = UINT64_C(1) << (port->bits - 1);
     for (size_t i = 0; i < count; i++) {
-        const double *range = allowed_range(port, i, ring);
         double value = values[i];
-        if (!((value >= range[0]) & (value <= range[1]) & (value >= ring[0]) & (value < ring[1]))) {
+        if (!is_allowed(value, allowed_range(port, i, ring), ring)) {
             return refuse(port, value, i, ring, error);
         }
         /* The last half unit below the ring's end would round past it, so it rounds down. */
@@ -62,6 +72,29 @@ opaf_status fixed_encode(const plan_port *port, const double *values, size_t cou
         out[i] = (word - ((word == sign) & (value > 0))) & ring_mask(port->bits);
     }
     return OPAF_OK;
+}
+
+double real_choose(bool condition, double yes, double no)
+{
+    uint64_t words[2];
+    memcpy(words, (double[]){no, yes}, sizeof words);
+    volatile uint64_t all = -(uint64_t)condition; /* Or the compiler may bring the branch back. */
+    words[0] ^= (words[0] ^ words[1]) & all;
+    double chosen = 0;
+    memcpy(&chosen, words, sizeof chosen);
+    return chosen;
+}
+
+void fixed_replace_refused(const plan_port *port, double *values, size_t queries, bool *replaced)
+{
+    const double ring[2] = {-ring_end(port), ring_end(port)};
+    size_t count = shape_count(&port->shape);
+    for (size_t i = 0; i < queries * count; i++) {
+        const double *range = allowed_range(port, i, ring);
+        bool is_refused = !is_allowed(values[i], range, ring);
+        values[i] = real_choose(is_refused, fmax(range[0], ring[0]), values[i]);
+        replaced[i / count] |= is_refused;
+    }
 }
 
 void fixed_decode(const plan_port *port, const uint64_t *words, size_t count, double *out)

@@ -64,6 +64,7 @@ typedef struct opaf_store_info {
     size_t output_count;
     const opaf_port *const *inputs;
     const opaf_port *const *outputs;
+    int is_guarded; /* 1 if opaf_query can give OPAF_ERROR_FLAGGED. */
 } opaf_store_info;
 
 /* Opens the folder that the dealer filled for one party. Open it once in a process. */
@@ -152,7 +153,8 @@ OPAF_API void opaf_session_close(opaf_session *session);
 
 /* After a failure below, outputs hold no result. If the call was refused for its arguments or for
  * too few runs (OPAF_ERROR_EXHAUSTED), nothing was spent and the session goes on. Any other failure
- * ends the session, tells the peer why, and loses at most the runs of that call. */
+ * ends the session, tells the peer why, and loses at most the runs of that call. The exception to
+ * all this is opaf_query's OPAF_ERROR_FLAGGED. */
 
 /* Evaluates a function on `count` values, and spends ceil(count / run_size) runs. Both parties call
  * it with the same count. `inputs` and `outputs` have one array of `count` shares for each port.
@@ -161,7 +163,11 @@ OPAF_CALL opaf_evaluate(opaf_session *session, const uint64_t *const *inputs,
                         uint64_t *const *outputs, size_t count, opaf_error *error);
 
 /* Party 2 evaluates a model on `queries` plain inputs, which share their rounds and spend a run
- * each. `inputs` and `outputs` have one row-major array for each port, query after query. */
+ * each. `inputs` and `outputs` have one row-major array for each port, query after query.
+ *
+ * OPAF_ERROR_FLAGGED means that some queries left a calibrated range inside the model. All their
+ * outputs are NaN, by which isnan() tells them apart: the other queries have their results, which
+ * are never NaN. The runs are spent, the session goes on, and party 1 cannot tell. */
 OPAF_CALL opaf_query(opaf_session *session, const double *const *inputs, double *const *outputs,
                      size_t queries, opaf_error *error);
 
@@ -210,7 +216,8 @@ typedef struct opaf_report {
     double wait_seconds;
 } opaf_report;
 
-/* Describes the last evaluation, query or answer that succeeded. Lasts as long as the session. */
+/* Describes the last evaluation, query or answer that succeeded, or was flagged. Lasts as long as
+ * the session. */
 OPAF_API const opaf_report *opaf_session_report(const opaf_session *session);
 
 /* Servers --------------------------------------------------------------------------------------*/

@@ -19,7 +19,8 @@ typedef enum opaf_status {
     OPAF_ERROR_EXHAUSTED = 6, /* Too few unspent runs. */
     OPAF_ERROR_LIMIT = 7,     /* Past a stated limit, or not computable within its bound. */
     OPAF_ERROR_MEMORY = 8,    /* An allocation failed. */
-    OPAF_ERROR_INTERNAL = 9   /* A fault in OPAF or in a library that it uses. */
+    OPAF_ERROR_INTERNAL = 9,  /* A fault in OPAF or in a library that it uses. */
+    OPAF_ERROR_FLAGGED = 10   /* A query left a range that is guarded inside the model. */
 } opaf_status;
 
 /* Filled by a call that fails, and left alone by one that succeeds. The message names the thing,

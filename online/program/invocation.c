@@ -56,6 +56,7 @@ opaf_status invocation_run(const arguments *args, bool is_model,
     for (size_t i = 0; i < inv.file_count; i++) {
         output_close(inv.files[i]);
     }
+    unanswered_free(&inv.unanswered);
     opaf_store_close(inv.store);
     opaf_options_free(inv.options);
     return status;

@@ -5,6 +5,7 @@
 
 #include "circuit/circuit.h"
 #include "formats/arrays/array.h"
+#include "formats/plan/unanswered.h"
 #include "online/program/settings.h"
 
 /* clang-format off */
@@ -25,7 +26,8 @@ typedef struct {
     array outputs[CIRCUIT_MAX_PORTS];
     output_file *files[CIRCUIT_MAX_PORTS + 1]; /* The outputs, then any report. */
     size_t file_count;
-    opaf_report report; /* Summed over the calls. */
+    unanswered unanswered; /* For a model. */
+    opaf_report report;    /* Summed over the calls. */
 } invocation;
 
 /* Opens the store, which must hold that kind of plan, runs `work`, and cleans up. */

@@ -18,12 +18,22 @@ static STATUS load_input(invocation *inv, size_t input, size_t *queries, opaf_er
                     option_text(inv->args, "input", 0), *queries, path, held);
     }
     *queries = held;
-    opaf_status status =
-        opaf_store_check_input(inv->store, input, inv->inputs[input].reals, held, error);
-    if (status != OPAF_OK) {
-        error_prefix(error, "%s", path);
+    return OPAF_OK;
+}
+
+static STATUS check_inputs(invocation *inv, size_t queries, opaf_error *error)
+{
+    TRY(unanswered_create(inspect_plan(inv->store), inv->inputs, queries,
+                          option_count(inv->args, "keep-going") > 0, &inv->unanswered, error));
+    for (size_t i = 0; i < inv->info->input_count; i++) {
+        opaf_status status =
+            opaf_store_check_input(inv->store, i, inv->inputs[i].reals, queries, error);
+        if (status != OPAF_OK) {
+            error_prefix(error, "%s", option_text(inv->args, "input", i));
+            return status;
+        }
     }
-    return status;
+    return OPAF_OK;
 }
 
 static STATUS prepare(invocation *inv, size_t *queries, opaf_error *error)
@@ -38,6 +48,7 @@ static STATUS prepare(invocation *inv, size_t *queries, opaf_error *error)
     for (size_t i = 0; i < inv->info->input_count; i++) {
         TRY(load_input(inv, i, queries, error));
     }
+    TRY(check_inputs(inv, *queries, error));
     for (size_t i = 0; i < inv->info->output_count; i++) {
         shape all = queries_shape(&inspect_plan(inv->store)->outputs[i].shape, *queries);
         TRY(array_create(ARRAY_REALS, &all, &inv->outputs[i], error));
@@ -71,7 +82,11 @@ static STATUS send_request(invocation *inv, size_t first, size_t count, opaf_err
         outputs[i] = inv->outputs[i].reals + first * inv->info->outputs[i]->count;
     }
     TRY(invocation_preload(inv, count, error));
-    TRY(opaf_query(inv->session, inputs, outputs, count, error));
+    /* To stop at a flagged query would tell the server of it, so the other requests follow. */
+    opaf_status status = opaf_query(inv->session, inputs, outputs, count, error);
+    if (status != OPAF_OK && status != OPAF_ERROR_FLAGGED) {
+        return status;
+    }
     invocation_add_report(inv);
     return OPAF_OK;
 }
@@ -113,7 +128,12 @@ static STATUS ask(invocation *inv, opaf_error *error)
             return done > 0 ? fail_midway(done, queries, error) : status;
         }
     }
-    return invocation_save(inv, error);
+    /* Nor may the time at which the connection closes depend on the results. */
+    opaf_session_close(inv->session);
+    inv->session = NULL;
+    TRY(unanswered_settle(&inv->unanswered, inv->outputs, error));
+    TRY(invocation_save(inv, error));
+    return unanswered_conclude(&inv->unanswered, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
@@ -128,6 +148,7 @@ static const command_option options[] = {
     {"input", 0, "FILE", "A .npy or CSV file; one for each input, in the graph's order", true},
     {"output", 'o', "FILE", "A .npy or .csv file; one for each output, likewise", true},
     {"batch", 0, "N", "Send N queries at a time on one connection (default: all at once)", false},
+    KEEP_GOING_OPTION,
     INVOCATION_OPTIONS,
     {0},
 };
@@ -141,7 +162,8 @@ const command query_command = {
         "the model's holds k queries, which share their rounds and spend a run each. An input of "
         "the wrong shape or outside the declared range, a full output disk, and too few runs are "
         "refused before anything is spent. CSV columns are matched by name if the plan has "
-        "names.\n\n"
+        "names. A query that leaves a calibrated range inside the model gets no numbers, and the "
+        "exit status is 4.\n\n"
         "  opaf-online query --store deal/party2 --connect 127.0.0.1:7002 \\\n"
         "      --input x.npy --output y.npy --report r.json",
     .options = options,

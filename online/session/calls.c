@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "base/fork.h"
-#include "formats/plan/fixed.h"
+#include "formats/plan/results.h"
 #include "online/session/job.h"
 
 static STATUS check_open(const opaf_session *s, opaf_error *error)
@@ -109,7 +109,7 @@ static STATUS encode_query(opaf_session *s, const double *const *inputs, size_t 
                            query_words *words, opaf_error *error)
 {
     const opaf_store *handle = s->store;
-    size_t ports = handle->info.input_count + handle->info.output_count;
+    size_t ports = handle->info.input_count + handle->plan->circuit.output_count;
     size_t query_bytes = 0;
     for (size_t i = 0; i < ports; i++) {
         query_bytes += handle->ports[i].count * sizeof(uint64_t);
@@ -140,15 +140,22 @@ static STATUS run_query(opaf_session *s, const double *const *inputs, double *co
     double encoding = clock_seconds() - before;
     job_ports ports = {(const uint64_t *const *)words->ports, words->ports + info->input_count};
     opaf_error failure = {0};
+    size_t flagged = 0;
     if (start(s, queries, &failure) == OPAF_OK && job_run(s, ports, &failure) == OPAF_OK) {
-        for (size_t i = 0; i < info->output_count; i++) {
-            fixed_decode(&s->store->plan->outputs[i], ports.outputs[i],
-                         queries * info->outputs[i]->count, outputs[i]);
-        }
+        flagged = results_decode(s->store->plan, ports.outputs, queries, outputs);
         s->job.phase_start -= encoding; /* It came first, since it may refuse, but it is online. */
         job_finish(s);
     }
-    return conclude(s, &failure, error);
+    /* The verdict stays out of `failure`, of which the peer is told. */
+    TRY(conclude(s, &failure, error));
+    if (flagged > 0) {
+        return FAIL(
+            error, OPAF_ERROR_FLAGGED,
+            "%zu of %zu queries left a calibrated range inside the model, and their outputs are "
+            "NaN. For such inputs, compile the model with samples like them, or with more headroom",
+            flagged, queries);
+    }
+    return OPAF_OK;
 }
 
 opaf_status opaf_query(opaf_session *session, const double *const *inputs, double *const *outputs,
