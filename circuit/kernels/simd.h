@@ -68,6 +68,40 @@ ALWAYS_INLINE simd32 simd_lanes(void)
     return v;
 }
 
+#if defined(__AVX2__)
+/* The whole products of the even limbs. */
+ALWAYS_INLINE simd64 simd_multiply_even(simd32 a, simd32 b, bool is_signed)
+{
+#if defined(__AVX512F__)
+    return (simd64)(is_signed ? _mm512_mul_epi32((__m512i)a, (__m512i)b)
+                              : _mm512_mul_epu32((__m512i)a, (__m512i)b));
+#else
+    return (simd64)(is_signed ? _mm256_mul_epi32((__m256i)a, (__m256i)b)
+                              : _mm256_mul_epu32((__m256i)a, (__m256i)b));
+#endif
+}
+
+/* In each limb, the sum of the products of its two signed halves. */
+ALWAYS_INLINE simd32 simd_multiply_pairs(simd32 a, simd32 b)
+{
+#if defined(__AVX512F__)
+    return (simd32)_mm512_madd_epi16((__m512i)a, (__m512i)b);
+#else
+    return (simd32)_mm256_madd_epi16((__m256i)a, (__m256i)b);
+#endif
+}
+
+/* Each odd limb, also in the place of the even one before it. The load itself does this. */
+ALWAYS_INLINE simd32 simd_odd_limbs(const simd64 *v)
+{
+#if defined(__AVX512F__)
+    return (simd32)_mm512_movehdup_ps((__m512)*v);
+#else
+    return (simd32)_mm256_movehdup_ps((__m256)*v);
+#endif
+}
+#endif
+
 /* simd_select gives each lane the entry of `choices` that the low SELECT_BITS of its index name. It
  * moves lanes within a register, so it takes the same time for any index. */
 #if defined(__AVX512F__)
