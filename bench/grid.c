@@ -20,7 +20,7 @@ fixed_format paper_format(const char *name, const char *suite, unsigned scale)
     return (fixed_format){scale + (doubles ? 3 : 4), scale};
 }
 
-static STATUS sweep_point(leader *l, workload *w, const network *net, json_t *rows,
+static STATUS sweep_point(leader *l, workload *w, const bench_network *net, json_t *rows,
                           opaf_error *error)
 {
     double seconds = measure_estimate(w, net);
@@ -30,8 +30,8 @@ static STATUS sweep_point(leader *l, workload *w, const network *net, json_t *ro
 
 static STATUS sweep_networks(leader *l, const grid *g, workload *w, json_t *rows, opaf_error *error)
 {
-    const network networks[] = {NETWORK_LOOPBACK,   {"2ms", 2e-3, 0},   {"5ms", 5e-3, 0},
-                                {"10ms", 10e-3, 0}, {"20ms", 20e-3, 0}, NETWORK_WAN};
+    const bench_network networks[] = {BENCH_LOOPBACK,     {"2ms", 2e-3, 0},   {"5ms", 5e-3, 0},
+                                      {"10ms", 10e-3, 0}, {"20ms", 20e-3, 0}, BENCH_WAN};
     for (size_t i = 0; i < LENGTH(networks); i++) {
         if (networks[i].round_trip != g->networks[0].round_trip) {
             TRY(sweep_point(l, w, &networks[i], rows, error));
@@ -67,7 +67,7 @@ static STATUS measure_networks(leader *l, const grid *g, workload *w, json_t *fi
     for (size_t i = 0; i < g->network_count; i++) {
         trial t = {g->networks[i], g->modes, g->repeats};
         if (l->settings.listen) {
-            t.network = (network){"remote", l->round_trip, 0};
+            t.network = (bench_network){"remote", l->round_trip, 0};
         }
         TRY(measure(l, w, &t, member(findings, "results"), NULL, error));
     }

@@ -16,7 +16,7 @@ typedef struct {
     size_t suite_count;
     size_t counts[GRID_MAX_ITEMS]; /* With none: DEFAULT_COUNT values, or one query. */
     size_t count_count;
-    network networks[GRID_MAX_ITEMS];
+    bench_network networks[GRID_MAX_ITEMS];
     size_t network_count;
     /* What all the workloads share. With 0 input bits: the paper's. */
     workload_request request;

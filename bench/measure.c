@@ -19,7 +19,7 @@ static double material_bytes(const workload *w, role side)
     return (double)tiles * (double)p->cost.material_bytes[side - 1];
 }
 
-double measure_estimate(const workload *w, const network *net)
+double measure_estimate(const workload *w, const bench_network *net)
 {
     const plan *p = &w->program.plan;
     double one_way = (double)plan_online_bytes(p) * (double)w->request.count / (double)p->count / 2;

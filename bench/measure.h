@@ -11,7 +11,7 @@ enum {
 };
 
 typedef struct {
-    network network;
+    bench_network network;
     unsigned modes; /* A bit for each run_mode. The warm one is always measured. */
     /* Timed runs after a first one that is reported apart. With 1, the first is the only one.
      * With 0, as many as fit in about a second. */
@@ -19,7 +19,7 @@ typedef struct {
 } trial;
 
 /* A rough guess at the seconds that one run takes, dealing included. */
-double measure_estimate(const workload *w, const network *net);
+double measure_estimate(const workload *w, const bench_network *net);
 /* Appends the row to the array `rows`, and returns it in `*row` unless that is NULL. */
 STATUS measure(leader *l, workload *w, const trial *t, json_t *rows, const json_t **row,
                opaf_error *error);
@@ -35,7 +35,7 @@ typedef struct {
 } sample_set;
 
 /* NULL if memory runs out. */
-json_t *row_create(const workload *w, const network *net, unsigned threads,
+json_t *row_create(const workload *w, const bench_network *net, unsigned threads,
                    const sample_set *samples);
 
 #endif

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-const network NETWORK_LOOPBACK = {"loopback", 0, 0};
-const network NETWORK_LAN = {"lan", 0.3e-3, 358e6};
-const network NETWORK_WAN = {"wan", 40e-3, 45e6};
+const bench_network BENCH_LOOPBACK = {"loopback", 0, 0};
+const bench_network BENCH_LAN = {"lan", 0.3e-3, 358e6};
+const bench_network BENCH_WAN = {"wan", 40e-3, 45e6};
 
 static const double MAX_ROUND_TRIP = 2;
 static const double MIN_BANDWIDTH = 1e4;
@@ -42,16 +42,16 @@ static const char *read_quantity(const char *text, const unit *units, double *ou
     return NULL;
 }
 
-opaf_status network_parse(const char *text, network *out, opaf_error *error)
+opaf_status network_parse(const char *text, bench_network *out, opaf_error *error)
 {
-    const network *const named[] = {&NETWORK_LOOPBACK, &NETWORK_LAN, &NETWORK_WAN};
+    const bench_network *const named[] = {&BENCH_LOOPBACK, &BENCH_LAN, &BENCH_WAN};
     for (size_t i = 0; i < LENGTH(named); i++) {
         if (strcmp(text, named[i]->name) == 0) {
             *out = *named[i];
             return OPAF_OK;
         }
     }
-    *out = (network){0};
+    *out = (bench_network){0};
     const char *rest = read_quantity(text, TIMES, &out->round_trip);
     bool limited = rest && *rest == ':';
     if (limited) {

@@ -171,7 +171,7 @@ static json_t *describe_curve(const workload *w)
     return points;
 }
 
-static json_t *describe_job(const workload *w, const network *net, unsigned threads)
+static json_t *describe_job(const workload *w, const bench_network *net, unsigned threads)
 {
     static const char *const kinds[] = {"function", "block", "model"};
     const plan *p = &w->program.plan;
@@ -187,7 +187,7 @@ static json_t *describe_job(const workload *w, const network *net, unsigned thre
                      (int)p->outputs[0].scale, "precision", (int)p->precision);
 }
 
-json_t *row_create(const workload *w, const network *net, unsigned threads,
+json_t *row_create(const workload *w, const bench_network *net, unsigned threads,
                    const sample_set *samples)
 {
     double libm = summarise(samples->libm, json_number_value).median;

@@ -114,7 +114,7 @@ void leader_stop(leader *l, const opaf_error *failure)
 
 typedef struct {
     int sockets[2];
-    const network *net;
+    const bench_network *net;
 } relay_task;
 
 static void run_relay(const void *context)
@@ -125,7 +125,8 @@ static void run_relay(const void *context)
 }
 
 /* Puts a relay in front of `*socket`, which then is a new one. */
-static STATUS interpose_relay(const network *net, int *socket, pid_t *relay, opaf_error *error)
+static STATUS interpose_relay(const bench_network *net, int *socket, pid_t *relay,
+                              opaf_error *error)
 {
     relay_task task = {{*socket, NET_NO_SOCKET}, net};
     *socket = NET_NO_SOCKET;
@@ -146,7 +147,7 @@ static STATUS interpose_relay(const network *net, int *socket, pid_t *relay, opa
     return status;
 }
 
-static STATUS link_parties(leader *l, const network *net, int sockets[2], opaf_error *error)
+static STATUS link_parties(leader *l, const bench_network *net, int sockets[2], opaf_error *error)
 {
     for (size_t i = 0; i < 2; i++) {
         TRY(accept_follower(l, &sockets[i], error));
@@ -168,7 +169,7 @@ static STATUS save_model(const model *m, const char *path, opaf_error *error)
     return status;
 }
 
-opaf_status leader_open(leader *l, const workload *w, const network *net, size_t runs,
+opaf_status leader_open(leader *l, const workload *w, const bench_network *net, size_t runs,
                         opaf_error *error)
 {
     const plan *p = &w->program.plan;

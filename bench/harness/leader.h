@@ -37,7 +37,7 @@ STATUS leader_start(leader *l, const leader_settings *settings, const char *fold
 void leader_stop(leader *l, const opaf_error *failure);
 
 /* Deals stores that last for `runs` runs of the workload, and joins the parties over `net`. */
-STATUS leader_open(leader *l, const workload *w, const network *net, size_t runs,
+STATUS leader_open(leader *l, const workload *w, const bench_network *net, size_t runs,
                    opaf_error *error);
 /* Times one run and checks its outputs. The sample is {"seconds", "parties": [each one's sample]}.
  */

@@ -56,7 +56,7 @@ static double arrival_time(struct msghdr *message)
     return now - fmax(age, 0);
 }
 
-static STATUS take_in(direction *d, const network *net, opaf_error *error)
+static STATUS take_in(direction *d, const bench_network *net, opaf_error *error)
 {
     uint8_t bytes[PARCEL_BYTES];
     _Alignas(struct cmsghdr) char stamp[CMSG_SPACE(sizeof(struct timespec))];
@@ -143,7 +143,7 @@ static void await_work(const direction ways[2], struct pollfd watch[4])
     }
 }
 
-opaf_status relay_run(const int sockets[2], const network *net, opaf_error *error)
+opaf_status relay_run(const int sockets[2], const bench_network *net, opaf_error *error)
 {
     const int on = 1;
     direction ways[2];

@@ -8,6 +8,6 @@
 #include "bench/network.h"
 
 /* Carries bytes between two connected sockets until both directions have ended. */
-STATUS relay_run(const int sockets[2], const network *net, opaf_error *error);
+STATUS relay_run(const int sockets[2], const bench_network *net, opaf_error *error);
 
 #endif

@@ -26,7 +26,7 @@ static opaf_status find_error(const paper_context *c, const workload_request *re
     (void)setting;
     workload_request sized = *request;
     sized.count = error_count(c);
-    const trial once = {NETWORK_LOOPBACK, MODES_WARM_ONLY, 1};
+    const trial once = {BENCH_LOOPBACK, MODES_WARM_ONLY, 1};
     const json_t *row = NULL;
     TRY(measure_request(c->leader, &sized, &once, c->results, &row, error));
     *out = member_number(row, "max_error_ulp");

@@ -10,22 +10,22 @@ enum {
     UNITS = 100
 };
 
-static size_t repeats_on(const paper_context *c, const network *net, size_t on_lan)
+static size_t repeats_on(const paper_context *c, const bench_network *net, size_t on_lan)
 {
     if (c->repeats) {
         return c->repeats;
     }
-    return net == &NETWORK_LAN ? on_lan : WAN_REPEATS;
+    return net == &BENCH_LAN ? on_lan : WAN_REPEATS;
 }
 
 static opaf_status find_time(const paper_context *c, const workload_request *request,
                              const void *setting, double *out, opaf_error *error)
 {
-    const network *net = setting;
+    const bench_network *net = setting;
     const trial t = {*net, MODES_WARM_ONLY, repeats_on(c, net, LAN_REPEATS)};
     const json_t *row = NULL;
     TRY(measure_request(c->leader, request, &t, c->results, &row, error));
-    *out = member_number(row, "online.seconds") * (net == &NETWORK_LAN ? 1e3 : 1);
+    *out = member_number(row, "online.seconds") * (net == &BENCH_LAN ? 1e3 : 1);
     return OPAF_OK;
 }
 
@@ -47,7 +47,7 @@ opaf_status paper_time(const paper_context *c, opaf_error *error)
                  "store, reserving and reading included. They leave out making the transfers, "
                  "which the dealer has done.",
                  c->leader->settings.threads);
-    TRY(paper_compare(c, section, lan, LENGTH(lan), find_time, &NETWORK_LAN, error));
+    TRY(paper_compare(c, section, lan, LENGTH(lan), find_time, &BENCH_LAN, error));
     section =
         report_section(c->report, "wan", "16,384 values on the WAN, in seconds", PAPER_COLUMNS);
     section_text(
@@ -55,7 +55,7 @@ opaf_status paper_time(const paper_context *c, opaf_error *error)
         "The WAN has a round trip of 40 ms and 45 MB/s, so a round costs 20 ms, and rounds are "
         "most of the time here. The paper's times also hold 40 to 120 MB of traffic. Its link was "
         "shaped below TCP; the relay here is above it, so TCP's slow start costs nothing.");
-    return paper_compare(c, section, wan, LENGTH(wan), find_time, &NETWORK_WAN, error);
+    return paper_compare(c, section, wan, LENGTH(wan), find_time, &BENCH_WAN, error);
 }
 
 typedef struct {
@@ -64,7 +64,7 @@ typedef struct {
     double seconds;
 } study_cost;
 
-static STATUS run_study(const paper_context *c, const char *suite, const network *net,
+static STATUS run_study(const paper_context *c, const char *suite, const bench_network *net,
                         study_cost *out, opaf_error *error)
 {
     const workload_request step[] = {
@@ -113,8 +113,8 @@ opaf_status paper_google30(const paper_context *c, opaf_error *error)
         }
         study_cost lan;
         study_cost wan;
-        TRY(run_study(c, lines[i].suite, &NETWORK_LAN, &lan, error));
-        TRY(run_study(c, lines[i].suite, &NETWORK_WAN, &wan, error));
+        TRY(run_study(c, lines[i].suite, &BENCH_LAN, &lan, error));
+        TRY(run_study(c, lines[i].suite, &BENCH_WAN, &wan, error));
         add_study(section, lines[i].suite, "here", lan, wan.seconds);
     }
     section_text(
@@ -123,7 +123,7 @@ opaf_status paper_google30(const paper_context *c, opaf_error *error)
         "9). No cost depends on the values, so these are made up. Times are 99 times the mean of "
         "%zu steps on the LAN and %zu on the WAN; --repeats 99 runs them all. Each call reserves "
         "and reads a run of its own, which a compiled model does once a query.",
-        repeats_on(c, &NETWORK_LAN, STEPS), repeats_on(c, &NETWORK_WAN, STEPS));
+        repeats_on(c, &BENCH_LAN, STEPS), repeats_on(c, &BENCH_WAN, STEPS));
     section_text(
         section,
         "Calls this small pay for rounds alone. The inputs have more than 4 integer bits, so "

@@ -209,7 +209,7 @@ static void apply_defaults(bench_options *o)
         }
     }
     if (g->network_count == 0) {
-        g->networks[g->network_count++] = NETWORK_LOOPBACK;
+        g->networks[g->network_count++] = BENCH_LOOPBACK;
     }
 }
 

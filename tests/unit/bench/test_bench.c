@@ -50,7 +50,7 @@ static void networks_are_parsed_or_refused(void **state)
 {
     (void)state;
     opaf_error error;
-    network n;
+    bench_network n;
     assert_ok(network_parse("2.5ms:80Mbit/s", &n, &error), error);
     assert_true(n.round_trip == 2.5 * 1e-3 && n.bandwidth == 1e7);
     assert_ok(network_parse("wan", &n, &error), error);
@@ -64,7 +64,7 @@ static void networks_are_parsed_or_refused(void **state)
 
 typedef struct {
     int sockets[2];
-    network net;
+    bench_network net;
 } relay_job;
 
 static void run_relay(const void *context)
@@ -179,8 +179,7 @@ static opaf_status measure_false_bound(const void *context, const char *folder, 
     leader l;
     TRY(leader_start(&l, &(leader_settings){.threads = 1, .timeout = 60}, folder, error));
     *result = json_object();
-    return measure(&l, &w, &(trial){NETWORK_LOOPBACK, MODES_WARM_ONLY, 1}, json_array(), NULL,
-                   error);
+    return measure(&l, &w, &(trial){BENCH_LOOPBACK, MODES_WARM_ONLY, 1}, json_array(), NULL, error);
 }
 
 static void a_wrong_output_fails_the_whole_benchmark(void **state)
