@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/command/progress_bar.h"
+
 enum {
     EXIT_USAGE = 2,
     EXIT_EXHAUSTED = 3,
@@ -96,6 +98,7 @@ void command_note(const char *format, ...)
             safe[i] = '?';
         }
     }
+    progress_bar_clear();
     (void)fprintf(stderr, "%s: %s\n", program_invocation_short_name, safe);
 }
 

@@ -7,6 +7,7 @@
 
 #include "base/amount.h"
 #include "base/command/command.h"
+#include "base/command/progress_bar.h"
 #include "dealer/program/limits.h"
 #include "dealer/program/progress.h"
 #include "formats/json.h"
@@ -111,7 +112,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
 
     generate_result result;
     opaf_status status = generate_stores(&p, option_text(args, "out", 0), &options, &result, error);
-    progress_finish(&w.progress_display);
+    progress_bar_clear();
     plan_free(&p);
     return status == OPAF_OK ? report(args, &result, &w, error) : status;
 }

@@ -7,13 +7,10 @@
 /* Starts as {0}. */
 typedef struct {
     double shown_at;
-    bool has_bar;
 } progress_display;
 
 /* `seconds_allowed` is how much longer the deal may last. It may be infinite. */
 void progress_show(progress_display *display, const generate_progress *progress,
                    double seconds_allowed);
-/* Clears the bar. */
-void progress_finish(progress_display *display);
 
 #endif
