@@ -129,7 +129,8 @@ opaf_status sketch_compile(sketch *s, graph_id output)
 {
     graph_output(&s->b, "y", &(shape){2, {1, sketch_count(s, output)}}, output);
     assert_ok(graph_finish(&s->b, &s->graph, &s->error), s->error);
-    lower_options options = {s->suite ? s->suite : "fast", s->precision, {s->range}};
+    lower_options options = {
+        .suite = s->suite ? s->suite : "fast", .precision = s->precision, .ranges = {s->range}};
     return lower_graph(&s->graph, &options, &s->model, &s->error);
 }
 

@@ -5,6 +5,7 @@
 #include "compiler/graph/builder.h"
 #include "compiler/lower/lower.h"
 #include "protocols/function.h"
+#include "tests/support/guarded_model.h"
 #include "tests/support/test.h"
 
 #define NARROW .in = {20, 16}, .out = {0, 16}
@@ -118,11 +119,14 @@ static subject function_subject(function_request r, size_t width)
 
 size_t subject_count(void)
 {
-    return LENGTH(functions) + 1 + (test_is_slow() ? LENGTH(slow_functions) + 1 : 0);
+    return LENGTH(functions) + 2 + (test_is_slow() ? LENGTH(slow_functions) + 1 : 0);
 }
 
 subject subject_create(size_t index, size_t width)
 {
+    if (index + 1 == subject_count()) {
+        return guarded_subject(width);
+    }
     if (index <= LENGTH(functions)) {
         return index < LENGTH(functions) ? function_subject(functions[index], width)
                                          : model_subject("fast");

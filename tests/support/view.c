@@ -243,14 +243,19 @@ static int largest_column_gap(const experiment *e)
 /* How far the lowest bit of any message or opened value is from being 1 in half of all runs. */
 static int largest_bias(const experiment *e)
 {
+    const circuit *c = e->test->circuit;
+    size_t end = c->node_count;
+    for (size_t left = e->test->output_messages; left > 0;) {
+        left -= node_is_message(&c->nodes[--end]);
+    }
     int largest = 0;
-    for (size_t i = 0; i < e->probe_count; i++) {
+    for (size_t i = 0; i < e->probe_count && e->sources[i] < end; i++) {
         const uint64_t *column = e->columns + i * PROBED_BITS * e->column_words;
         int bias = -(int)e->test->runs;
         for (size_t word = 0; word < e->column_words; word++) {
             bias += count_ones(column[word]);
         }
-        if (node_is_message(&e->test->circuit->nodes[e->sources[i]]) && abs(bias) > largest) {
+        if (node_is_message(&c->nodes[e->sources[i]]) && abs(bias) > largest) {
             largest = abs(bias);
         }
     }

@@ -26,6 +26,8 @@ typedef struct {
     role observer;
     wire removed; /* A random node to replace with zeros, or NO_WIRE. */
     size_t runs;  /* In each world. A multiple of 64. */
+    /* So many of the last messages give the observer its outputs, and need not be uniform. */
+    size_t output_messages;
 } view_test;
 
 /* For a sound protocol, either is true less than once in a million calls. */

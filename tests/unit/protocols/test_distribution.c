@@ -38,6 +38,11 @@ static bool is_client(const subject *s, role observer)
     return s->model.plan.kind == PLAN_MODEL && observer == PARTY_2;
 }
 
+static size_t output_messages(const subject *s, role observer)
+{
+    return is_client(s, observer) ? s->model.plan.circuit.output_count : 0;
+}
+
 /* Two worlds that differ only in what the observer must not learn. */
 static void draw_worlds(const subject *s, role observer, test_random *random, world worlds[2])
 {
@@ -67,8 +72,8 @@ static view_verdict examine(const subject *s, role observer, wire removed, size_
 {
     world worlds[2];
     draw_worlds(s, observer, random, worlds);
-    return view_examine(&(view_test){&s->model.plan.circuit, observer, removed, runs}, worlds,
-                        random);
+    view_test t = {&s->model.plan.circuit, observer, removed, runs, output_messages(s, observer)};
+    return view_examine(&t, worlds, random);
 }
 
 static void views_are_alike_for_two_secrets(void **state)
@@ -133,7 +138,7 @@ static void remove_masks(const subject *s, role observer, test_random *random)
     const circuit *c = &s->model.plan.circuit;
     wire *masks = test_calloc(c->node_count, sizeof *masks);
     size_t count = find_masks(c, peer_of(observer), masks);
-    count -= is_client(s, observer); /* The last message gives it the output. */
+    count -= output_messages(s, observer);
     for (size_t i = 0; i < count; i++) {
         assert_int_not_equal(masks[i], NO_WIRE);
     }

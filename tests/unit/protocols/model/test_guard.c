@@ -101,6 +101,17 @@ static circuit under_one_mask(unsigned ring, unsigned bound_bits, uint64_t mask_
     return finish(b, &g, x);
 }
 
+/* docs/guards.md says exactly what a verdict tells one who saw the opening. */
+static void assert_window(const trial *t, unsigned ring, unsigned bound_bits, uint64_t mask_value)
+{
+    int64_t bound = INT64_C(1) << bound_bits;
+    for (size_t tile = 0; tile < t->tiles; tile++) {
+        int64_t x = ring_signed(t->secrets[tile], ring);
+        int64_t coins = (int64_t)((t->secrets[tile] + mask_value) & ring_mask(bound_bits + 1));
+        assert_int_equal(t->verdicts[tile], coins - 3 * bound < x && x <= coins + bound);
+    }
+}
+
 static void every_value_under_every_mask_gets_its_verdict(void **state)
 {
     (void)state;
@@ -116,6 +127,7 @@ static void every_value_under_every_mask_gets_its_verdict(void **state)
                 circuit c = under_one_mask(ring, bound_bits, r);
                 run(&c, &t, &random);
                 assert_verdicts(&t, 1, ring, bound_bits);
+                assert_window(&t, ring, bound_bits, r);
                 circuit_free(&c);
             }
         }
@@ -236,7 +248,7 @@ static view_verdict examine(const circuit *c, role observer, wire removed,
     for (size_t i = 0; i < 2; i++) {
         memcpy(worlds[i].inputs[peer_of(observer) - 1][0], secrets[i], sizeof secrets[i]);
     }
-    return view_examine(&(view_test){c, observer, removed, VIEW_RUNS}, worlds, random);
+    return view_examine(&(view_test){c, observer, removed, VIEW_RUNS, 0}, worlds, random);
 }
 
 static wire find_random(const circuit *c, role party, unsigned bits, size_t count)
