@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "cli/commands.h"
+#include "cli/explain.h"
 #include "cli/plan_summary.h"
 #include "cli/range_options.h"
 #include "compiler/accuracy/verdict.h"
@@ -23,7 +24,7 @@ typedef struct {
     output_file *files[2];
     size_t file_count;
     output_file *model_file, *plan_file; /* Among `files`, or NULL. */
-    bool is_piped;
+    bool is_piped, explains;
     graph graph;
     model model;
     accuracy measured;
@@ -68,9 +69,12 @@ static STATUS read_options(compilation *c, const arguments *args, opaf_error *er
     const char *suite = option_text(args, "suite", 0);
     c->options.suite = suite ? suite : "fast";
     c->options.precision = (unsigned)precision;
+    c->explains = option_count(args, "explain") > 0;
     c->tolerance = DEFAULT_TOLERANCE;
     TRY(option_real(args, "tolerance", 0, 1e6, &c->tolerance, error));
-    return range_options_read(args, &c->ranges, error);
+    TRY(range_options_read(args, &c->ranges, error));
+    c->options.headroom = c->ranges.headroom;
+    return OPAF_OK;
 }
 
 static STATUS open_file(compilation *c, const arguments *args, const char *option,
@@ -153,18 +157,34 @@ static void warn_of_error(const compilation *c)
     }
 }
 
-static STATUS describe(const plan *p, const accuracy *a, bool as_json, opaf_error *error)
+static STATUS explain_layers(const compilation *c, json_t *summary, opaf_error *error)
 {
-    if (as_json) {
-        json_t *summary = plan_summary_json(p);
-        if (json_object_set_new(summary, "measured_error", json_finite(a->measured)) != 0 ||
-            json_object_set_new(summary, "error_bound",
-                                a->bound < 1 ? json_finite(a->bound) : json_null()) != 0) {
-            json_decref(summary);
-            return FAIL_MEMORY(error);
-        }
-        return json_print(summary, error);
+    lower_options chosen = c->options;
+    chosen.precision = c->measured.asked_precision;
+    return c->explains ? explain(&c->graph, &chosen, summary, error) : OPAF_OK;
+}
+
+static STATUS describe_as_json(const compilation *c, opaf_error *error)
+{
+    const accuracy *a = &c->measured;
+    json_t *summary = plan_summary_json(&c->model.plan);
+    bool is_whole =
+        json_object_set_new(summary, "measured_error", json_finite(a->measured)) == 0 &&
+        json_object_set_new(summary, "error_bound",
+                            a->bound < 1 ? json_finite(a->bound) : json_null()) == 0 &&
+        json_object_set_new(summary, "guarded", json_boolean(c->model.plan.is_guarded)) == 0;
+    opaf_status status = is_whole ? explain_layers(c, summary, error) : FAIL_MEMORY(error);
+    if (status != OPAF_OK) {
+        json_decref(summary);
+        return status;
     }
+    return json_print(summary, error);
+}
+
+static STATUS describe(const compilation *c, opaf_error *error)
+{
+    const plan *p = &c->model.plan;
+    const accuracy *a = &c->measured;
     (void)printf("model, %s suite, precision %u, for one query:\n", p->suite, p->precision);
     (void)printf(PLAN_SUMMARY_LABEL "%.2g of an output's size, measured on %zu inputs\n", "error",
                  a->measured, a->points);
@@ -172,7 +192,10 @@ static STATUS describe(const plan *p, const accuracy *a, bool as_json, opaf_erro
         (void)printf(PLAN_SUMMARY_LABEL "%.2g at most, proved for every input in range\n", "",
                      a->bound);
     }
+    (void)printf(PLAN_SUMMARY_LABEL "%s\n", "ranges",
+                 p->is_guarded ? "from the samples, and guarded in every query" : "proved");
     plan_summary_print(p);
+    TRY(explain_layers(c, NULL, error));
     return command_flush(error);
 }
 
@@ -196,7 +219,7 @@ static STATUS compile(compilation *c, const arguments *args, opaf_error *error)
         TRY(output_write(c->plan_file, p->encoded.data, p->encoded.size, error));
     }
     if (!c->is_piped) {
-        TRY(describe(p, &c->measured, option_count(args, "json") > 0, error));
+        TRY(option_count(args, "json") > 0 ? describe_as_json(c, error) : describe(c, error));
     }
     return output_commit(c->files, c->file_count, error);
 }
@@ -218,6 +241,11 @@ static opaf_status run(const arguments *args, opaf_error *error)
 }
 
 static const command_option options[] = {
+    {"samples", 0, "FILE",
+     "Typical inputs, one file for each. They set its range, and guarded ranges inside the model.",
+     true},
+    {"headroom", 0, "TIMES", "How far values may pass their peak on the samples (default 4).",
+     false},
     {"input-range", 0, "LOW,HIGH",
      "The values that can occur, ends included: once for all inputs, or once for each.", true},
     {"input-range-from", 0, "FILE",
@@ -231,6 +259,8 @@ static const command_option options[] = {
     {"tolerance", 0, "SHARE",
      "Refuse an error above this share of an output's size (default 0.01).", false},
     {"suite", 0, "NAME", "The activations' protocols: fast (default), opaf or sirnn.", false},
+    {"explain", 0, NULL, "Print each layer's widths, guards, rounds, bytes and share of the time.",
+     false},
     {"json", 0, NULL, "Print the summary as JSON.", false},
     {0},
 };
@@ -238,14 +268,16 @@ static const command_option options[] = {
 const command compile_command = {
     .name = "compile",
     .summary = "Compile an ONNX model for private inference, and show a query's cost.",
-    .usage = "MODEL.onnx --input-range=LOW,HIGH [OPTIONS] [-o FILE] [--plan FILE]",
+    .usage =
+        "MODEL.onnx (--samples FILE | --input-range=LOW,HIGH) [OPTIONS] [-o FILE] [--plan FILE]",
     .description =
-        "Widths are proved from the declared range, so no input within it can overflow. The "
+        "No value can overflow in silence: its range is proved, or else taken from the samples and "
+        "guarded in every query. The "
         "compiled model stays with party 1. The plan is public: it shows the graph, shapes, "
         "widths, the declared range and the column names in the samples' header. Accuracy is "
         "proved for a shallow model, and otherwise measured: check it on your own inputs with "
         "`opaf run` before dealing.\n\n"
-        "  opaf compile model.onnx --input-range=-16,16 -o model.opaf --plan model.plan",
+        "  opaf compile model.onnx --samples x.npy -o model.opaf --plan model.plan",
     .options = options,
     .min_operands = 1,
     .max_operands = 1,

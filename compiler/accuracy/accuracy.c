@@ -18,6 +18,7 @@ enum {
 
 typedef struct {
     const graph *graph;
+    prepared_graph prepared;
     test_points points;
     array computed[CIRCUIT_MAX_PORTS];
 } trial;
@@ -91,6 +92,10 @@ static double measured_error(const trial *t, size_t port, const element_forecast
     double most = 0;
     for (size_t i = 0; i < t->points.count * count; i++) {
         double difference = fabs(t->computed[port].reals[i] - expected->reals[i]);
+        /* A guard may flag any input but a sample. */
+        if (isnan(t->computed[port].reals[i]) && i >= t->points.sampled * count) {
+            continue;
+        }
         most = fmax(
             most, share_of(difference, size_of(expected->reals[i], &elements[i % count], output)));
     }
@@ -162,10 +167,13 @@ static STATUS attempt(trial *t, const lower_options *options, model *out, accura
                       opaf_error *error)
 {
     forecast f;
-    TRY(lower_with_forecast(t->graph, options, out, &f, error));
+    lower_progress(options, "proving ranges", 0, 1);
+    TRY(lower_prepared(&t->prepared, options, out, &f, error));
     opaf_status status = t->points.count > 0 ? OPAF_OK : prepare(t, options->ranges, error);
     if (status == OPAF_OK) {
+        lower_progress(options, "testing accuracy", 0, 1);
         status = check(t, out, &f, found, error);
+        found->asked_precision = options->precision;
     }
     if (status != OPAF_OK) {
         model_free(out);
@@ -195,6 +203,7 @@ static STATUS try_finer(trial *t, const lower_options *options, model *best, acc
 static STATUS search(trial *t, const lower_options *options, double goal, model *out,
                      accuracy *found, opaf_error *error)
 {
+    TRY(lower_prepare(t->graph, options, &t->prepared, error));
     TRY(attempt(t, options, out, found, error));
     lower_options finer = *options;
     finer.precision = out->plan.precision;
@@ -210,8 +219,10 @@ static STATUS search(trial *t, const lower_options *options, double goal, model 
 opaf_status lower_measured(const graph *g, const lower_options *options, double goal, model *out,
                            accuracy *found, opaf_error *error)
 {
+    *out = (model){0};
     trial t = {.graph = g};
     opaf_status status = search(&t, options, goal, out, found, error);
+    prepared_graph_free(&t.prepared);
     points_free(&t.points);
     for (size_t port = 0; port < CIRCUIT_MAX_PORTS; port++) {
         array_free(&t.computed[port]);

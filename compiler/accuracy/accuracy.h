@@ -11,6 +11,7 @@
 
 /* Errors are against the graph over the reals, as shares of a value's size: see size_of. */
 typedef struct {
+    unsigned asked_precision; /* The option that gives this model again. */
     size_t points;
     double measured; /* The worst on those points. */
     double bound;    /* Proved for every input in range. May be infinite. */

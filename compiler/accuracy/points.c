@@ -13,6 +13,7 @@
 enum {
     MIN_POINTS = 4, /* Of each kind. */
     MAX_POINTS = 128,
+    HUGE_WORK = 1 << 22,   /* From here on, samples leave the other kinds only the corners. */
     WORK_BUDGET = 1 << 18, /* Elements of all nodes at one kind's points, if MIN_POINTS allows. */
     CORNERS = 2,
     GENERATIONS = 4, /* Of steep points. */
@@ -95,13 +96,13 @@ static STATUS evaluate(const chooser *c, size_t point, opaf_error *error)
 /* Samples are taken evenly from the whole file, and repeat if they fill less than one query. */
 static void fill_point(chooser *c, size_t point, size_t each)
 {
-    size_t sampled = c->points->sampled, index = point % each;
+    size_t sampled = c->points->sampled, index = point < sampled ? point : (point - sampled) % each;
     double shared = uniform(c);
     for (size_t port = 0; port < c->graph->input_count; port++) {
         const input_range *declared = &c->ranges[port];
         const array *samples = &declared->samples, *inputs = &c->points->inputs[port];
         size_t count = inputs->shape.axes[1];
-        size_t first = index * (samples->count / count) / each * count;
+        size_t first = point < sampled ? index * (samples->count / count) / sampled * count : 0;
         for (size_t i = 0; i < count; i++) {
             const double *range = declared->range[i % declared->count];
             row(inputs, point)[i] = point < sampled && samples->count > 0
@@ -230,8 +231,9 @@ static STATUS choose(chooser *c, opaf_error *error)
         c->resolution += RESOLUTION * elements * sqrt(elements);
     }
     c->resolution = fmin(c->resolution, COARSEST_RESOLUTION);
-    size_t known = t->sampled + 2 * each;
-    t->count = known + each;
+    bool is_huge = t->sampled > 0 && points_work(g) >= HUGE_WORK;
+    size_t known = t->sampled + (is_huge ? CORNERS : 2 * each);
+    t->count = known + (is_huge ? 0 : each);
     TRY(make_room(g->inputs, g->input_count, t->count, t->inputs, error));
     TRY(make_room(g->outputs, g->output_count, t->count, t->outputs, error));
     for (size_t point = 0; point < known; point++) {

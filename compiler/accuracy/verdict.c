@@ -170,9 +170,20 @@ static bool can_narrow(const adviser *a)
     return a->options->ranges[0].samples.count == 0;
 }
 
+static bool try_headroom(adviser *a)
+{
+    lower_options changed = *a->options;
+    changed.headroom = 2;
+    if (a->options->headroom <= changed.headroom || !works(a, &changed)) {
+        return false;
+    }
+    (void)snprintf(a->setting, sizeof a->setting, "with --headroom %g", changed.headroom);
+    return true;
+}
+
 static bool find_setting(adviser *a, bool is_large)
 {
-    if (try_fast_suite(a) || try_precisions(a)) {
+    if (try_fast_suite(a) || try_precisions(a) || try_headroom(a)) {
         return true;
     }
     return can_narrow(a) && (is_large ? try_narrowed(a, 2) : try_ranges(a));
@@ -186,6 +197,11 @@ static STATUS advise(adviser *a, const opaf_error *refusal, const accuracy *foun
     if (found->points > 0 && found->error < 1) {
         (void)snprintf(tolerated, sizeof tolerated, ". --tolerance %.2g accepts the error",
                        found->error * 1.05);
+    }
+    if (a->options->headroom == 0 && found->points == 0) {
+        (void)snprintf(
+            tolerated, sizeof tolerated,
+            ". With --samples, guards can stand in for ranges that are too wide to prove");
     }
     bool is_large = points_work(a->graph) > WORK_BUDGET;
     if (find_setting(a, is_large)) {

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "compiler/lower/compare.h"
 #include "protocols/fast/spline.h"
 #include "protocols/paper/exponential.h"
 #include "protocols/shares/comparison.h"
@@ -129,19 +130,6 @@ value activation_smooth(lowering *l, function_kind kind, value *x, int input_int
     return out;
 }
 
-int coarse_integer_bits(const value *x)
-{
-    return smaller_int(round_up(x->integer_bits, INTEGER_BITS_STEP), VALUE_MAX_BITS - x->scale);
-}
-
-value activation_relu(lowering *l, value *x, const node_format *format)
-{
-    wire shares =
-        value_shares(l, x, x->scale, larger_int(format->min_modulus_bits, x->integer_bits + 1));
-    int bits = smaller_int(coarse_integer_bits(x) + x->scale + 1, (int)wire_bits(l->b, shares));
-    return value_of_shares(l, comparison_relu(l->b, shares, (unsigned)bits), x->scale, format);
-}
-
 /* max(x, -2^EXP_FLOOR_BITS). Its exp is 0 at every scale that matters. An x that is too large for
  * these bits has an exp that range analysis has refused. */
 static value raise_to_floor(lowering *l, value *x)
@@ -164,6 +152,9 @@ static value raise_to_floor(lowering *l, value *x)
 value activation_exp(lowering *l, value *x, const node_format *format)
 {
     const lower_settings *settings = l->settings;
+    if (format->has_ceiling) {
+        guard_ceiling(l, x, format->ceiling);
+    }
     int squarings = exp_squarings(settings->suite, x->integer_bits);
     value root = x->integer_bits > EXP_FLOOR_BITS ? raise_to_floor(l, x) : *x;
     root = value_halve(l, &root, squarings);

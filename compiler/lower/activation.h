@@ -9,13 +9,9 @@
 value activation_smooth(lowering *l, function_kind kind, value *x, int input_integer_bits,
                         int scale);
 value activation_exp(lowering *l, value *x, const node_format *format);
-value activation_relu(lowering *l, value *x, const node_format *format);
 /* Of each `group` consecutive elements, out of `count`. */
 value activation_softmax(lowering *l, value *x, size_t count, size_t group,
                          const node_format *format);
-
-/* The integer bits of x as the plan may show them. */
-int coarse_integer_bits(const value *x);
 
 /* Frees l->splines. */
 void activation_free_splines(lowering *l);

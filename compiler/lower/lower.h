@@ -2,34 +2,9 @@
 #ifndef OPAF_COMPILER_LOWER_LOWER_H
 #define OPAF_COMPILER_LOWER_LOWER_H
 
-#include "circuit/builder/builder.h"
 #include "compiler/ranges/forecast.h"
-#include "formats/arrays/array.h"
+#include "compiler/ranges/settings.h"
 #include "formats/plan/model.h"
-
-enum {
-    LOWER_MIN_PRECISION = 8,
-    LOWER_MAX_PRECISION = 30
-};
-
-/* Element i of an input lies in range[i % count], ends included. */
-typedef struct {
-    const double (*range)[2];
-    size_t count;
-    array samples; /* Optional: whole rows of `count` values within the range, to measure on. */
-} input_range;
-
-typedef struct {
-    const char *suite;  /* Of the activations: "fast", "opaf" or "sirnn". */
-    unsigned precision; /* Fraction bits. 0 asks for the default. */
-    input_range ranges[CIRCUIT_MAX_PORTS];
-    network network;
-    /* Above 0: ranges inside the model may be so many times their peak on the samples, and are then
-     * guarded. */
-    double headroom;
-    /* Optional. Told of each step of a long compilation. */
-    void (*progress)(const char *step, size_t done, size_t total);
-} lower_options;
 
 /* What became of the graph nodes that one ONNX node made. */
 typedef struct {
@@ -49,8 +24,21 @@ STATUS lower_by_layers(const graph *g, const lower_options *options, model *out,
 /* The model's plan is sealed. On failure `out` is zeroed. OPAF_ERROR_LIMIT comes with a cause and
  * no advice, which only trying can give. */
 STATUS lower_graph(const graph *g, const lower_options *options, model *out, opaf_error *error);
-/* The same, and fills `f`, which is zeroed on failure. */
-STATUS lower_with_forecast(const graph *g, const lower_options *options, model *out, forecast *f,
-                           opaf_error *error);
+
+/* What lowering at any precision starts from. Starts as {0}. */
+typedef struct {
+    graph folded;
+    lower_settings settings;
+    observation *observations; /* For each of its nodes. NULL without a headroom. */
+} prepared_graph;
+
+/* Free it after a failure too. */
+STATUS lower_prepare(const graph *g, const lower_options *options, prepared_graph *out,
+                     opaf_error *error);
+void prepared_graph_free(prepared_graph *p);
+/* As lower_graph, and fills `f`, which is zeroed on failure. The options may differ from those of
+ * lower_prepare in giving a precision. */
+STATUS lower_prepared(const prepared_graph *p, const lower_options *options, model *out,
+                      forecast *f, opaf_error *error);
 
 #endif

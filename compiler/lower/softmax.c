@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "compiler/lower/activation.h"
+#include "compiler/lower/compare.h"
 #include "protocols/shares/comparison.h"
 #include "protocols/shares/shares.h"
 

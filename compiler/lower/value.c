@@ -5,13 +5,24 @@
 enum {
     /* Widths show in the plan, so a lift follows its value's only this closely. */
     LIFT_MIN_BITS = 32,
-    LIFT_STEP = 16
+    LIFT_STEP = 16,
+    RING_STEP = 4,
+    /* From so many values on, a ring is no wider than it must be. Fewer are not worth the round
+     * that a later reader might spend on widening it. */
+    MANY_VALUES = 1024,
+    MANY_WEIGHTS = 1 << 16
 };
 
 /* The ring for `bits`: one word where that is enough. */
 static unsigned ring_for(int bits)
 {
     return bits <= 64 ? 64 : CIRCUIT_MAX_BITS;
+}
+
+unsigned ring_for_many(size_t count, int bits)
+{
+    return count >= MANY_VALUES && bits <= 64 ? (unsigned)round_up(larger_int(bits, 1), RING_STEP)
+                                              : ring_for(bits);
 }
 
 static bool fits_a_ring(lowering *l, int bits)
@@ -113,13 +124,15 @@ wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits)
     return shares_rescale(l->b, x->shares, scale - x->scale, ring);
 }
 
-/* The whole ring holds the result and copies of its sign. Party 1's share is the result less party
- * 2's, so it tells party 2 nothing more. */
-wire value_reveal(lowering *l, value *x)
+hidden value_hide(lowering *l, value *x, unsigned bits)
 {
-    wire shares = value_shares(l, x, x->scale, x->integer_bits + 1);
-    block_begin(l->b, "output", wire_count(l->b, shares));
-    return block_end(l->b, shares_add(l->b, shares, wire_send(l->b, PARTY_1, shares)));
+    if (x->opening.opened == NO_WIRE || wire_bits(l->b, x->opening.opened) < bits) {
+        wire shares = value_shares(l, x, x->scale, (int)bits - x->scale);
+        block_begin(l->b, "opening", wire_count(l->b, shares));
+        x->opening = hide(l->b, wire_field(l->b, bits, shares, 0));
+        block_end(l->b, NO_WIRE);
+    }
+    return x->opening;
 }
 
 static bool has_weights(const value *x)
@@ -169,6 +182,7 @@ value value_concat(lowering *l, value *x, value *y, size_t rows, const node_form
 value value_negate(lowering *l, const value *x)
 {
     value out = *x;
+    out.opening = (hidden){0};
     for (size_t i = 0; i < out.part_count; i++) {
         out.parts[i].is_negated ^= true;
     }
@@ -259,6 +273,39 @@ value value_product(lowering *l, value *x, value *y, const node_format *format)
     return value_of_shares(l, masked_product(l->b, &left, &right), scale, format);
 }
 
+/* The shares of x for a product with weights, and the weights under their mask. The result keeps
+ * the width that its readers prefer, if x has that. */
+static hidden_weights meet_weights(lowering *l, value *x, const value *weights, size_t results,
+                                   const node_format *format, wire *shares)
+{
+    *shares = value_shares(l, x, x->scale, format->min_modulus_bits + weights->scale);
+    int scale = x->scale + weights->scale, preferred = format->preferred_modulus_bits + scale;
+    unsigned bits = wire_bits(l->b, *shares), ring = ring_for((int)bits);
+    bool is_large = results >= MANY_VALUES ||
+                    l->weights.graph->nodes[weights->parts[0].constant].count >= MANY_WEIGHTS;
+    if (is_large) {
+        int wanted = preferred <= 64 ? preferred : format->min_modulus_bits + scale;
+        bits = ring = (unsigned)smaller_int((int)bits, (int)ring_for_many(MANY_VALUES, wanted));
+        *shares = wire_field(l->b, bits, *shares, 0);
+    }
+    l->widest_ring = (unsigned)larger_int((int)l->widest_ring, (int)bits);
+    hidden_weights w =
+        weights_hidden(&l->weights, weights->parts[0].constant, weights->scale, ring);
+    /* A weight may round up to the power of two above it. */
+    int signed_bits = round_up(larger_int(weights->integer_bits + weights->scale, 0) + 2, 2);
+    w.signed_bits = is_large && signed_bits < (int)bits ? (unsigned)signed_bits : 0;
+    return w;
+}
+
+value value_convolve(lowering *l, value *x, value *weights, const conv_shape *c,
+                     const node_format *format)
+{
+    wire shares = NO_WIRE;
+    hidden_weights w = meet_weights(l, x, weights, l->node->count, format, &shares);
+    return value_of_shares(l, matrix_convolve(l->b, shares, w, c), x->scale + weights->scale,
+                           format);
+}
+
 /* The product stays in its operands' ring, at the sum of their scales. So each operand's modulus
  * must pass the result's by the other's scale. */
 value value_matmul(lowering *l, value *x, value *y, matrix_shape s, const node_format *format)
@@ -266,10 +313,8 @@ value value_matmul(lowering *l, value *x, value *y, matrix_shape s, const node_f
     wire product = NO_WIRE;
     if (is_constant(x) || is_constant(y)) {
         value *weights = is_constant(x) ? x : y, *other = is_constant(x) ? y : x;
-        wire shares =
-            value_shares(l, other, other->scale, format->min_modulus_bits + weights->scale);
-        hidden_weights w = weights_hidden(&l->weights, weights->parts[0].constant, weights->scale,
-                                          ring_for((int)wire_bits(l->b, shares)));
+        wire shares = NO_WIRE;
+        hidden_weights w = meet_weights(l, other, weights, l->node->count, format, &shares);
         product = matrix_by_weights(l->b, shares, w, weights == x, s);
     } else {
         wire left = value_shares(l, x, x->scale, format->min_modulus_bits + y->scale);

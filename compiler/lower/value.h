@@ -8,6 +8,7 @@
 
 #include "compiler/lower/weights.h"
 #include "compiler/ranges/ranges.h"
+#include "protocols/model/guard.h"
 #include "protocols/model/matrix.h"
 
 typedef struct {
@@ -23,6 +24,7 @@ typedef struct {
     wire shares;             /* NO_WIRE if there are none yet. */
     value_part parts[MASKED_MAX_WRAPS];
     size_t part_count;
+    hidden opening; /* For comparisons, with room for the sign at least. Optional. */
 } value;
 
 typedef struct {
@@ -31,6 +33,8 @@ typedef struct {
     const graph_node *node; /* The one that is being lowered. */
     weight_table weights;
     buffer splines; /* Those fitted so far. */
+    guards guards;
+    unsigned widest_ring; /* Of the node that is being lowered. */
 } lowering;
 
 value value_of_constant(graph_id constant, const node_format *format);
@@ -44,8 +48,10 @@ node_format plain_format(int scale, int integer_bits);
 wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits);
 /* Gives x parts, unless it has some. */
 void value_lift(lowering *l, value *x);
-/* Party 2 alone learns x. */
-wire value_reveal(lowering *l, value *x);
+/* Opens x for comparisons, in `bits`, unless it is open already. */
+hidden value_hide(lowering *l, value *x, unsigned bits);
+/* The ring for `count` values that need `bits`. */
+unsigned ring_for_many(size_t count, int bits);
 
 /* A view, or else a list of indices. */
 typedef struct {
@@ -63,5 +69,7 @@ value value_add(lowering *l, value *x, value *y, bool subtract, const node_forma
 value value_sum(lowering *l, value *x, size_t group, const node_format *format);
 value value_product(lowering *l, value *x, value *y, const node_format *format);
 value value_matmul(lowering *l, value *x, value *y, matrix_shape s, const node_format *format);
+value value_convolve(lowering *l, value *x, value *weights, const conv_shape *c,
+                     const node_format *format);
 
 #endif

@@ -8,6 +8,7 @@
 
 /* Of a column's width in the samples, on each side. */
 #define MARGIN 0.125
+#define LIKE_SIZE 0x1p-8
 
 /* Leaves room for values that the samples lack. The ends go on a coarse grid, since they are
  * public and the samples may not be. */
@@ -18,6 +19,39 @@ static void add_margin(double range[2])
     double grid = isfinite(margin) ? ldexp(1, ilogb(margin)) : 1;
     range[0] = grid * floor((range[0] - margin) / grid);
     range[1] = grid * ceil((range[1] + margin) / grid);
+}
+
+static double magnitude(const double range[2])
+{
+    return fmax(-range[0], range[1]);
+}
+
+/* A pixel that is dark in every sample need not be so in a query. So columns of about the size of
+ * the largest, or all 0, take the range of them all. */
+static void pool_like_columns(double (*range)[2], size_t columns)
+{
+    double all[2] = {range[0][0], range[0][1]};
+    for (size_t i = 1; i < columns; i++) {
+        all[0] = fmin(all[0], range[i][0]);
+        all[1] = fmax(all[1], range[i][1]);
+    }
+    for (size_t i = 0; i < columns; i++) {
+        if (magnitude(range[i]) == 0 || magnitude(range[i]) >= LIKE_SIZE * magnitude(all)) {
+            memcpy(range[i], all, sizeof all);
+        }
+    }
+}
+
+/* Takes in values that are `headroom` times larger, smaller, or further from the middle. */
+static void add_headroom(double range[2], double headroom)
+{
+    double middle = range[0] / 2 + range[1] / 2, reach = headroom * (range[1] - middle);
+    double low = fmin(fmin(range[0] * headroom, range[0] / headroom), middle - reach);
+    double high = fmax(fmax(range[1] * headroom, range[1] / headroom), middle + reach);
+    double width = high > low ? high - low : fmax(fabs(low), 1);
+    double grid = isfinite(width) ? ldexp(1, ilogb(fmax(MARGIN * width, 0x1p-900))) : 1;
+    range[0] = grid * (ceil(low / grid) - 1);
+    range[1] = grid * (floor(high / grid) + 1);
 }
 
 static STATUS measure_columns(const char *path, const array *samples, double (*range)[2],
@@ -36,9 +70,6 @@ static STATUS measure_columns(const char *path, const array *samples, double (*r
         column[0] = i < columns ? sample : fmin(column[0], sample);
         column[1] = i < columns ? sample : fmax(column[1], sample);
     }
-    for (size_t i = 0; i < columns; i++) {
-        add_margin(range[i]);
-    }
     return OPAF_OK;
 }
 
@@ -47,38 +78,76 @@ static size_t last_axis(const shape *s)
     return s->rank > 0 ? s->axes[s->rank - 1] : 1;
 }
 
-static STATUS read_samples(const char *path, const graph_port *port, double (*range)[2],
-                           array *samples, opaf_error *error)
+static STATUS check_count(const char *option, size_t count, const graph *g, opaf_error *error)
 {
-    TRY(queries_load_samples(path, (queries_port){port->name, &port->shape, NULL}, samples, error));
-    return measure_columns(path, samples, range, last_axis(&port->shape), error);
+    if (count > 0 && count != g->input_count) {
+        return FAIL(error, OPAF_ERROR_USAGE,
+                    "the model has %zu input%s, and %s was given %zu time%s. Give it once for "
+                    "each, in the graph's order",
+                    g->input_count, g->input_count == 1 ? "" : "s", option, count,
+                    count == 1 ? "" : "s");
+    }
+    return OPAF_OK;
+}
+
+static STATUS check_samples(const char *path, const graph_port *port, const input_range *r,
+                            opaf_error *error)
+{
+    if (r->samples.count % shape_count(&port->shape) != 0) {
+        return FAIL(error, OPAF_ERROR_DATA, "%s does not hold whole queries of the shape %s", path,
+                    shape_describe(&port->shape).text);
+    }
+    for (size_t i = 0; i < r->samples.count; i++) {
+        const double *range = r->range[i % r->count];
+        if (r->samples.reals[i] < range[0] || r->samples.reals[i] > range[1]) {
+            return FAIL(error, OPAF_ERROR_DATA,
+                        "%s: value %zu (counted from 0) lies outside the --input-range", path, i);
+        }
+    }
+    return OPAF_OK;
+}
+
+static STATUS resolve_port(const range_declaration *declared, const graph *g, size_t index,
+                           input_range *out, opaf_error *error)
+{
+    const graph_port *port = &g->inputs[index];
+    const char *path = declared->sample_paths[index];
+    size_t columns = declared->sample_count > 0 ? last_axis(&port->shape) : 1;
+    double(*range)[2] = calloc(columns, sizeof *range);
+    if (!range) {
+        return FAIL_MEMORY(error);
+    }
+    *out = (input_range){.range = (const double(*)[2])range, .count = columns};
+    if (declared->sample_count > 0) {
+        TRY(queries_load_samples(path, (queries_port){port->name, &port->shape, NULL},
+                                 &out->samples, error));
+        TRY(measure_columns(path, &out->samples, range, columns, error));
+    }
+    if (declared->given_count > 0) {
+        memcpy(range, declared->given[declared->given_count == 1 ? 0 : index], sizeof *range);
+        out->count = 1;
+    } else if (declared->headroom > 0) {
+        pool_like_columns(range, columns);
+        for (size_t i = 0; i < columns; i++) {
+            add_headroom(range[i], declared->headroom);
+        }
+    } else {
+        for (size_t i = 0; i < columns; i++) {
+            add_margin(range[i]);
+        }
+    }
+    return declared->headroom > 0 ? check_samples(path, port, out, error) : OPAF_OK;
 }
 
 opaf_status declared_ranges_resolve(const range_declaration *declared, const graph *g,
                                     input_range *ranges, opaf_error *error)
 {
-    bool serves_all = !declared->is_sampled && declared->count == 1;
-    if (declared->count != g->input_count && !serves_all) {
-        return FAIL(error, OPAF_ERROR_USAGE,
-                    "the model has %zu input%s, and --input-range%s was given %zu time%s. Give it "
-                    "once for each, in the graph's order",
-                    g->input_count, g->input_count == 1 ? "" : "s",
-                    declared->is_sampled ? "-from" : "", declared->count,
-                    declared->count == 1 ? "" : "s");
-    }
+    TRY(check_count("--input-range", declared->given_count == 1 ? 0 : declared->given_count, g,
+                    error));
+    TRY(check_count(declared->headroom > 0 ? "--samples" : "--input-range-from",
+                    declared->sample_count, g, error));
     for (size_t i = 0; i < g->input_count; i++) {
-        size_t columns = declared->is_sampled ? last_axis(&g->inputs[i].shape) : 1;
-        double(*range)[2] = calloc(columns, sizeof *range);
-        if (!range) {
-            return FAIL_MEMORY(error);
-        }
-        ranges[i] = (input_range){.range = (const double(*)[2])range, .count = columns};
-        if (declared->is_sampled) {
-            TRY(read_samples(declared->sample_paths[i], &g->inputs[i], range, &ranges[i].samples,
-                             error));
-        } else {
-            memcpy(range, declared->given[serves_all ? 0 : i], sizeof *range);
-        }
+        TRY(resolve_port(declared, g, i, &ranges[i], error));
     }
     return OPAF_OK;
 }

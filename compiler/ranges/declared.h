@@ -2,14 +2,18 @@
 #ifndef OPAF_COMPILER_RANGES_DECLARED_H
 #define OPAF_COMPILER_RANGES_DECLARED_H
 
-#include "compiler/lower/lower.h"
+#include "compiler/graph/graph.h"
+#include "compiler/lower/options.h"
 
-/* One item for each input, in the graph's order. A single given range serves all inputs. */
+/* One item for each input, in the graph's order. A single given range serves all inputs. The counts
+ * may pass the arrays' length: no model then has that many inputs. */
 typedef struct {
-    size_t count; /* May pass the arrays' length. No model then has that many inputs. */
-    bool is_sampled;
+    size_t given_count, sample_count;
     double given[CIRCUIT_MAX_PORTS][2];
     const char *sample_paths[CIRCUIT_MAX_PORTS];
+    /* Above 0 for --samples, which calibrates. Otherwise samples give ranges with a small margin.
+     */
+    double headroom;
 } range_declaration;
 
 /* Fills one range for each input. Free them after a failure too. */

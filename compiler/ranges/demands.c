@@ -4,13 +4,15 @@
  * enough, once, for everything that reads them. Modulus bits (see node_format) pass backwards:
  *
  * - A node's own value needs its integer bits, a sign and the clear top bit of a lift.
- * - A sum, a move or a ReLU stays in its operands' ring, so they need what its result needs.
+ * - A sum, a move or a maximum stays in its operands' ring, so they need what its result needs.
  * - A matrix product stays in the ring of its operand x, but its scale is higher by that of the
  *   other operand, W. So its modulus bits are fewer by that scale, and x needs as many more. That
  *   is only preferred, since meeting it may take a ring of two words all the way up the graph.
  * - Sigmoid and tanh read their input at the width that the plan shows.
- * - An element-wise product reads masked forms, which give shares in any ring. Exp and softmax
- *   widen their input themselves if they must. None of these demands anything. */
+ * - A guard reads a value at its proved width.
+ * - A ReLU gives its result in any ring, and an element-wise product reads masked forms, which do
+ *   too. Exp and softmax widen their input themselves if they must. None of these demands
+ *   anything. */
 #include "compiler/ranges/ranges.h"
 
 static bool saturates(const graph_node *n)
@@ -53,18 +55,20 @@ static void pass_demands(const graph_node *n, const node_format *own, node_forma
         operand->is_factor = true;
         break;
     case GRAPH_MATMUL:
+    case GRAPH_CONV:
         demand(operand, operand->min_modulus_bits, own->min_modulus_bits + other->scale);
         break;
     case GRAPH_SIGMOID:
     case GRAPH_TANH:
         demand(operand, own->input_integer_bits + SPARE_BITS, operand->preferred_modulus_bits);
         break;
+    case GRAPH_RELU:
     case GRAPH_EXP:
     case GRAPH_SOFTMAX:
         break;
     default:
         operand->is_factor |=
-            own->is_factor && n->op != GRAPH_CONCAT && n->op != GRAPH_SUM && n->op != GRAPH_RELU;
+            own->is_factor && n->op != GRAPH_CONCAT && n->op != GRAPH_SUM && n->op != GRAPH_MAX;
         demand(operand, own->min_modulus_bits, own->preferred_modulus_bits);
     }
 }
@@ -73,8 +77,9 @@ void ranges_add_demands(const graph *g, node_format *formats)
 {
     share_input_widths(g, formats);
     for (size_t id = 0; id < g->node_count; id++) {
-        formats[id].min_modulus_bits = formats[id].preferred_modulus_bits =
-            formats[id].integer_bits + SPARE_BITS;
+        node_format *own = &formats[id];
+        own->min_modulus_bits = own->preferred_modulus_bits =
+            (own->guard.is_set ? own->guard.proved_bits : own->integer_bits) + SPARE_BITS;
     }
     for (size_t id = g->node_count; id-- > 0;) {
         const graph_node *n = &g->nodes[id];

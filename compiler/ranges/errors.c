@@ -81,9 +81,9 @@ static error_bound sigmoid(interval x, double error)
 }
 
 /* `own` ends at the most that the circuit gives for x.high, and the error grows with x. */
-static error_bound exponential(interval x, double error, interval own)
+static error_bound exponential(interval x, double error, interval own, double ceiling)
 {
-    return inexact(own.high - exp(x.high - error));
+    return inexact(own.high - exp(fmin(x.high, ceiling) - error));
 }
 
 /* Logits that are each off by d move a probability by a factor of at most e^(2 d). The sum of the
@@ -136,7 +136,8 @@ static error_bound element(const interval_analysis *a, graph_id id, size_t i)
     case GRAPH_TANH:
         return inexact(steepest_slope(x->elements[i]) * x->errors[i].absolute);
     case GRAPH_EXP:
-        return exponential(x->elements[i], x->errors[i].absolute, a->nodes[id].elements[i]);
+        return exponential(x->elements[i], x->errors[i].absolute, a->nodes[id].elements[i],
+                           a->nodes[id].ceiling);
     case GRAPH_RELU:
         return inexact(x->elements[i].high > 0 ? x->errors[i].absolute : 0);
     default:
@@ -152,7 +153,7 @@ void errors_compute(const interval_analysis *a, graph_id id, int scale)
         multiply_matrices(a, n, own->errors);
     } else if (n->op == GRAPH_SOFTMAX) {
         softmax(a, id, scale, own->errors);
-    } else {
+    } else if (n->op != GRAPH_CONV) {
         for (size_t i = 0; i < n->count; i++) {
             own->errors[i] = element(a, id, i);
         }

@@ -26,6 +26,7 @@ typedef struct {
     element_forecast *outputs[CIRCUIT_MAX_PORTS];
     size_t counts[CIRCUIT_MAX_PORTS];
     int overstated_bits[CIRCUIT_MAX_PORTS]; /* As in a node's format. */
+    bool is_cramped; /* A range left some node fewer fraction bits than it should have. */
     /* Set if a node has fewer fraction bits than its readers need: the one that lacks the most. */
     int missing_bits;
     char coarse_node[2 * PLAN_NAME_BYTES];

@@ -104,8 +104,10 @@ static double sigmoid(double x)
 
 /* Follows activation_exp: a root of the result, off by at most `error`, is squared several times.
  * The error counts both as a share of the root, for the rounding of the input, and on its own. */
-static interval exponential(const lower_settings *settings, interval x, int integer_bits)
+static interval exponential(const lower_settings *settings, interval x, int integer_bits,
+                            double ceiling)
 {
+    x = (interval){lower_of(x.low, ceiling), lower_of(x.high, ceiling), x.typical};
     int squarings = exp_squarings(settings->suite, integer_bits);
     double error = ldexp(settings->suite->max_error, 1 - settings->precision);
     double root = exp(ldexp(higher_of(x.high, -(1 << EXP_FLOOR_BITS)), -squarings));
@@ -136,7 +138,8 @@ static interval element(const interval_analysis *a, const graph_node *n, size_t 
     case GRAPH_TANH:
         return (interval){tanh(x[i].low), tanh(x[i].high), tanh(x[i].typical)};
     case GRAPH_EXP:
-        return exponential(a->settings, x[i], a->nodes[n->in[0]].integer_bits);
+        return exponential(a->settings, x[i], a->nodes[n->in[0]].integer_bits,
+                           a->nodes[n - a->graph->nodes].ceiling);
     case GRAPH_RELU:
         return (interval){higher_of(x[i].low, 0), higher_of(x[i].high, 0),
                           x[i].typical * M_SQRT1_2};
@@ -153,6 +156,10 @@ void intervals_compute(const interval_analysis *a, graph_id id)
     interval *out = a->nodes[id].elements;
     if (n->op == GRAPH_MATMUL) {
         multiply_matrices(a, n, out);
+        return;
+    }
+    if (n->op == GRAPH_CONV) {
+        convolution_compute(a, id);
         return;
     }
     for (size_t i = 0; i < n->count; i++) {

@@ -15,6 +15,7 @@ typedef struct {
     error_bound *errors; /* NULL for a constant, whose rounding is in its reader's slack. */
     double slack;     /* The bound on the node's own rounding, by which `elements` were widened. */
     int integer_bits; /* Every magnitude is under 2^integer_bits. */
+    double ceiling;   /* Exp: its argument counts as at most this. */
 } node_intervals;
 
 typedef struct {
@@ -26,8 +27,10 @@ typedef struct {
 
 /* Fills the elements of node `id`, which is no input, from those of earlier nodes. */
 void intervals_compute(const interval_analysis *a, graph_id id);
-/* Fills the zeroed errors of a node that has this `scale`, once its elements are widened. */
+/* Fills the errors of a node that has this `scale`, once its elements are widened. */
 void errors_compute(const interval_analysis *a, graph_id id, int scale);
+/* Both for a convolution, before its own rounding. */
+void convolution_compute(const interval_analysis *a, graph_id id);
 /* Whether its one user may look through the node at its operands. */
 bool intervals_look_through(const interval_analysis *a, graph_id id);
 

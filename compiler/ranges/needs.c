@@ -26,11 +26,6 @@ typedef struct {
     bool is_of_probabilities;
 } need;
 
-static bool is_product(graph_op op)
-{
-    return op == GRAPH_MUL || op == GRAPH_MATMUL;
-}
-
 static bool is_smooth(graph_op op)
 {
     return op == GRAPH_SIGMOID || op == GRAPH_TANH || op == GRAPH_EXP || op == GRAPH_SOFTMAX;
@@ -67,7 +62,7 @@ static bool is_of_probabilities(const graph *g, const graph_node *n, const need 
     for (size_t k = 0; k < graph_arity(n->op); k++) {
         const graph_node *operand = &g->nodes[n->in[k]];
         any |= needs[n->in[k]].is_of_probabilities;
-        all &= operand->op == GRAPH_CONSTANT ? n->op != GRAPH_MATMUL || !has_negative(operand)
+        all &= operand->op == GRAPH_CONSTANT ? product_terms(n) == 1 || !has_negative(operand)
                                              : needs[n->in[k]].is_of_probabilities;
     }
     return any && (all || n->op == GRAPH_CONCAT);
@@ -97,7 +92,7 @@ static int gain_bits(const graph_node *n, const node_format *other)
     if (bits >= ORDINARY_GAIN_BITS) {
         return bits;
     }
-    double terms = n->op == GRAPH_MATMUL ? (double)n->inner : 1;
+    double terms = (double)product_terms(n);
     return smaller_int(exponent_of(other->typical * sqrt(terms)), 0);
 }
 
@@ -155,8 +150,9 @@ opaf_status ranges_find_needs(const graph *g, const lower_settings *settings, co
             need *operand = &needs[n->in[k]];
             operand->bits =
                 larger_int(operand->bits, operand_bits(g, id, k, significant_bits, formats, needs));
-            operand->is_rare |= own->is_rare && !is_smooth(n->op) &&
-                                (n->op != GRAPH_MATMUL || own->is_of_probabilities);
+            operand->is_rare |=
+                own->is_rare && !is_smooth(n->op) &&
+                ((n->op != GRAPH_MATMUL && n->op != GRAPH_CONV) || own->is_of_probabilities);
         }
     }
     free(needs);

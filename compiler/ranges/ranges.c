@@ -39,7 +39,8 @@ typedef struct {
     graph_id first_to_free, next_to_free; /* Lists of nodes by last reader, as id + 1. */
     bool is_output;                       /* Its intervals are kept to the end. */
     uint32_t sums;                        /* How many of its uses are sums and differences. */
-    int guard;                            /* The guard bits in its scale. */
+    bool is_read_by_relu;
+    int guard; /* The guard bits in its scale. */
 } node_notes;
 
 typedef struct {
@@ -47,6 +48,7 @@ typedef struct {
     node_notes *notes;
     node_format *formats;
     forecast *forecast;
+    bool has_guards;
 } analysis;
 
 const char *node_label(const graph_node *n)
@@ -79,6 +81,7 @@ static void note_readers(analysis *a)
             node_notes *operand = &a->notes[n->in[k]];
             operand->last_reader = operand->last_reader > reader ? operand->last_reader : reader;
             operand->sums += n->op == GRAPH_ADD || n->op == GRAPH_SUB;
+            operand->is_read_by_relu |= n->op == GRAPH_RELU;
         }
     }
 }
@@ -150,6 +153,7 @@ static int wanted_scale(const analysis *a, graph_id id, int integer_bits)
             settings->precision + INPUT_BITS +
                 bits_for_small(narrowest_column(a->intervals.nodes[id].elements, n->count)));
     case GRAPH_CONCAT:
+    case GRAPH_MAX:
     case GRAPH_ADD:
     case GRAPH_SUB:
         return larger_int(scale, operand_scale(a, n));
@@ -175,7 +179,7 @@ static bool wants_guard(const analysis *a, graph_id id)
     if (n->op == GRAPH_ADD || n->op == GRAPH_SUB) {
         return a->notes[n->in[0]].guard > 0 || a->notes[n->in[1]].guard > 0;
     }
-    return n->op == GRAPH_MUL || n->op == GRAPH_MATMUL;
+    return is_product(n->op);
 }
 
 static STATUS refuse(const analysis *a, graph_id id, double bound, opaf_error *error)
@@ -207,6 +211,7 @@ static STATUS choose_scale(analysis *a, graph_id id, double bound, opaf_error *e
         return refuse(a, id, bound, error);
     }
     a->notes[id].guard = wants_guard(a, id) && wanted + GUARD_BITS <= room ? GUARD_BITS : 0;
+    a->forecast->is_cramped |= room < smaller_int(wanted, a->intervals.settings->precision);
     a->formats[id].scale = smaller_int(wanted, room) + a->notes[id].guard;
     return OPAF_OK;
 }
@@ -228,7 +233,7 @@ static double scale_weights(analysis *a, graph_id id)
     if (!first && nodes[n->in[1]].op != GRAPH_CONSTANT) {
         return 0;
     }
-    double terms = n->op == GRAPH_MATMUL ? (double)n->inner : 1;
+    double terms = (double)product_terms(n);
     int gain = round_up(exponent_of(sqrt(terms) * a->formats[n->in[first]].typical), 2);
     node_format *weights = &a->formats[n->in[!first]];
     int scale = a->formats[id].scale - a->notes[id].guard + gain;
@@ -245,6 +250,7 @@ static double rounding_slack(analysis *a, graph_id id)
     switch (a->intervals.graph->nodes[id].op) {
     case GRAPH_MUL:
     case GRAPH_MATMUL:
+    case GRAPH_CONV:
         return unit + scale_weights(a, id);
     case GRAPH_SIGMOID:
     case GRAPH_TANH:
@@ -270,6 +276,23 @@ static double widen_elements(analysis *a, graph_id id, double slack)
     return bound;
 }
 
+/* Estimates drift through many layers. This keeps their proportions, and gives them the size that
+ * the samples showed. */
+static void calibrate_typicals(const analysis *a, graph_id id)
+{
+    interval *elements = a->intervals.nodes[id].elements;
+    size_t count = a->intervals.graph->nodes[id].count;
+    double squares = 0;
+    for (size_t i = 0; i < count; i++) {
+        squares += elements[i].typical * elements[i].typical;
+    }
+    double seen = a->intervals.settings->observations[id].root_mean_square;
+    double factor = seen / sqrt(squares / (double)count);
+    for (size_t i = 0; factor > 0 && isfinite(factor) && i < count; i++) {
+        elements[i].typical *= factor;
+    }
+}
+
 static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, opaf_error *error)
 {
     const graph_node *n = &a->intervals.graph->nodes[id];
@@ -280,10 +303,18 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     if (!known->elements || (!known->errors && n->op != GRAPH_CONSTANT)) {
         return FAIL_MEMORY(error);
     }
+    const lower_settings *settings = a->intervals.settings;
+    known->ceiling = INFINITY;
+    if (n->op == GRAPH_EXP && settings->headroom > 0) {
+        guards_consider_ceiling(&a->intervals, id, format);
+    }
     if (n->op == GRAPH_INPUT) {
         declare_input(a->intervals.graph, id, inputs, known->elements);
     } else {
         intervals_compute(&a->intervals, id);
+    }
+    if (settings->observations && n->op != GRAPH_CONSTANT) {
+        calibrate_typicals(a, id);
     }
     double bound = widen_elements(a, id, 0);
     if (!isfinite(bound)) {
@@ -306,6 +337,12 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     if (known->errors) {
         errors_compute(&a->intervals, id, format->scale);
     }
+    if (settings->headroom > 0) {
+        const node_notes *own = &a->notes[id];
+        bool is_final = own->guard == 0 && own->last_reader > id;
+        guards_consider(&a->intervals, id, (node_readers){own->is_read_by_relu, is_final}, format);
+        a->has_guards |= format->guard.is_set || format->has_ceiling;
+    }
     return OPAF_OK;
 }
 
@@ -322,6 +359,11 @@ static STATUS record_forecast(analysis *a, size_t port, opaf_error *error)
     for (size_t i = 0; i < count; i++) {
         out[i] = (element_forecast){known->errors ? known->errors[i] : of_constant,
                                     known->elements[i].typical};
+        /* Error bounds take an interval to hold the exact value too, and a guard sees only the
+         * circuit's. */
+        if (a->has_guards && known->errors) {
+            out[i].error.absolute = out[i].error.relative = INFINITY;
+        }
     }
     a->forecast->outputs[port] = out;
     a->forecast->counts[port] = count;
@@ -384,7 +426,7 @@ opaf_status ranges_prove(const graph *g, const lower_settings *settings, const i
     analysis a = {{g, settings, uses, calloc(g->node_count, sizeof(node_intervals))},
                   calloc(g->node_count, sizeof(node_notes)),
                   formats,
-                  out};
+                  .forecast = out};
     bool allocated = uses && a.intervals.nodes && a.notes;
     opaf_status status = allocated ? analyse(&a, inputs, error) : FAIL_MEMORY(error);
     for (graph_id id = 0; allocated && id < g->node_count; id++) {

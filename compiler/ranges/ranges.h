@@ -4,8 +4,14 @@
 
 #include <math.h>
 
-#include "compiler/lower/lower.h"
+#include "compiler/ranges/intervals.h"
 #include "compiler/ranges/settings.h"
+
+/* A check that |v| < 2^bound_bits, for a value that is only proved under 2^proved_bits. */
+typedef struct {
+    bool is_set;
+    int bound_bits, proved_bits;
+} node_guard;
 
 /* A real value v is held as the integer v * 2^scale. Its other bits are counted upwards from the
  * binary point, so their number may be negative.
@@ -21,8 +27,12 @@ typedef struct {
     double typical;
     /* Real values may lie this many bits under that: see overstated.c. */
     int overstated_bits;
-    /* |v| < 2^integer_bits, whatever the input and the roundings. */
+    /* |v| < 2^integer_bits, whatever the input and the roundings, unless a guard fails. */
     int integer_bits;
+    node_guard guard;
+    /* Exp: a guard checks that its argument is at most `ceiling`. */
+    bool has_ceiling;
+    int ceiling;
     /* What the node itself, and the sums and activations that read it, need of its shares. */
     int min_modulus_bits;
     /* What the matrices that read it need too. With fewer they spend a round on a wider ring. */
@@ -47,7 +57,19 @@ STATUS ranges_find_needs(const graph *g, const lower_settings *settings, const f
                          int most_extra, node_format *formats, opaf_error *error);
 /* The node whose scale is furthest under its need, or NULL if none is. */
 const graph_node *ranges_find_unmet_need(const graph *g, const node_format *formats, int *bits);
-/* Completes them with what each node's users ask of it. */
+
+typedef struct {
+    bool is_relu;  /* A ReLU is among them. */
+    bool is_final; /* It has some, and is no term of a sum that could take the guard instead. */
+} node_readers;
+
+/* For ranges_prove. Gives the node a guard if that pays, and then narrows its intervals. */
+void guards_consider(const interval_analysis *a, graph_id id, node_readers readers,
+                     node_format *format);
+/* The same for the argument of an Exp, before its intervals are computed. */
+void guards_consider_ceiling(const interval_analysis *a, graph_id id, node_format *format);
+
+/* Completes the formats with what each node's users ask of it. */
 void ranges_add_demands(const graph *g, node_format *formats);
 
 /* floor(log2(x)), where 0 counts as an ordinary magnitude. */

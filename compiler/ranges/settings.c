@@ -5,6 +5,8 @@
 #include <string.h>
 
 enum {
+    LEAN_PRECISION = 12, /* With calibrated scales. Where a query takes long, every bit counts. */
+    HUGE_GRAPH = 1 << 20,
     QUICK_PRECISION = 16, /* Products and matrices usually fit one word. */
     FINE_PRECISION = 20,
     /* Work is counted in activations, and depth in activations that follow each other. */
@@ -49,7 +51,7 @@ static bool is_activation(graph_op op)
 
 /* The finer precision about doubles the arithmetic. A narrow graph spends its time on rounds
  * anyway, and a deep one adds up more roundings, so only a wide and shallow one goes without. */
-static STATUS default_precision(const graph *g, int *out, opaf_error *error)
+static STATUS default_precision(const graph *g, bool is_calibrated, int *out, opaf_error *error)
 {
     uint32_t *depths = calloc(g->node_count, sizeof *depths);
     if (!depths) {
@@ -63,18 +65,20 @@ static STATUS default_precision(const graph *g, int *out, opaf_error *error)
         }
         depths[id] += is_activation(n->op);
         deepest = depths[id] > deepest ? depths[id] : deepest;
-        work += is_activation(n->op) ? n->count : n->count * n->inner / PRODUCTS_PER_ACTIVATION;
+        size_t terms = product_terms(n) > 1 ? product_terms(n) : 0;
+        work += is_activation(n->op) ? n->count : n->count * terms / PRODUCTS_PER_ACTIVATION;
     }
     free(depths);
     bool is_wide = work >= WIDE_LAYER * deepest && work >= WIDE_GRAPH;
     *out = is_wide && deepest <= SHALLOW_DEPTH ? QUICK_PRECISION : FINE_PRECISION;
+    *out = *out == QUICK_PRECISION && is_calibrated && work >= HUGE_GRAPH ? LEAN_PRECISION : *out;
     return OPAF_OK;
 }
 
 opaf_status settings_choose(const graph *g, const lower_options *options, lower_settings *out,
                             opaf_error *error)
 {
-    *out = (lower_settings){0};
+    *out = (lower_settings){.network = options->network};
     for (size_t i = 0; i < LENGTH(suites); i++) {
         if (strcmp(options->suite, suites[i].name) == 0) {
             out->suite = &suites[i];
@@ -88,12 +92,23 @@ opaf_status settings_choose(const graph *g, const lower_options *options, lower_
     if (options->precision == 0) {
         out->least_precision = QUICK_PRECISION;
         out->precision = FINE_PRECISION; /* The paper's protocols are several units off. */
-        return out->suite->build ? OPAF_OK : default_precision(g, &out->precision, error);
+        if (!out->suite->build) {
+            TRY(default_precision(g, options->headroom > 0, &out->precision, error));
+        }
+        out->least_precision = smaller_int(out->least_precision, out->precision);
     }
-    if (options->precision < LOWER_MIN_PRECISION || options->precision > LOWER_MAX_PRECISION) {
+    return settings_set_precision(options->precision, out, error);
+}
+
+opaf_status settings_set_precision(unsigned precision, lower_settings *out, opaf_error *error)
+{
+    if (precision == 0) {
+        return OPAF_OK;
+    }
+    if (precision < LOWER_MIN_PRECISION || precision > LOWER_MAX_PRECISION) {
         return FAIL(error, OPAF_ERROR_USAGE, "a model's precision is from %d to %d bits",
                     LOWER_MIN_PRECISION, LOWER_MAX_PRECISION);
     }
-    out->precision = out->least_precision = (int)options->precision;
+    out->precision = out->least_precision = (int)precision;
     return OPAF_OK;
 }

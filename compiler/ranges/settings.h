@@ -2,7 +2,7 @@
 #ifndef OPAF_COMPILER_RANGES_SETTINGS_H
 #define OPAF_COMPILER_RANGES_SETTINGS_H
 
-#include "compiler/lower/lower.h"
+#include "compiler/ranges/calibration.h"
 #include "protocols/function.h"
 
 enum {
@@ -28,11 +28,30 @@ typedef struct {
     const model_suite *suite;
     int precision;
     int least_precision; /* What a value may fall back to where its range is too wide. */
+    network network;
+    const observation *observations; /* For each node, or NULL. */
+    double headroom;                 /* 0 if every range must be proved. */
 } lower_settings;
 
 /* Checks the options, and fills in their defaults. */
 STATUS settings_choose(const graph *g, const lower_options *options, lower_settings *out,
                        opaf_error *error);
+/* Replaces the precision, unless `precision` is 0. */
+STATUS settings_set_precision(unsigned precision, lower_settings *out, opaf_error *error);
+
+/* The terms in each sum of a product. */
+static inline size_t product_terms(const graph_node *n)
+{
+    if (n->op == GRAPH_CONV) {
+        return n->conv->in_channels * conv_measure(n->conv, INT32_MAX).taps;
+    }
+    return n->op == GRAPH_MATMUL ? n->inner : 1;
+}
+
+static inline bool is_product(graph_op op)
+{
+    return op == GRAPH_MUL || op == GRAPH_MATMUL || op == GRAPH_CONV;
+}
 
 static inline int smaller_int(int x, int y)
 {

@@ -1,0 +1,58 @@
+#include "compiler/ranges/calibration.h"
+
+#include <math.h>
+
+typedef struct {
+    const graph *graph;
+    observation *nodes;
+    size_t sample, samples;
+} watch;
+
+/* Keeps the mean square until the last sample. */
+static void observe(void *context, graph_id id, const double *values)
+{
+    const watch *w = context;
+    size_t count = w->graph->nodes[id].count;
+    observation seen = w->sample == 0 ? (observation){values[0], values[0], 0} : w->nodes[id];
+    double squares = 0;
+    for (size_t i = 0; i < count; i++) {
+        seen.lowest = values[i] < seen.lowest ? values[i] : seen.lowest;
+        seen.highest = values[i] > seen.highest ? values[i] : seen.highest;
+        squares += values[i] * values[i];
+    }
+    seen.root_mean_square += squares / (double)count / (double)w->samples;
+    if (w->sample + 1 == w->samples) {
+        seen.root_mean_square = sqrt(seen.root_mean_square);
+    }
+    w->nodes[id] = seen;
+}
+
+static size_t query_count(const graph *g, const lower_options *options, size_t port)
+{
+    return options->ranges[port].samples.count / shape_count(&g->inputs[port].shape);
+}
+
+opaf_status calibrate(const graph *g, const lower_options *options, observation *out,
+                      opaf_error *error)
+{
+    watch w = {g, out, 0, query_count(g, options, 0)};
+    for (size_t port = 0; port < g->input_count; port++) {
+        if (w.samples == 0 || query_count(g, options, port) != w.samples) {
+            return FAIL(error, OPAF_ERROR_DATA,
+                        "the samples hold %zu queries for '%s' and %zu for '%s'. Give the same "
+                        "queries for every input",
+                        w.samples, g->inputs[0].name, query_count(g, options, port),
+                        g->inputs[port].name);
+        }
+    }
+    for (; w.sample < w.samples; w.sample++) {
+        lower_progress(options, "calibrating", w.sample, w.samples);
+        const double *inputs[CIRCUIT_MAX_PORTS] = {0};
+        for (size_t port = 0; port < g->input_count; port++) {
+            inputs[port] = options->ranges[port].samples.reals +
+                           w.sample * shape_count(&g->inputs[port].shape);
+        }
+        TRY(graph_watch(g, inputs, observe, &w, error));
+    }
+    return OPAF_OK;
+}
