@@ -8,7 +8,7 @@
 typedef struct {
     size_t rounds;
     size_t material_bytes[2];   /* One tile's seeds and deliveries. A multiple of 8. */
-    size_t per_batch_bytes[2];  /* Sent once a batch and connection, in the first round. */
+    size_t per_batch_bytes[2];  /* Sent at most once a batch and connection. */
     size_t (*message_bytes)[2]; /* What each party sends for one tile, by round from 0. */
 } circuit_cost;
 

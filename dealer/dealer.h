@@ -20,6 +20,16 @@ STATUS dealer_create(const circuit *c, const uint8_t batch_seed[SEED_BYTES], dea
 /* Writes the circuit's material_bytes for each party. Allocates nothing. */
 STATUS dealer_deal(dealer *d, const tile_seeds *seeds, uint8_t *const material[2],
                    opaf_error *error);
+
+/* Takes the next `size` bytes of `party`'s material, or fails. They last until it returns. */
+typedef opaf_status material_writer(void *context, role party, const uint8_t *bytes, size_t size,
+                                    opaf_error *error);
+/* Makes the same bytes as dealer_deal, but holds one piece at a time (see circuit/timeline.h). Each
+ * piece goes to `write` for party 1 and then for party 2, unless it is empty there. A party's sizes
+ * are multiples of 8 that add up to its material_bytes. Stops at the first failure. */
+STATUS dealer_stream(dealer *d, const tile_seeds *seeds, material_writer *write, void *context,
+                     opaf_error *error);
+
 /* Wipes and frees. NULL is allowed. */
 void dealer_free(dealer *d);
 

@@ -1,70 +1,69 @@
 #include "circuit/executor/executor.h"
 
-#include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "base/clock.h"
-#include "circuit/executor/engine.h"
+#include <openssl/crypto.h>
+
+#include "circuit/executor/crew.h"
+#include "circuit/executor/wave_limit.h"
 #include "circuit/layout.h"
 
 enum {
-    MAX_THREADS = 256,
-    /* A thread takes tens of microseconds to start, so it gets at least this much material. */
-    THREAD_MIN_BYTES = 256 << 10
+    /* A thread takes tens of microseconds to wake, so it gets at least this much material. */
+    THREAD_MIN_BYTES = 256 << 10,
+    /* Longer per-batch messages have their room only during a wave that starts a batch. */
+    RESIDENT_MESSAGE_BYTES = 4 << 20,
+    HEADER_WORDS = MATERIAL_HEADER_BYTES / sizeof(uint64_t)
 };
 
-typedef struct {
-    engine engine;
-    executor *owner;
-    size_t first_tile, end_tile;
-    const uint8_t *keyed_for; /* The material whose seeds the ciphers hold. */
-    pthread_t thread;
-    bool started;
-} worker;
+typedef enum {
+    BATCH_NONE,
+    BATCH_BEGUN, /* The peer's message is still to come. */
+    BATCH_READY
+} batch_state;
 
 struct executor {
     size_t own; /* The party's number - 1. */
     circuit_cost cost;
     program program;
+    crew crew;
     size_t wave_limit;
     size_t longest_message[2]; /* One tile's, by sender. */
-    worker *workers;
-    size_t worker_count;
-    arena per_batch, carried, sent, received;
-    bool has_batch;
-    bool needs_batch_seed, needs_weights;
+    bool needs_batch_seed, needs_weights, tiles_need_weights;
+    batch_state batch;
+    arena carried, sent, received;
     size_t used_tiles; /* The largest wave since the last wipe. */
-    double *profile;
+    arena piece;       /* The one in use, if the wave reads its material. */
+    bool has_read;     /* Since the last wipe. */
+    arena ahead;       /* For each tile, its material's header and then its products. */
+    size_t ahead_tiles;
 
     wave wave;
+    size_t leads; /* The threads that take tiles of their own. */
+    const piece *in_use;
     size_t rounds_done;
     bool finished;
+    opaf_status read_status;
+    opaf_error read_error;
 };
-
-/* One tile's share of a wave's memory at a party. */
-static size_t tile_bytes(const executor *e, const program *p, size_t party)
-{
-    return p->words[REGION_CARRIED] * sizeof(uint64_t) + e->cost.material_bytes[party] +
-           e->longest_message[0] + e->longest_message[1];
-}
 
 static opaf_status load_program(executor *e, const circuit *c, timeline *t, backend b,
                                 opaf_error *error)
 {
-    program peer;
-    TRY(program_create(c, t, (role)(e->own + 1), b, &e->program, error));
-    TRY(program_create(c, t, (role)(2 - e->own), b, &peer, error));
+    role self = (role)(e->own + 1);
+    TRY(program_create(c, t, self, b, &e->program, error));
+    TRY(wave_limit_find(c, t, self, &e->program, &e->wave_limit, error));
     e->cost = t->cost;
     t->cost = (circuit_cost){0};
-    for (size_t i = 0; i < 2 * e->cost.rounds; i++) {
-        if (e->cost.message_bytes[i / 2][i % 2] > e->longest_message[i % 2]) {
-            e->longest_message[i % 2] = e->cost.message_bytes[i / 2][i % 2];
-        }
+    e->longest_message[0] = longest_message(&e->cost, 0);
+    e->longest_message[1] = longest_message(&e->cost, 1);
+    const program *p = &e->program;
+    for (size_t i = 0; i < p->stage_starts[p->stage_count]; i++) {
+        e->needs_batch_seed |= p->steps[i].kind == OP_BATCH_RANDOM;
+        e->needs_weights |= p->steps[i].kind == OP_WEIGHTS;
+        e->tiles_need_weights |= p->steps[i].kind == OP_WEIGHTS && i >= p->stage_starts[STAGE_TILE];
     }
-    size_t mine = tile_bytes(e, &e->program, e->own), theirs = tile_bytes(e, &peer, 1 - e->own);
-    size_t most = mine > theirs ? mine : theirs;
-    e->wave_limit = most < WAVE_MAX_BYTES ? WAVE_MAX_BYTES / most : 1;
-    program_free(&peer);
     return OPAF_OK;
 }
 
@@ -76,22 +75,10 @@ static opaf_status set_up(executor *e, const circuit *c, size_t threads, opaf_er
     opaf_status status = load_program(e, c, &t, b, error);
     timeline_free(&t);
     TRY(status);
-    for (size_t i = 0; i < e->program.stage_starts[STAGE_TILE]; i++) {
-        e->needs_batch_seed |= e->program.steps[i].kind == OP_BATCH_RANDOM;
-        e->needs_weights |= e->program.steps[i].kind == OP_WEIGHTS;
-    }
-    TRY(arena_reserve(&e->per_batch, e->program.words[REGION_PER_BATCH] * sizeof(uint64_t), error));
-    e->workers = calloc(threads, sizeof *e->workers);
-    if (!e->workers) {
-        return FAIL_MEMORY(error);
-    }
-    e->worker_count = threads;
-    for (worker *w = e->workers; w < e->workers + threads; w++) {
-        TRY(engine_create(&w->engine, c, &e->program, (role)(e->own + 1), b, error));
-        w->owner = e;
-        w->engine.frame.regions[REGION_PER_BATCH] = e->per_batch.memory;
-        w->engine.frame.inputs = e->wave.inputs;
-        w->engine.frame.outputs = e->wave.outputs;
+    TRY(crew_create(&e->crew, c, &e->program, (role)(e->own + 1), b, threads, error));
+    for (size_t i = 0; i < threads; i++) {
+        e->crew.engines[i].frame.inputs = e->wave.inputs;
+        e->crew.engines[i].frame.outputs = e->wave.outputs;
     }
     return OPAF_OK;
 }
@@ -119,14 +106,12 @@ void executor_free(executor *e)
     if (!e) {
         return;
     }
-    for (size_t i = 0; i < e->worker_count; i++) {
-        engine_destroy(&e->workers[i].engine);
-    }
-    free(e->workers);
-    arena_free(&e->per_batch);
+    crew_destroy(&e->crew);
     arena_free(&e->carried);
     arena_free(&e->sent);
     arena_free(&e->received);
+    arena_free(&e->piece);
+    arena_free(&e->ahead);
     program_free(&e->program);
     circuit_cost_free(&e->cost);
     free(e);
@@ -137,43 +122,217 @@ size_t executor_wave_limit(const executor *e)
     return e->wave_limit;
 }
 
+/* Memory. */
+
 static size_t carried_bytes(const executor *e, size_t tiles)
 {
     return tiles * e->program.words[REGION_CARRIED] * sizeof(uint64_t);
 }
 
-static size_t message_room(const executor *e, size_t sender, size_t tiles)
+static bool is_resident(const executor *e, size_t sender)
 {
-    return e->cost.per_batch_bytes[sender] + tiles * e->longest_message[sender];
+    return e->cost.per_batch_bytes[sender] <= RESIDENT_MESSAGE_BYTES;
+}
+
+static size_t message_room(const executor *e, size_t sender, size_t tiles, bool new_batch)
+{
+    size_t per_batch = new_batch || is_resident(e, sender) ? e->cost.per_batch_bytes[sender] : 0;
+    return per_batch + tiles * e->longest_message[sender];
+}
+
+/* With 1, the tiles run in turn, and the threads share their long steps. */
+static size_t leads_for(const executor *e, size_t tiles)
+{
+    if (e->crew.profile || (e->crew.has_long_steps && tiles < e->crew.count)) {
+        return 1;
+    }
+    size_t count = tiles * e->cost.material_bytes[e->own] / THREAD_MIN_BYTES;
+    count = count < e->crew.count ? count : e->crew.count;
+    return count < 1 ? 1 : count < tiles ? count : tiles;
+}
+
+static opaf_status reserve(executor *e, size_t tiles, bool new_batch, opaf_error *error)
+{
+    TRY(crew_reserve(&e->crew, leads_for(e, tiles), error));
+    TRY(arena_reserve(&e->carried, carried_bytes(e, tiles), error));
+    TRY(arena_reserve(&e->sent, message_room(e, e->own, tiles, new_batch), error));
+    return arena_reserve(&e->received, message_room(e, 1 - e->own, tiles, new_batch), error);
 }
 
 opaf_status executor_reserve(executor *e, size_t tiles, opaf_error *error)
 {
-    tiles = tiles < e->wave_limit ? tiles : e->wave_limit;
-    TRY(arena_reserve(&e->carried, carried_bytes(e, tiles), error));
-    TRY(arena_reserve(&e->sent, message_room(e, e->own, tiles), error));
-    return arena_reserve(&e->received, message_room(e, 1 - e->own, tiles), error);
+    return reserve(e, tiles < e->wave_limit ? tiles : e->wave_limit, false, error);
+}
+
+static void wipe_start(const arena *a, size_t size)
+{
+    if (a->memory) {
+        secret_wipe(a->memory, size < a->size ? size : a->size);
+    }
+}
+
+static size_t ahead_words(const executor *e, size_t tiles)
+{
+    return tiles * (HEADER_WORDS + e->program.ahead_words);
+}
+
+static void drop_ahead(executor *e)
+{
+    wipe_start(&e->ahead, ahead_words(e, e->ahead_tiles) * sizeof(uint64_t));
+    e->ahead_tiles = 0;
+}
+
+void executor_wipe(executor *e)
+{
+    crew_wipe(&e->crew);
+    drop_ahead(e);
+    if (e->used_tiles > 0) {
+        wipe_start(&e->carried, carried_bytes(e, e->used_tiles));
+        wipe_start(&e->sent, message_room(e, e->own, e->used_tiles, true));
+        wipe_start(&e->received, message_room(e, 1 - e->own, e->used_tiles, true));
+    }
+    wipe_start(&e->piece, e->has_read ? e->piece.size : 0);
+    e->used_tiles = 0;
+    e->has_read = false;
+}
+
+/* Batches. */
+
+static opaf_status check_batch(const executor *e, const uint8_t *seed, const uint64_t *weights,
+                               opaf_error *error)
+{
+    if ((e->needs_batch_seed && !seed) || (e->needs_weights && !weights)) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "a new batch needs its seed and the weights");
+    }
+    return OPAF_OK;
+}
+
+static void begin_batch(executor *e, const uint8_t *seed, const uint64_t *weights, uint8_t *message)
+{
+    engine *lead = e->crew.engines;
+    drop_ahead(e);
+    if (e->needs_batch_seed) {
+        engine_key_batch(lead, seed);
+    }
+    lead->frame.weights = weights;
+    lead->frame.sinks[0] = message;
+    unsigned purposes = message ? FOR_TILE | FOR_BATCH_MESSAGE : FOR_TILE;
+    crew_run(&e->crew, lead, (pass){STAGE_PER_BATCH, purposes, NULL, true});
+    e->batch = BATCH_BEGUN;
+}
+
+static void end_batch(executor *e, const uint8_t *peer_message)
+{
+    e->crew.engines->frame.received = peer_message;
+    crew_run(&e->crew, e->crew.engines, (pass){STAGE_PER_BATCH + 1, FOR_TILE, NULL, true});
+}
+
+opaf_status executor_batch_begin(executor *e, const uint8_t *batch_seed, const uint64_t *weights,
+                                 uint8_t *message, opaf_error *error)
+{
+    e->batch = BATCH_NONE;
+    TRY(check_batch(e, batch_seed, weights, error));
+    begin_batch(e, batch_seed, weights, message);
+    opaf_status status = crew_check(&e->crew, error);
+    if (status != OPAF_OK && message) {
+        secret_wipe(message, e->cost.per_batch_bytes[e->own]); /* The masks may be missing. */
+    }
+    return status;
+}
+
+opaf_status executor_batch_end(executor *e, const uint8_t *peer_message, opaf_error *error)
+{
+    if (e->batch != BATCH_BEGUN || (!peer_message && e->cost.per_batch_bytes[1 - e->own] > 0)) {
+        return FAIL(error, OPAF_ERROR_INTERNAL,
+                    "a batch must be begun first, and needs the peer's message");
+    }
+    end_batch(e, peer_message);
+    TRY(crew_check(&e->crew, error));
+    e->batch = BATCH_READY;
+    return OPAF_OK;
+}
+
+/* Waves. */
+
+static opaf_status check_wave(const executor *e, const wave *w, opaf_error *error)
+{
+    if (w->tiles < 1 || w->tiles > e->wave_limit || !(w->new_batch || e->batch == BATCH_READY)) {
+        return FAIL(error, OPAF_ERROR_INTERNAL,
+                    "a wave needs 1 to %zu tiles, and the first must start a batch", e->wave_limit);
+    }
+    if (w->new_batch) {
+        TRY(check_batch(e, w->batch_seed, w->weights, error));
+    }
+    if (e->tiles_need_weights && !w->weights) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "every wave of this circuit needs the weights");
+    }
+    if (!w->material && (!w->read || w->tiles > 1)) {
+        return FAIL(error, OPAF_ERROR_INTERNAL,
+                    "a wave needs its material, or one tile and a reader");
+    }
+    return OPAF_OK;
+}
+
+static void note_tiles(executor *e, size_t tiles)
+{
+    e->used_tiles = tiles > e->used_tiles ? tiles : e->used_tiles;
+}
+
+opaf_status executor_work_ahead(executor *e, const wave *w, opaf_error *error)
+{
+    TRY(check_wave(e, &(wave){.tiles = w->tiles, .material = w->material, .weights = w->weights},
+                   error));
+    drop_ahead(e);
+    if (e->program.ahead_words == 0) {
+        return OPAF_OK;
+    }
+    TRY(reserve(e, w->tiles, false, error));
+    TRY(arena_reserve(&e->ahead, ahead_words(e, w->tiles) * sizeof(uint64_t), error));
+    note_tiles(e, 1);
+    engine *lead = e->crew.engines;
+    lead->frame.regions[REGION_CARRIED] = e->carried.memory;
+    lead->frame.weights = w->weights;
+    for (; e->ahead_tiles < w->tiles; e->ahead_tiles++) {
+        const uint8_t *header = w->material + e->ahead_tiles * e->cost.material_bytes[e->own];
+        uint64_t *kept = (uint64_t *)e->ahead.memory + ahead_words(e, e->ahead_tiles);
+        memcpy(kept, header, MATERIAL_HEADER_BYTES);
+        engine_key_tile(lead, lead->frame.self, header);
+        for (size_t stage = STAGE_TILE; stage < e->program.stage_count; stage++) {
+            crew_run(&e->crew, lead, (pass){stage, FOR_AHEAD, kept + HEADER_WORDS, true});
+        }
+    }
+    return crew_check(&e->crew, error);
+}
+
+/* The tile's products, if they were evaluated ahead from the same header. */
+static uint64_t *products_ahead(const executor *e, size_t tile, const uint8_t *header)
+{
+    if (tile >= e->ahead_tiles) {
+        return NULL;
+    }
+    uint64_t *kept = (uint64_t *)e->ahead.memory + ahead_words(e, tile);
+    bool differs = CRYPTO_memcmp(kept, header, MATERIAL_HEADER_BYTES) != 0;
+    secret_declassify(&differs, sizeof differs);
+    return differs ? NULL : kept + HEADER_WORDS;
 }
 
 opaf_status executor_begin(executor *e, const wave *w, opaf_error *error)
 {
-    if (w->tiles < 1 || w->tiles > e->wave_limit || !(w->new_batch || e->has_batch)) {
-        return FAIL(error, OPAF_ERROR_INTERNAL,
-                    "a wave needs 1 to %zu tiles, and the first must start a batch", e->wave_limit);
+    TRY(check_wave(e, w, error));
+    TRY(reserve(e, w->tiles, w->new_batch, error));
+    if (!w->material) {
+        TRY(arena_reserve(&e->piece, MATERIAL_HEADER_BYTES + e->program.largest_piece[e->own],
+                          error));
+        e->has_read = true;
     }
-    if (w->new_batch &&
-        ((e->needs_batch_seed && !w->batch_seed) || (e->needs_weights && !w->weights))) {
-        return FAIL(error, OPAF_ERROR_INTERNAL, "a new batch needs its seed and the weights");
-    }
-    TRY(executor_reserve(e, w->tiles, error));
     e->wave = *w;
+    e->leads = leads_for(e, w->tiles);
+    e->in_use = e->program.pieces;
     e->rounds_done = 0;
     e->finished = false;
-    e->has_batch &= !w->new_batch;
-    e->used_tiles = w->tiles > e->used_tiles ? w->tiles : e->used_tiles;
-    for (size_t i = 0; i < e->worker_count; i++) {
-        e->workers[i].keyed_for = NULL;
-    }
+    e->read_status = OPAF_OK;
+    e->batch = w->new_batch ? BATCH_NONE : e->batch;
+    note_tiles(e, w->tiles);
     return OPAF_OK;
 }
 
@@ -184,104 +343,75 @@ static size_t message_offset(const executor *e, size_t sender, size_t round, siz
     return per_batch + tile * e->cost.message_bytes[round][sender];
 }
 
-static void run_stage(const executor *e, size_t stage, const frame *f)
+/* A piece that is read lies after a copy of its tile's header. */
+static opaf_status turn_to_piece(executor *e, opaf_error *error)
 {
-    if (!e->profile) {
-        program_run(&e->program, stage, f);
-        return;
+    e->in_use += e->rounds_done == e->in_use->end_round;
+    size_t size = e->in_use->size[e->own];
+    if (e->wave.material || e->rounds_done != e->in_use->first_round || size == 0) {
+        return OPAF_OK;
     }
-    double before = clock_seconds();
-    for (size_t i = e->program.stage_starts[stage]; i < e->program.stage_starts[stage + 1]; i++) {
-        const step *s = &e->program.steps[i];
-        s->run(s, f);
-        double after = clock_seconds();
-        e->profile[s->block] += after - before;
-        before = after;
+    uint8_t *header = e->piece.memory;
+    TRY(e->wave.read(e->wave.read_context, header + MATERIAL_HEADER_BYTES, size, error));
+    if (e->rounds_done == 0) {
+        memcpy(header, header + MATERIAL_HEADER_BYTES, MATERIAL_HEADER_BYTES);
     }
+    return OPAF_OK;
 }
 
-static void run_per_batch(executor *e)
+static void run_tiles(void *context, size_t part)
 {
-    worker *w = &e->workers[0];
-    frame *f = &w->engine.frame;
-    if (e->needs_batch_seed) {
-        aes_set_key(f->streams[0], e->wave.batch_seed);
-        w->keyed_for = NULL;
-    }
-    f->weights = e->wave.weights;
-    f->received = e->received.memory;
-    f->sinks[0] = e->sent.memory;
-    run_stage(e, STAGE_PER_BATCH + e->rounds_done, f);
-}
-
-static void *run_tiles(void *context)
-{
-    worker *w = context;
-    const executor *e = w->owner;
-    frame *f = &w->engine.frame;
+    const executor *e = context;
+    const wave *w = &e->wave;
+    engine *lead = &e->crew.engines[part];
+    frame *f = &lead->frame;
     size_t round = e->rounds_done;
-    for (size_t tile = w->first_tile; tile < w->end_tile; tile++) {
-        const uint8_t *material = e->wave.material + tile * e->cost.material_bytes[e->own];
-        if (w->keyed_for != material) {
-            aes_set_key(f->streams[e->own], material + MATERIAL_SEED);
-            aes_set_key(f->hash, material + MATERIAL_COMMON_KEY);
-            w->keyed_for = material;
+    size_t first = w->tiles * part / e->leads, end = w->tiles * (part + 1) / e->leads;
+    /* A lone tile's keys stay, once the per-batch stages have had the ciphers. */
+    bool is_keyed = end - first == 1 && round > 1;
+    f->weights = w->weights;
+    for (size_t tile = first; tile < end; tile++) {
+        const uint8_t *header =
+            w->material ? w->material + tile * e->cost.material_bytes[e->own] : e->piece.memory;
+        size_t start = w->material ? e->in_use->start[e->own] : MATERIAL_HEADER_BYTES;
+        if (!is_keyed) {
+            engine_key_tile(lead, f->self, header);
         }
-        f->regions[REGION_MATERIAL] = (uint64_t *)material; /* No step writes there. */
+        f->regions[REGION_MATERIAL] = (uint64_t *)(header + start); /* No step writes there. */
         f->regions[REGION_CARRIED] =
             (uint64_t *)e->carried.memory + tile * e->program.words[REGION_CARRIED];
         f->sinks[0] = (uint8_t *)e->sent.memory + message_offset(e, e->own, round, tile);
         f->received = (const uint8_t *)e->received.memory +
                       (round > 0 ? message_offset(e, 1 - e->own, round - 1, tile) : 0);
         f->tile = tile;
-        f->missing = tile + 1 == e->wave.tiles ? e->wave.missing : 0;
-        run_stage(e, STAGE_TILE + round, f);
+        f->missing = tile + 1 == w->tiles ? w->missing : 0;
+        crew_run(
+            &e->crew, lead,
+            (pass){STAGE_TILE + round, FOR_TILE, products_ahead(e, tile, header), e->leads == 1});
     }
-    return NULL;
-}
-
-/* A thread that cannot be started leaves its tiles to the calling one. */
-static void share_tiles(executor *e)
-{
-    size_t tiles = e->wave.tiles;
-    size_t count = e->profile ? 1 : tiles * e->cost.material_bytes[e->own] / THREAD_MIN_BYTES;
-    count = count < e->worker_count ? count : e->worker_count;
-    count = count < 1 ? 1 : count < tiles ? count : tiles;
-    for (size_t i = 0; i < count; i++) {
-        worker *w = &e->workers[i];
-        w->first_tile = tiles * i / count;
-        w->end_tile = tiles * (i + 1) / count;
-        w->started = i > 0 && pthread_create(&w->thread, NULL, run_tiles, w) == 0;
-    }
-    for (worker *w = e->workers; w < e->workers + count; w++) {
-        if (w->started) {
-            (void)pthread_join(w->thread, NULL);
-        } else {
-            run_tiles(w);
-        }
-    }
-}
-
-static opaf_status check_engines(const executor *e, opaf_error *error)
-{
-    for (size_t i = 0; i < e->worker_count; i++) {
-        TRY(engine_check(&e->workers[i].engine, error));
-    }
-    return OPAF_OK;
 }
 
 bool executor_advance(executor *e, exchange *x)
 {
     size_t round = e->rounds_done;
-    if (e->wave.new_batch && round <= 1) {
-        run_per_batch(e);
+    if (e->read_status == OPAF_OK) {
+        e->read_status = turn_to_piece(e, &e->read_error);
     }
-    share_tiles(e);
-    if (check_engines(e, NULL) != OPAF_OK) {
+    if (e->read_status != OPAF_OK) {
+        return false;
+    }
+    if (e->wave.new_batch && round == 0) {
+        begin_batch(e, e->wave.batch_seed, e->wave.weights, e->sent.memory);
+    } else if (e->wave.new_batch && round == 1) {
+        end_batch(e, e->received.memory);
+    }
+    pool_run(e->crew.pool, e->leads, run_tiles, e);
+    if (crew_check(&e->crew, NULL) != OPAF_OK) {
         return false; /* The masks may be missing, so nothing is sent. */
     }
     if (round == e->cost.rounds) {
-        e->finished = e->has_batch = true;
+        e->finished = true;
+        e->batch = BATCH_READY;
         return false;
     }
     *x = (exchange){e->sent.memory, message_offset(e, e->own, round, e->wave.tiles),
@@ -292,7 +422,15 @@ bool executor_advance(executor *e, exchange *x)
 
 opaf_status executor_end(executor *e, opaf_error *error)
 {
-    TRY(check_engines(e, error));
+    for (size_t sender = 0; e->wave.new_batch && sender < 2; sender++) {
+        if (!is_resident(e, sender)) {
+            arena_free(sender == e->own ? &e->sent : &e->received);
+        }
+    }
+    if (e->read_status != OPAF_OK) {
+        return FAIL(error, e->read_status, "%s", e->read_error.message);
+    }
+    TRY(crew_check(&e->crew, error));
     if (!e->finished) {
         return FAIL(error, OPAF_ERROR_INTERNAL, "the evaluation stopped after %zu of %zu rounds",
                     e->rounds_done, e->cost.rounds);
@@ -300,20 +438,7 @@ opaf_status executor_end(executor *e, opaf_error *error)
     return OPAF_OK;
 }
 
-void executor_wipe(executor *e)
-{
-    for (size_t i = 0; i < e->worker_count; i++) {
-        engine_wipe(&e->workers[i].engine);
-    }
-    if (e->used_tiles > 0) {
-        secret_wipe(e->carried.memory, carried_bytes(e, e->used_tiles));
-        secret_wipe(e->sent.memory, message_room(e, e->own, e->used_tiles));
-        secret_wipe(e->received.memory, message_room(e, 1 - e->own, e->used_tiles));
-    }
-    e->used_tiles = 0;
-}
-
 void executor_profile(executor *e, double *seconds)
 {
-    e->profile = seconds;
+    e->crew.profile = seconds;
 }

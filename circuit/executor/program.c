@@ -3,6 +3,7 @@
 #include "circuit/executor/program.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "circuit/executor/tasks.h"
 
@@ -12,19 +13,31 @@ enum {
     CLASS_COUNT = 32 << CLASS_BITS
 };
 
+/* Where a value lives: in a region, or in strips. */
+enum {
+    HOME_STRIP = REGION_COUNT,
+    HOME_COUNT
+};
+
 typedef struct {
     uint32_t place;
     uint32_t last_use; /* A task's index; 0 once the slot is free again. */
     wire next_free;
+    uint8_t home;
 } slot;
 
 typedef struct {
     const circuit *c;
     const timeline *t;
     role self;
+    backend backend;
     task_order order;
     slot *slots; /* By node. */
-    wire free_slots[REGION_MATERIAL][CLASS_COUNT];
+    wire free_slots[HOME_COUNT][CLASS_COUNT];
+    size_t used[HOME_COUNT]; /* In words. */
+    size_t stage;
+    size_t stretch_end; /* The task after the latest stretch. */
+    size_t step_count;
     program *p;
 } allocator;
 
@@ -44,33 +57,64 @@ static uint32_t place_in(region r, size_t word)
     return (uint32_t)(word * REGION_COUNT + r);
 }
 
-static void acquire(allocator *a, wire w, region r)
+static size_t slot_words(const allocator *a, wire w)
 {
-    size_t words = node_words(&a->c->nodes[w]);
-    wire *head = &a->free_slots[r][size_class(&words)];
+    const node *n = &a->c->nodes[w];
+    return a->slots[w].home == HOME_STRIP ? (size_t)STRIP_ELEMENTS << (n->bits > 64)
+                                          : node_words(n);
+}
+
+static void acquire(allocator *a, wire w)
+{
+    slot *s = &a->slots[w];
+    size_t words = slot_words(a, w), rounded = words;
+    wire *head = &a->free_slots[s->home][size_class(&rounded)];
     if (*head != NO_WIRE) {
-        a->slots[w].place = a->slots[*head].place;
+        s->place = a->slots[*head].place;
         *head = a->slots[*head].next_free;
-    } else {
-        a->slots[w].place = place_in(r, a->p->words[r]);
-        a->p->words[r] += words;
+        return;
+    }
+    s->place = place_in(s->home == HOME_STRIP ? REGION_SCRATCH : s->home, a->used[s->home]);
+    a->used[s->home] +=
+        s->home == REGION_PER_BATCH ? divide_up(words, LINE_WORDS) * LINE_WORDS : rounded;
+}
+
+/* A per-batch value is never released, since the next tile reads it again. Within a stretch only
+ * strips are: the next strip still reads the rest of a whole vector. */
+static void release_operands(allocator *a, size_t index, bool only_strips)
+{
+    task t = a->order.tasks[index];
+    for (size_t i = 0; i < NODE_OPERANDS && task_operand(a->c, t, i); i++) {
+        wire w = a->order.storage[task_operand(a->c, t, i)].owner;
+        slot *s = &a->slots[w];
+        if (s->last_use != index || s->home == REGION_MATERIAL || s->home == REGION_PER_BATCH ||
+            (only_strips && s->home != HOME_STRIP)) {
+            continue;
+        }
+        size_t words = slot_words(a, w);
+        wire *head = &a->free_slots[s->home][size_class(&words)];
+        s->last_use = 0;
+        s->next_free = *head;
+        *head = w;
     }
 }
 
-/* A per-batch value that a tile reads is never released: the next tile reads it again. */
-static void release_if_dead(allocator *a, wire w, size_t task_index)
+static uint8_t home_of(const allocator *a, task t)
 {
-    slot *s = &a->slots[w];
-    region r = s->place % REGION_COUNT;
-    bool in_tile = task_index >= a->order.stage_starts[STAGE_TILE];
-    if (s->last_use != task_index || r == REGION_MATERIAL || (r == REGION_PER_BATCH && in_tile)) {
-        return;
+    const size_t *starts = a->order.stage_starts;
+    if (t.kind == OP_DELIVER && node_is_word_aligned(&a->c->nodes[t.node])) {
+        const piece *in_use = &a->t->pieces[a->t->piece_after[a->stage - STAGE_TILE]];
+        if (t.last_use < starts[STAGE_TILE + in_use->end_round]) {
+            return REGION_MATERIAL;
+        }
     }
-    size_t words = node_words(&a->c->nodes[w]);
-    wire *head = &a->free_slots[r][size_class(&words)];
-    s->last_use = 0;
-    s->next_free = *head;
-    *head = w;
+    if (t.last_use < a->stretch_end) {
+        return HOME_STRIP;
+    }
+    if (t.last_use < starts[a->stage + 1]) {
+        return REGION_SCRATCH;
+    }
+    return a->stage < STAGE_TILE ? REGION_PER_BATCH : REGION_CARRIED;
 }
 
 static vector vector_of(const allocator *a, wire w)
@@ -97,89 +141,139 @@ static uint64_t position_of(const allocator *a, task t)
     }
 }
 
-static step make_step(allocator *a, size_t index, size_t stage)
+static void add_step(allocator *a, task t)
 {
-    task t = a->order.tasks[index];
     const node *n = &a->c->nodes[t.node];
-    step s = {.kind = t.kind, .block = n->block, .position = position_of(a, t)};
+    step s = {
+        .kind = t.kind, .flags = t.purposes, .block = n->block, .position = position_of(a, t)};
     s.parameter[0] = t.target;
     if (t.kind < OP_COUNT) {
-        bool carried = a->slots[t.node].last_use >= a->order.stage_starts[stage + 1];
-        acquire(a, t.node,
-                n->is_per_batch ? REGION_PER_BATCH
-                : carried       ? REGION_CARRIED
-                                : REGION_SCRATCH);
-        s.out = vector_of(a, t.node);
-        for (size_t i = 0; i < NODE_PARAMETERS; i++) {
-            s.parameter[i] = n->parameter[i];
+        slot *result = &a->slots[t.node];
+        *result = (slot){.last_use = t.last_use, .home = home_of(a, t)};
+        if (result->home == REGION_MATERIAL) {
+            result->place = place_in(REGION_MATERIAL, s.position / sizeof(uint64_t));
+            return;
         }
+        acquire(a, t.node);
+        s.out = vector_of(a, t.node);
+        s.flags |= result->home == HOME_STRIP ? STRIP_OUT : 0;
+        memcpy(s.parameter, n->parameter, sizeof s.parameter);
     }
     for (size_t i = 0; i < NODE_OPERANDS && task_operand(a->c, t, i); i++) {
         wire w = task_operand(a->c, t, i);
         s.in[i] = vector_of(a, w);
-        release_if_dead(a, a->order.storage[w].owner, index);
-    }
-    return s;
-}
-
-static void prepare_slots(allocator *a)
-{
-    for (wire w = 1; a->self != DEALER && w < a->c->node_count; w++) {
-        if (a->c->nodes[w].op == OP_DELIVER) {
-            size_t word = a->t->nodes[w].position[a->self - 1] / sizeof(uint64_t);
-            a->slots[w].place = place_in(REGION_MATERIAL, word);
+        if (a->slots[a->order.storage[w].owner].home == HOME_STRIP) {
+            s.flags |= (uint8_t)(STRIP_IN << i);
         }
     }
-    for (size_t index = 0; index < a->order.stage_starts[a->order.stage_count]; index++) {
-        task t = a->order.tasks[index];
-        for (size_t i = 0; i < NODE_OPERANDS && task_operand(a->c, t, i); i++) {
-            a->slots[a->order.storage[task_operand(a->c, t, i)].owner].last_use = (uint32_t)index;
-        }
+    if (a->stage >= STAGE_TILE && (s.flags & FOR_AHEAD) && step_is_product(&s)) {
+        s.position = a->p->ahead_words;
+        a->p->ahead_words += node_words(n);
     }
+    s.run = kernel_find(a->backend, &s);
+    a->p->steps[a->step_count++] = s;
 }
 
-static opaf_status check_size(const allocator *a, opaf_error *error)
+static void add_stretch(allocator *a, size_t first)
 {
-    const size_t *material = a->t->cost.material_bytes, *words = a->p->words;
-    size_t total = words[REGION_PER_BATCH] + words[REGION_CARRIED] + words[REGION_SCRATCH] +
-                   (material[0] + material[1]) / sizeof(uint64_t);
-    if (total > REGION_MAX_WORDS) {
+    const task *tasks = a->order.tasks;
+    size_t head = a->step_count++;
+    step s = {.kind = STEP_STRETCH, .out.count = a->c->nodes[tasks[first].node].count};
+    a->stretch_end = first + tasks[first].stretch;
+    for (size_t i = first; i < a->stretch_end; i++) {
+        if (tasks[i].purposes) {
+            add_step(a, tasks[i]);
+            release_operands(a, i, true);
+            s.flags |= tasks[i].purposes;
+        }
+    }
+    for (size_t i = first; i < a->stretch_end; i++) {
+        release_operands(a, i, false);
+    }
+    s.parameter[0] = a->step_count - head - 1;
+    a->p->steps[head] = s;
+}
+
+static void add_stage(allocator *a)
+{
+    const size_t *starts = a->order.stage_starts;
+    for (size_t i = starts[a->stage]; i < starts[a->stage + 1]; i++) {
+        task t = a->order.tasks[i];
+        if (t.stretch > 0) {
+            add_stretch(a, i);
+            i += t.stretch - 1;
+        } else if (t.purposes) {
+            add_step(a, t);
+            release_operands(a, i, false);
+        }
+    }
+    /* No scratch value outlives its stage, so the next one cuts the region anew. */
+    size_t *most = &a->p->words[REGION_SCRATCH];
+    *most = a->used[REGION_SCRATCH] > *most ? a->used[REGION_SCRATCH] : *most;
+    a->used[REGION_SCRATCH] = 0;
+    memset(a->free_slots[REGION_SCRATCH], 0, sizeof a->free_slots[REGION_SCRATCH]);
+}
+
+static opaf_status check_size(const char *what, size_t words, opaf_error *error)
+{
+    if (words > REGION_MAX_WORDS) {
         return FAIL(error, OPAF_ERROR_LIMIT,
-                    "one evaluation needs %zu MiB of memory, and the limit is %d MiB", total >> 17,
-                    REGION_MAX_WORDS >> 17);
+                    "one evaluation needs %zu MiB of memory for %s, and the limit is %d MiB",
+                    divide_up(words, 1 << 17), what, REGION_MAX_WORDS >> 17);
     }
     return OPAF_OK;
 }
 
-static opaf_status fill(allocator *a, backend b, opaf_error *error)
+static opaf_status copy_pieces(const timeline *t, program *p, opaf_error *error)
 {
-    TRY(task_order_create(a->c, a->t, a->self, &a->order, error));
-    const size_t *starts = a->order.stage_starts;
-    program *p = a->p;
-    p->stage_count = a->order.stage_count;
-    p->steps = calloc(starts[p->stage_count] + 1, sizeof *p->steps);
-    a->slots = calloc(a->c->node_count, sizeof *a->slots);
-    if (!p->steps || !a->slots) {
+    p->pieces = calloc(t->piece_count, sizeof *p->pieces);
+    if (!p->pieces) {
         return FAIL_MEMORY(error);
     }
-    prepare_slots(a);
-    for (size_t stage = 0; stage < p->stage_count; stage++) {
-        for (size_t i = starts[stage]; i < starts[stage + 1]; i++) {
-            p->steps[i] = make_step(a, i, stage);
-            p->steps[i].run = kernel_find(b, &p->steps[i]);
+    p->piece_count = t->piece_count;
+    for (size_t i = 0; i < t->piece_count; i++) {
+        p->pieces[i] = t->pieces[i];
+        for (size_t party = 0; party < 2; party++) {
+            size_t size = t->pieces[i].size[party], *most = &p->largest_piece[party];
+            TRY(check_size("one round's material", size / sizeof(uint64_t), error));
+            *most = size > *most ? size : *most;
         }
     }
-    p->stage_starts = a->order.stage_starts;
-    a->order.stage_starts = NULL;
-    return check_size(a, error);
+    return OPAF_OK;
+}
+
+static opaf_status fill(allocator *a, opaf_error *error)
+{
+    program *p = a->p;
+    TRY(copy_pieces(a->t, p, error));
+    TRY(task_order_create(a->c, a->t, a->self, &a->order, error));
+    p->stage_count = a->order.stage_count;
+    size_t most_steps = a->order.stage_starts[p->stage_count] + a->order.stretch_count;
+    p->steps = calloc(most_steps + 1, sizeof *p->steps);
+    p->stage_starts = calloc(p->stage_count + 1, sizeof *p->stage_starts);
+    a->slots = calloc(a->c->node_count, sizeof *a->slots);
+    if (!p->steps || !p->stage_starts || !a->slots) {
+        return FAIL_MEMORY(error);
+    }
+    for (; a->stage < p->stage_count; a->stage++) {
+        add_stage(a);
+        p->stage_starts[a->stage + 1] = a->step_count;
+    }
+    p->words[REGION_PER_BATCH] = a->used[REGION_PER_BATCH];
+    p->words[REGION_CARRIED] = a->used[REGION_CARRIED];
+    p->strip_words = a->used[HOME_STRIP];
+    TRY(check_size("weights and their masks", p->words[REGION_PER_BATCH], error));
+    TRY(check_size("values that outlive a round", p->words[REGION_CARRIED], error));
+    return check_size("one round's values", p->words[REGION_SCRATCH] + MAX_THREADS * p->strip_words,
+                      error);
 }
 
 opaf_status program_create(const circuit *c, const timeline *t, role self, backend b, program *out,
                            opaf_error *error)
 {
     *out = (program){0};
-    allocator a = {.c = c, .t = t, .self = self, .p = out};
-    opaf_status status = fill(&a, b, error);
+    allocator a = {.c = c, .t = t, .self = self, .backend = b, .p = out};
+    opaf_status status = fill(&a, error);
     task_order_free(&a.order);
     free(a.slots);
     if (status != OPAF_OK) {
@@ -192,5 +286,6 @@ void program_free(program *p)
 {
     free(p->steps);
     free(p->stage_starts);
+    free(p->pieces);
     *p = (program){0};
 }

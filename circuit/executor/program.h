@@ -5,31 +5,33 @@
 #include "circuit/executor/step.h"
 #include "circuit/timeline.h"
 
-/* Stages come in this order. A tile's stage r runs after r rounds. */
+/* Stages come in this order. A party's tile stage r runs after r rounds, and the dealer's makes
+ * piece r. */
 enum {
-    STAGE_PER_BATCH =
-        0, /* Per-batch values before the first round; the next stage has those after it. */
+    STAGE_PER_BATCH = 0, /* Up to the per-batch messages. The next stage reads them. */
     STAGE_TILE = 2
+};
+
+enum {
+    STRIP_ELEMENTS = 512, /* So that the values that are live in a stretch stay in the cache. */
+    MAX_THREADS = 256
 };
 
 typedef struct {
     step *steps;
     size_t *stage_starts; /* One more than there are stages. */
     size_t stage_count;
+    piece *pieces; /* The timeline's. */
+    size_t piece_count;
+    size_t largest_piece[2];       /* In bytes, by party - 1. */
     size_t words[REGION_MATERIAL]; /* The size of each region that the role must provide. */
+    size_t strip_words;            /* Each thread's strips follow the scratch region. */
+    size_t ahead_words;            /* One tile's products that can be evaluated ahead. */
 } program;
 
-/* A value is computed in the last round that allows it, which keeps few values carried. */
+/* Refuses a program with a region or a piece of more than REGION_MAX_WORDS. */
 STATUS program_create(const circuit *c, const timeline *t, role self, backend b, program *out,
                       opaf_error *error);
 void program_free(program *p);
-
-static inline void program_run(const program *p, size_t stage, const frame *f)
-{
-    const step *end = p->steps + p->stage_starts[stage + 1];
-    for (const step *s = p->steps + p->stage_starts[stage]; s < end; s++) {
-        s->run(s, f);
-    }
-}
 
 #endif

@@ -12,15 +12,20 @@ typedef struct {
 
 typedef struct {
     wire node;
-    uint8_t kind;   /* As in a step. */
-    uint8_t target; /* The sink or the port. */
+    uint32_t last_use; /* The index of the last task that reads the result. */
+    uint32_t stretch;  /* If a stretch starts here, its number of tasks. */
+    uint8_t kind;      /* As in a step. */
+    uint8_t target;    /* The sink or the port. */
+    uint8_t purposes;  /* A step's FOR_ flags. A task with none is left out. */
 } task;
 
+/* A per-batch node may have a second task in a tile's stage, whose result later tasks then read. */
 typedef struct {
     storage *storage; /* By node. */
     task *tasks;
     size_t *stage_starts;
     size_t stage_count;
+    size_t stretch_count;
 } task_order;
 
 STATUS task_order_create(const circuit *c, const timeline *t, role self, task_order *out,
@@ -28,6 +33,12 @@ STATUS task_order_create(const circuit *c, const timeline *t, role self, task_or
 void task_order_free(task_order *o);
 
 /* The node that a task reads as operand `index`, or NO_WIRE. */
-wire task_operand(const circuit *c, task t, size_t index);
+static inline wire task_operand(const circuit *c, task t, size_t index)
+{
+    if (t.kind == STEP_OUTPUT) {
+        return index == 0 ? t.node : NO_WIRE;
+    }
+    return t.kind == OP_DELIVER || t.kind == OP_SEND ? NO_WIRE : c->nodes[t.node].in[index];
+}
 
 #endif

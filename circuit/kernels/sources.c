@@ -51,16 +51,18 @@ ALWAYS_INLINE void widen(uint64_t *restrict out, const uint8_t *restrict lanes, 
 }
 
 /* An element takes the next 1, 2, 4, 8 or 16 bytes of its node's stream: the fewest that hold it.
- */
+ * The step starts at element parameter[1] of the node, which is a multiple of 16. */
 void KERNEL(random)(const step *s, const frame *f)
 {
     aes *stream = f->streams[s->parameter[0] == PARTY_2];
     uint64_t *out = vector_at(f, s->out);
     unsigned bits = s->out.bits;
+    uint64_t number = s->position + f->salt[1], first = s->parameter[1];
     if (bits > 32) {
         /* Slots are whole cache lines, so an odd count has room for its last half block. */
         size_t blocks = divide_up(s->out.count * vector_stride(s->out), 2);
-        aes_stream(stream, s->position, 0, (aes_block *)out, blocks);
+        aes_stream(stream, number, f->salt[0] + first * vector_stride(s->out) / 2, (aes_block *)out,
+                   blocks);
         if (bits % 64 != 0) {
             copy_reduced(out, out, s->out);
         }
@@ -71,7 +73,7 @@ void KERNEL(random)(const step *s, const frame *f)
     const uint8_t *lanes = (const uint8_t *)f->workspace;
     for (size_t done = 0; done < s->out.count; done += most) {
         size_t count = s->out.count - done < most ? s->out.count - done : most;
-        aes_stream(stream, s->position, done / per_block, f->workspace,
+        aes_stream(stream, number, f->salt[0] + (first + done) / per_block, f->workspace,
                    divide_up(count, per_block));
         if (lane_bytes == 4) {
             widen(out + done, lanes, 4, count, ring_mask(bits));
