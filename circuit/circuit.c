@@ -14,6 +14,9 @@ bool operation_is_elementwise(operation op)
     case OP_LESS:
     case OP_FIELD:
     case OP_SHIFT_LEFT:
+    case OP_SHIFT_LEFT_BY:
+    case OP_DIGIT_READ:
+    case OP_DIGIT_JOIN:
         return true;
     default:
         return false;

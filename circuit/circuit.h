@@ -80,6 +80,9 @@ typedef enum {
     OP_VIEW, /* From here on, since version 2. */
     OP_CONV,
     OP_DIGEST,
+    OP_SHIFT_LEFT_BY,
+    OP_DIGIT_READ,
+    OP_DIGIT_JOIN,
     OP_COUNT
 } operation;
 

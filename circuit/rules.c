@@ -47,6 +47,10 @@ static const signature signatures[OP_COUNT] = {
     [OP_VIEW] = {"view", 1, 1, 1},             /* Table. */
     [OP_CONV] = {"convolution", 2, 2, 1},      /* Table. Operands: input, weights. */
     [OP_DIGEST] = {"digest", 1, 2, 0},         /* Operands: values, an earlier digest. */
+    [OP_SHIFT_LEFT_BY] = {"shift left by", 2, 2, 0},
+    [OP_DIGIT_READ] = {"digit read", 2, 2,
+                       3}, /* Span, widths, entries. Operands: number, tables. */
+    [OP_DIGIT_JOIN] = {"digit join", 2, 2, 2}, /* Span, digits. Operands: pairs, tables. */
 };
 
 static bool follows_signature(size_t index, const node *n)

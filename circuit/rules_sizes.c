@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "circuit/convolution.h"
+#include "circuit/digits.h"
 #include "circuit/layout.h"
 #include "circuit/rules.h"
 #include "circuit/view.h"
@@ -160,6 +161,40 @@ static bool scan_fits(const node *n, const node *index, const node *entries)
     return index->bits <= SCAN_MAX_INDEX_BITS && n->bits == entries->bits && n->bits <= 64;
 }
 
+/* Whether `read` bits of x and `written` bits of the result lie where the span says. */
+static bool span_fits(const node *n, const node *x, const node *tables, uint64_t read,
+                      uint64_t written)
+{
+    return n->bits <= 64 && x->bits <= 64 && tables->bits <= 64 && x->count == n->count &&
+           tables->count == n->count && span_from(n->parameter[0]) + read <= x->bits &&
+           span_to(n->parameter[0]) + written <= n->bits;
+}
+
+static bool digit_read_fits(const node *n, const node *x, const node *tables)
+{
+    uint64_t read = 0, digits = 0, table_bits = 0, entries = n->parameter[2];
+    for (uint64_t widths = n->parameter[1]; widths; widths = widths_rest(widths), digits++) {
+        if (widths_first(widths) < 1 || widths_first(widths) > DIGIT_MAX_BITS) {
+            return false;
+        }
+        read += widths_first(widths);
+        table_bits += 1U << widths_first(widths);
+    }
+    return (entries == 1 || entries == 2) && tables->bits == table_bits &&
+           span_fits(n, x, tables, read, digits * entries);
+}
+
+static bool digit_join_fits(const node *n, const node *pairs, const node *tables)
+{
+    uint64_t digits = n->parameter[1];
+    if (digits < 2 || digits > JOIN_MAX_DIGITS) {
+        return false;
+    }
+    bool with_ties = tables->bits == join_table_bits(digits, true);
+    return tables->bits == join_table_bits(digits, with_ties) &&
+           span_fits(n, pairs, tables, 2 * digits, 1U + with_ties);
+}
+
 bool node_fits(const circuit *c, const node *n)
 {
     const node *x = &c->nodes[n->in[0]], *y = &c->nodes[n->in[1]];
@@ -234,6 +269,12 @@ bool node_fits(const circuit *c, const node *n)
         return conv_fits(table, n, x, y);
     case OP_DIGEST:
         return has_size(n, 128, 1) && (!n->in[1] || has_size(y, 128, 1));
+    case OP_SHIFT_LEFT_BY:
+        return elementwise_fits(c, n) && n->bits <= 64 && x->bits <= 64 && y->bits <= 6;
+    case OP_DIGIT_READ:
+        return digit_read_fits(n, x, y);
+    case OP_DIGIT_JOIN:
+        return digit_join_fits(n, x, y);
     case OP_NONE:
     case OP_COUNT:
         break;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli/commands.h"
+#include "cli/network_option.h"
 #include "cli/plan_summary.h"
 #include "protocols/function.h"
 
@@ -38,6 +39,7 @@ static opaf_status read_request(const arguments *args, function_request *request
     TRY(option_width(args, "out-scale", 0, &request->out.scale, error));
     TRY(option_width(args, "precision", 1, &request->precision, error));
     TRY(option_range(args, "input-range", request->range, error));
+    TRY(network_option_read(args, &request->network, error));
     return option_uint(args, "count", 1, PLAN_MAX_COUNT, &request->count, error);
 }
 
@@ -95,6 +97,7 @@ static const command_option options[] = {
      false},
     {"suite", 0, "NAME", "The protocols to use: fast (default), opaf or sirnn.", false},
     {"precision", 0, "N", "The paper's s', for the opaf suite.", false},
+    NETWORK_OPTION,
     {"json", 0, NULL, "Print the summary as JSON.", false},
     {0},
 };

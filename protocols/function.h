@@ -55,6 +55,7 @@ typedef struct {
     bool has_range; /* Without one, the whole ring; for expn, its half up to 0. */
     double range[2];
     uint64_t count;
+    network network;
 } function_request;
 
 /* A refusal names a setting that works, or says that none was found. */

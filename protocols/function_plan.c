@@ -82,10 +82,12 @@ static long double result_bits(const function_spec *spec, long double error_ulp)
 }
 
 static opaf_status build_circuit(suite_builder *build, const function_spec *spec, size_t width,
-                                 plan *p, opaf_error *error)
+                                 network n, plan *p, opaf_error *error)
 {
     builder *b = NULL;
     TRY(builder_create(&b, error));
+    builder_set_network(b, n);
+    builder_set_tiles(b, p->tiles);
     wire inputs[2] = {NO_WIRE, NO_WIRE};
     for (size_t i = 0; i < function_input_count(spec->kind); i++) {
         inputs[i] = wire_input(b, PARTIES, spec->in.bits, width);
@@ -137,7 +139,8 @@ static opaf_status fill(const function_request *r, plan *p, long double *needed,
     double range[2];
     TRY(find_suite(r, &build, error));
     TRY(find_range(r, &spec, range, error));
-    size_t tiles = divide_up(r->count, TILE_MAX_VALUES), width = divide_up(r->count, tiles);
+    p->tiles = divide_up(r->count, TILE_MAX_VALUES);
+    size_t width = divide_up(r->count, p->tiles);
     *needed = result_bits(&spec, 0);
     do { /* The suite's error may take the results past the width that they were given. */
         if (*needed > (r->out.bits ? r->out.bits : 64)) {
@@ -145,14 +148,13 @@ static opaf_status fill(const function_request *r, plan *p, long double *needed,
         }
         spec.out.bits = r->out.bits ? r->out.bits : (unsigned)fmaxl(*needed, r->in.bits);
         circuit_free(&p->circuit);
-        TRY(build_circuit(build, &spec, width, p, error));
+        TRY(build_circuit(build, &spec, width, r->network, p, error));
         /* An error under 1 ULP cannot pass the next whole number. */
         *needed = result_bits(&spec, floor(p->max_error_ulp));
     } while (*needed > spec.out.bits);
 
     p->kind = PLAN_FUNCTION;
     p->count = r->count;
-    p->tiles = tiles;
     (void)snprintf(p->name, sizeof p->name, "%s", function_name(r->kind));
     (void)snprintf(p->suite, sizeof p->suite, "%s", r->suite);
     bool limited = r->has_range || r->kind == FUNCTION_EXPN;

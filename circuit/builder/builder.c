@@ -11,6 +11,7 @@
 
 struct builder {
     network network;
+    size_t tiles;
     circuit c;
     index_set nodes;
     index_set tables;
@@ -44,7 +45,7 @@ opaf_status builder_create(builder **out, opaf_error *error)
         builder_discard(b);
         return FAIL_MEMORY(error);
     }
-    b->c.node_count = b->c.block_count = 1;
+    b->c.node_count = b->c.block_count = b->tiles = 1;
     *out = b;
     return OPAF_OK;
 }
@@ -232,6 +233,16 @@ void builder_set_network(builder *b, network n)
 network builder_network(const builder *b)
 {
     return b->network;
+}
+
+void builder_set_tiles(builder *b, size_t tiles)
+{
+    b->tiles = tiles;
+}
+
+size_t builder_tiles(const builder *b)
+{
+    return b->tiles;
 }
 
 void block_begin(builder *b, const char *name, size_t values)

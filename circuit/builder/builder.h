@@ -31,6 +31,9 @@ bool builder_failed(const builder *b);
 /* A new builder plans for NETWORK_LAN. */
 void builder_set_network(builder *b, network n);
 network builder_network(const builder *b);
+/* How many tiles share each round. A new builder plans for 1. */
+void builder_set_tiles(builder *b, size_t tiles);
+size_t builder_tiles(const builder *b);
 
 /* Appends a node whose op, bits, count, operands and parameters are set, after checking it. */
 wire builder_add(builder *b, node n);
@@ -93,6 +96,15 @@ wire wire_less(builder *b, wire x, wire y);
 /* x >> shift. With shift 0 it narrows, or extends with zeros. */
 wire wire_field(builder *b, unsigned bits, wire x, unsigned shift);
 wire wire_shift_left(builder *b, unsigned bits, wire x, unsigned shift);
+/* x << amount in at most 64 bits, for an amount of at most 6 bits. */
+wire wire_shift_left_by(builder *b, unsigned bits, wire x, wire amount);
+
+/* Comparison by digits. circuit/digits.h says what these compute, and how to form a span. */
+
+wire wire_digit_read(builder *b, unsigned bits, wire number, wire tables, uint64_t span,
+                     uint64_t widths, unsigned entries);
+wire wire_digit_join(builder *b, unsigned bits, wire pairs, wire tables, uint64_t span,
+                     unsigned digits);
 
 /* Moving elements. */
 

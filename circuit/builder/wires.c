@@ -145,3 +145,31 @@ wire wire_shift_left(builder *b, unsigned bits, wire x, unsigned shift)
     }
     return shift == 0 ? wire_field(b, bits, x, 0) : unary(b, OP_SHIFT_LEFT, bits, x, shift);
 }
+
+wire wire_shift_left_by(builder *b, unsigned bits, wire x, wire amount)
+{
+    return elementwise(b, OP_SHIFT_LEFT_BY, bits, x, amount, NO_WIRE);
+}
+
+wire wire_digit_read(builder *b, unsigned bits, wire number, wire tables, uint64_t span,
+                     uint64_t widths, unsigned entries)
+{
+    node n = node_of(OP_DIGIT_READ, bits, wire_count(b, number));
+    n.in[0] = number;
+    n.in[1] = tables;
+    n.parameter[0] = span;
+    n.parameter[1] = widths;
+    n.parameter[2] = entries;
+    return builder_add(b, n);
+}
+
+wire wire_digit_join(builder *b, unsigned bits, wire pairs, wire tables, uint64_t span,
+                     unsigned digits)
+{
+    node n = node_of(OP_DIGIT_JOIN, bits, wire_count(b, pairs));
+    n.in[0] = pairs;
+    n.in[1] = tables;
+    n.parameter[0] = span;
+    n.parameter[1] = digits;
+    return builder_add(b, n);
+}

@@ -16,6 +16,8 @@ ALWAYS_INLINE uint64_t apply(operation op, uint64_t x, uint64_t y, uint64_t z)
         return x ^ y;
     case OP_AND:
         return x & y;
+    case OP_SHIFT_LEFT_BY:
+        return x << y;
     default: /* The borrow out of x - y. */
         return ((~x & y) | (~(x ^ y) & (x - y))) >> 63;
     }
@@ -88,6 +90,11 @@ void KERNEL(conjunction)(const step *s, const frame *f)
 void KERNEL(less)(const step *s, const frame *f)
 {
     map_any(OP_LESS, s, f, 0);
+}
+
+void KERNEL(shift_left_by)(const step *s, const frame *f)
+{
+    map_any(OP_SHIFT_LEFT_BY, s, f, 0);
 }
 
 ALWAYS_INLINE void shift(const step *s, const frame *f, uint64_t right, uint64_t left)

@@ -39,6 +39,9 @@ static kernel *const kernels[STEP_KINDS][2] = {
     [OP_VIEW] = {KERNEL(view)},
     [OP_CONV] = {KERNEL(conv)},
     [OP_DIGEST] = {KERNEL(digest)},
+    [OP_SHIFT_LEFT_BY] = {KERNEL(shift_left_by)},
+    [OP_DIGIT_READ] = {KERNEL(digit_read)},
+    [OP_DIGIT_JOIN] = {KERNEL(digit_join)},
     [STEP_PACK] = {KERNEL(pack)},
     [STEP_OUTPUT] = {KERNEL(output)},
 };

@@ -31,6 +31,8 @@ kernel KERNEL(view), KERNEL(gather), KERNEL(concat), KERNEL(pick), KERNEL(to_pla
     KERNEL(from_planes);
 /* Convolution, in any ring. */
 kernel KERNEL(conv);
+/* Comparison by digits. */
+kernel KERNEL(shift_left_by), KERNEL(digit_read), KERNEL(digit_join);
 /* Hashing. */
 kernel KERNEL(digest);
 /* Tables under a secret index. */

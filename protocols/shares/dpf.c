@@ -16,6 +16,12 @@ double dpf_key_bytes(unsigned domain)
     return 2 * (16.0 * dpf_key_levels(domain) + tree_depth(domain) / 8.0);
 }
 
+effort dpf_effort(unsigned domain)
+{
+    return (effort){.stored_bits = 8 * dpf_key_bytes(domain),
+                    .work = 3 + 4.0 * dpf_key_levels(domain)};
+}
+
 static dpf_key vector_key(builder *b, wire point)
 {
     size_t count = wire_count(b, point);

@@ -4,7 +4,7 @@
 #ifndef OPAF_PROTOCOLS_SHARES_DPF_H
 #define OPAF_PROTOCOLS_SHARES_DPF_H
 
-#include "circuit/builder/builder.h"
+#include "protocols/shares/effort.h"
 
 /* Exclusive-or shares of the vector that is 1 at the secret. Read it with wire_dpf_window and
  * wire_dpf_below. */
@@ -19,6 +19,8 @@ dpf_key dpf_key_create(builder *b, wire point);
 double dpf_key_bytes(unsigned domain);
 /* Levels of AES between the key and one of its bits: 0 for a vector. */
 unsigned dpf_key_levels(unsigned domain);
+/* Of a key and one question to it. */
+effort dpf_effort(unsigned domain);
 
 /* Shares of one bit: whether the point is among the `length` from the public `start` on, wrapping
  * around. `length` is under 2^domain. */

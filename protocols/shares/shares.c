@@ -7,7 +7,8 @@ static mask create(builder *b, combine *add, unsigned bits, size_t count)
     wire first = wire_random(b, PARTY_1, bits, count);
     wire second = wire_random(b, PARTY_2, bits, count);
     wire value = add(b, bits, first, second);
-    return (mask){value, wire_by_party(b, first, second)};
+    return (mask){value, wire_by_party(b, first, second),
+                  add == wire_add ? wire_less(b, value, first) : NO_WIRE};
 }
 
 mask mask_create(builder *b, unsigned bits, size_t count)

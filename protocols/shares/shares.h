@@ -9,6 +9,7 @@
 typedef struct {
     wire value;
     wire shares;
+    wire carry; /* For the dealer: whether additive shares add up to more than the value. */
 } mask;
 
 mask mask_create(builder *b, unsigned bits, size_t count);

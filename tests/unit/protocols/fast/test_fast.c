@@ -108,7 +108,7 @@ static void random_settings(void *context)
             continue; /* Results that large may be refused. */
         }
         assert_ok(status, error);
-        assert_true(p.max_error_ulp < 1 && p.cost.rounds <= 3);
+        assert_true(p.max_error_ulp < 1 && p.cost.rounds <= 5);
         long double high = (long double)ring_mask(r.in.bits - 1), low = -high - 1;
         if (r.has_range) {
             low = roundl(ldexpl(r.range[0], (int)r.in.scale));
