@@ -9,7 +9,7 @@ enum {
     NODE_OVERHEAD = 16
 };
 
-static bool require(graph_builder *b, bool condition)
+bool graph_require(graph_builder *b, bool condition)
 {
     if (!condition) {
         GRAPH_FAIL(b, OPAF_ERROR_INTERNAL, "a graph node's operands do not fit its operation");
@@ -60,13 +60,19 @@ static uint64_t literal_bits(const graph_node *n)
     return bits;
 }
 
+static bool same_bytes(const void *x, const void *y, size_t size)
+{
+    return x == NULL || y == NULL || memcmp(x, y, size) == 0;
+}
+
 static bool same(const graph_node *x, const graph_node *y)
 {
     return x->op == y->op && x->count == y->count && x->in[0] == y->in[0] && x->in[1] == y->in[1] &&
            x->rows == y->rows && x->inner == y->inner && x->group == y->group &&
            x->columns == y->columns && literal_bits(x) == literal_bits(y) &&
-           (x->indices == NULL || y->indices == NULL ||
-            memcmp(x->indices, y->indices, x->count * sizeof *x->indices) == 0);
+           same_bytes(x->indices, y->indices, x->count * sizeof *x->indices) &&
+           same_bytes(x->view, y->view, sizeof *x->view) &&
+           same_bytes(x->conv, y->conv, sizeof *x->conv);
 }
 
 /* The slot that holds the node's equal, or the empty one where it belongs. */
@@ -76,6 +82,10 @@ static uint32_t *find_slot(const graph_builder *b, uint32_t *table, const graph_
     hash = mix(mix(hash, n->rows), literal_bits(n));
     for (size_t i = 0; n->indices != NULL && i < n->count; i++) {
         hash = mix(hash, n->indices[i]);
+    }
+    for (size_t i = 0; n->view != NULL && i < n->view->rank; i++) {
+        view_axis a = n->view->axes[i];
+        hash = mix(mix(mix(hash, n->view->first), a.length), (uint64_t)a.stride);
     }
     for (;; hash++) {
         uint32_t *slot = &table[hash & (2 * b->capacity - 1)];
@@ -127,7 +137,7 @@ static void fold(graph_builder *b, graph_node *n)
     }
     const double *x = nodes[n->in[0]].values;
     const double *y = nodes[n->in[arity - 1]].values;
-    if (x == NULL || y == NULL || !graph_spend(b, 0, n->count * (n->inner + n->group))) {
+    if (x == NULL || y == NULL || !graph_spend(b, 0, n->count * graph_terms(nodes, n))) {
         return;
     }
     n->is_trained = nodes[n->in[0]].is_trained || nodes[n->in[arity - 1]].is_trained;
@@ -143,7 +153,7 @@ static graph_id append(graph_builder *b, const graph_node *n)
     if (n->count > GRAPH_MAX_COUNT) {
         GRAPH_FAIL(b, OPAF_ERROR_LIMIT, "a tensor passes the limit of %d values", GRAPH_MAX_COUNT);
     }
-    (void)require(b, n->count > 0);
+    (void)graph_require(b, n->count > 0);
     if (n->count == 0 || !graph_spend(b, n->count + NODE_OVERHEAD, 0) || !make_room(b)) {
         return 0;
     }
@@ -155,15 +165,22 @@ static graph_id append(graph_builder *b, const graph_node *n)
     if (n->indices != NULL) {
         copy->indices = duplicate(b, n->indices, n->count * sizeof *n->indices);
     }
+    if (n->view != NULL) {
+        copy->view = duplicate(b, n->view, sizeof *n->view);
+    }
+    if (n->conv != NULL) {
+        copy->conv = duplicate(b, n->conv, sizeof *n->conv);
+    }
     if (b->origin != NULL) {
         copy->origin = checked(b, strdup(b->origin));
     }
-    fold(b, copy);
+    if (!graph_failed(b)) {
+        fold(b, copy);
+    }
     return (graph_id)b->graph.node_count++;
 }
 
-/* Adds `n` unless its equal is there. */
-static graph_id intern(graph_builder *b, const graph_node *n)
+graph_id graph_intern(graph_builder *b, const graph_node *n)
 {
     if (graph_failed(b) || !make_room(b)) {
         return 0;
@@ -177,10 +194,9 @@ static graph_id intern(graph_builder *b, const graph_node *n)
     return id;
 }
 
-/* 0 after a failure. */
-static size_t count_of(graph_builder *b, graph_id x)
+size_t graph_count(graph_builder *b, graph_id x)
 {
-    return require(b, x < b->graph.node_count) ? b->graph.nodes[x].count : 0;
+    return graph_require(b, x < b->graph.node_count) ? b->graph.nodes[x].count : 0;
 }
 
 static void add_port(graph_builder *b, graph_port *ports, size_t *count, const char *name,
@@ -191,7 +207,7 @@ static void add_port(graph_builder *b, graph_port *ports, size_t *count, const c
                    "a model may have %d inputs and as many outputs. Join some into one tensor",
                    CIRCUIT_MAX_PORTS);
     }
-    if (require(b, shape_count(s) == count_of(b, x))) {
+    if (graph_require(b, shape_count(s) == graph_count(b, x))) {
         graph_port *port = &ports[(*count)++];
         *port = (graph_port){.shape = *s, .node = x};
         (void)snprintf(port->name, sizeof port->name, "%s", name);
@@ -218,22 +234,22 @@ graph_id graph_constant(graph_builder *b, const double *values, size_t count)
 
 graph_id graph_literal(graph_builder *b, double value)
 {
-    return intern(b, &(graph_node){.op = GRAPH_CONSTANT, .count = 1, .values = &value});
+    return graph_intern(b, &(graph_node){.op = GRAPH_CONSTANT, .count = 1, .values = &value});
 }
 
 graph_id graph_derived(graph_builder *b, size_t recipe, graph_id x, graph_id y,
                        const double *values)
 {
-    return intern(b, &(graph_node){.op = GRAPH_CONSTANT,
-                                   .count = count_of(b, x),
-                                   .in = {x, y},
-                                   .group = recipe,
-                                   .values = (double *)values});
+    return graph_intern(b, &(graph_node){.op = GRAPH_CONSTANT,
+                                         .count = graph_count(b, x),
+                                         .in = {x, y},
+                                         .group = recipe,
+                                         .values = (double *)values});
 }
 
 graph_id graph_mapped(graph_builder *b, size_t recipe, graph_id x, double (*function)(double))
 {
-    if (!require(b, count_of(b, x) > 0 && b->graph.nodes[x].values != NULL)) {
+    if (!graph_require(b, graph_count(b, x) > 0 && b->graph.nodes[x].values != NULL)) {
         return 0;
     }
     size_t old_count = b->graph.node_count;
@@ -248,103 +264,54 @@ graph_id graph_mapped(graph_builder *b, size_t recipe, graph_id x, double (*func
     return id;
 }
 
-/* Rewrites the gather to read from its operand's operand, if one holds all that it takes. So one
- * step of a sequence does not wait for the others. */
-static bool look_through(const graph_node *nodes, graph_node *gather)
-{
-    const graph_node *from = &nodes[gather->in[0]];
-    if (from->op == GRAPH_GATHER) {
-        for (size_t i = 0; i < gather->count; i++) {
-            gather->indices[i] = from->indices[gather->indices[i]];
-        }
-        gather->in[0] = from->in[0];
-        return true;
-    }
-    if (from->op != GRAPH_CONCAT) {
-        return false;
-    }
-    uint32_t border = (uint32_t)nodes[from->in[0]].count;
-    bool second = gather->indices[0] >= border;
-    for (size_t i = 1; i < gather->count; i++) {
-        if ((gather->indices[i] >= border) != second) {
-            return false;
-        }
-    }
-    for (size_t i = 0; second && i < gather->count; i++) {
-        gather->indices[i] -= border;
-    }
-    gather->in[0] = from->in[second];
-    return true;
-}
-
-graph_id graph_gather(graph_builder *b, graph_id x, const uint32_t *indices, size_t count)
-{
-    size_t available = count_of(b, x);
-    bool fits = !graph_failed(b) && count > 0;
-    for (size_t i = 0; fits && i < count; i++) {
-        fits = indices[i] < available;
-    }
-    graph_node n = {.op = GRAPH_GATHER, .count = count, .in = {x}};
-    n.indices = fits ? duplicate(b, indices, count * sizeof *indices) : NULL;
-    if (!require(b, fits) || n.indices == NULL) {
-        free(n.indices);
-        return 0;
-    }
-    while (graph_spend(b, 0, count) && look_through(b->graph.nodes, &n)) {
-    }
-    bool moves = count != count_of(b, n.in[0]);
-    for (size_t i = 0; !moves && i < count; i++) {
-        moves = n.indices[i] != i;
-    }
-    graph_id id = moves ? intern(b, &n) : n.in[0];
-    free(n.indices);
-    return id;
-}
-
-graph_id graph_concat(graph_builder *b, graph_id x, graph_id y)
-{
-    size_t count = count_of(b, x) + count_of(b, y);
-    return intern(b, &(graph_node){.op = GRAPH_CONCAT, .count = count, .in = {x, y}, .rows = 1});
-}
-
 graph_id graph_binary(graph_builder *b, graph_op op, graph_id x, graph_id y)
 {
-    size_t count = count_of(b, x);
-    (void)require(b, count == count_of(b, y));
-    return intern(b, &(graph_node){.op = op, .count = count, .in = {x, y}});
+    size_t count = graph_count(b, x);
+    (void)graph_require(b, count == graph_count(b, y));
+    return graph_intern(b, &(graph_node){.op = op, .count = count, .in = {x, y}});
 }
 
 graph_id graph_unary(graph_builder *b, graph_op op, graph_id x)
 {
-    return intern(b, &(graph_node){.op = op, .count = count_of(b, x), .in = {x}});
+    return graph_intern(b, &(graph_node){.op = op, .count = graph_count(b, x), .in = {x}});
 }
 
 graph_id graph_grouped(graph_builder *b, graph_op op, graph_id x, size_t group)
 {
-    size_t count = count_of(b, x);
-    if (!require(b, group > 0 && count % group == 0)) {
+    size_t count = graph_count(b, x);
+    if (!graph_require(b, group > 0 && count % group == 0)) {
         return 0;
     }
     if (op != GRAPH_SOFTMAX && group == 1) {
         return x;
     }
     count = op == GRAPH_SOFTMAX ? count : count / group;
-    return intern(b, &(graph_node){.op = op, .count = count, .in = {x}, .group = group});
+    return graph_intern(b, &(graph_node){.op = op, .count = count, .in = {x}, .group = group});
 }
 
 graph_id graph_matmul(graph_builder *b, graph_id x, graph_id y, size_t rows, size_t inner,
                       size_t columns)
 {
     bool sized = rows > 0 && inner > 0 && columns > 0;
-    size_t left = sized ? count_of(b, x) / (rows * inner) : 0;
-    size_t right = sized ? count_of(b, y) / (inner * columns) : 0;
-    (void)require(b, left * rows * inner == count_of(b, x) &&
-                         right * inner * columns == count_of(b, y) &&
-                         (left == right || left == 1 || right == 1));
-    return intern(b, &(graph_node){.op = GRAPH_MATMUL,
-                                   .count = (left > right ? left : right) * rows * columns,
-                                   .in = {x, y},
-                                   .rows = rows,
-                                   .inner = inner,
-                                   .columns = columns});
+    size_t left = sized ? graph_count(b, x) / (rows * inner) : 0;
+    size_t right = sized ? graph_count(b, y) / (inner * columns) : 0;
+    (void)graph_require(b, left * rows * inner == graph_count(b, x) &&
+                               right * inner * columns == graph_count(b, y) &&
+                               (left == right || left == 1 || right == 1));
+    return graph_intern(b, &(graph_node){.op = GRAPH_MATMUL,
+                                         .count = (left > right ? left : right) * rows * columns,
+                                         .in = {x, y},
+                                         .rows = rows,
+                                         .inner = inner,
+                                         .columns = columns});
+}
+
+graph_id graph_conv(graph_builder *b, graph_id x, graph_id weights, const conv_shape *c)
+{
+    conv_sizes n = conv_measure(c, INT32_MAX);
+    (void)graph_require(b, n.input == graph_count(b, x) && n.weights == graph_count(b, weights) &&
+                               !graph_failed(b) && b->graph.nodes[weights].values != NULL);
+    return graph_intern(
+        b, &(graph_node){
+               .op = GRAPH_CONV, .count = n.output, .in = {x, weights}, .conv = (conv_shape *)c});
 }

@@ -37,9 +37,13 @@ graph_id graph_derived(graph_builder *b, size_t recipe, graph_id x, graph_id y,
 /* The same for a function of each element of `x`, which runs only if the node is new. */
 graph_id graph_mapped(graph_builder *b, size_t recipe, graph_id x, double (*function)(double));
 
+graph_id graph_view(graph_builder *b, graph_id x, const view *v);
+/* A view, if the indices are those of one. */
 graph_id graph_gather(graph_builder *b, graph_id x, const uint32_t *indices, size_t count);
 graph_id graph_concat(graph_builder *b, graph_id x, graph_id y);
-/* GRAPH_ADD, GRAPH_SUB or GRAPH_MUL. */
+/* Two matrices of `rows` rows, side by side. */
+graph_id graph_concat_rows(graph_builder *b, graph_id x, graph_id y, size_t rows);
+/* GRAPH_ADD, GRAPH_SUB, GRAPH_MUL or GRAPH_MAX. */
 graph_id graph_binary(graph_builder *b, graph_op op, graph_id x, graph_id y);
 /* GRAPH_NEG or an activation. */
 graph_id graph_unary(graph_builder *b, graph_op op, graph_id x);
@@ -47,6 +51,8 @@ graph_id graph_unary(graph_builder *b, graph_op op, graph_id x);
 graph_id graph_grouped(graph_builder *b, graph_op op, graph_id x, size_t group);
 graph_id graph_matmul(graph_builder *b, graph_id x, graph_id y, size_t rows, size_t inner,
                       size_t columns);
+/* The weights are constant. */
+graph_id graph_conv(graph_builder *b, graph_id x, graph_id weights, const conv_shape *c);
 void graph_output(graph_builder *b, const char *name, const shape *s, graph_id x);
 
 /* Drops the nodes that no output needs, and frees the builder. On failure `out` is zeroed. */
@@ -63,5 +69,14 @@ static inline bool graph_failed(const graph_builder *b)
 
 /* Counts `elements` kept and `steps` of work against the limits. False after any failure. */
 bool graph_spend(graph_builder *b, size_t elements, size_t steps);
+
+/* For the builder's own files. */
+
+/* Fails unless the condition holds. False after any failure. */
+bool graph_require(graph_builder *b, bool condition);
+/* Of a node's elements. 0 after a failure. */
+size_t graph_count(graph_builder *b, graph_id x);
+/* Adds a copy of `n` unless its equal is there. */
+graph_id graph_intern(graph_builder *b, const graph_node *n);
 
 #endif

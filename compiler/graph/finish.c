@@ -9,13 +9,17 @@
 static bool step_back(const graph_node *nodes, const graph_node **n, size_t *i)
 {
     const graph_node *from = *n;
+    if (graph_is_move(from->op)) {
+        graph_place source = graph_source(nodes, from, *i);
+        *n = &nodes[from->in[source.operand]];
+        *i = source.index;
+        return true;
+    }
     bool derived = from->op == GRAPH_CONSTANT && from->group != 0;
     for (size_t k = 0; k < (derived ? 2 : graph_arity(from->op)); k++) {
         const graph_node *operand = &nodes[from->in[k]];
-        size_t first = from->op == GRAPH_GATHER ? from->indices[*i] : *i;
-        first -= from->op == GRAPH_CONCAT ? k * nodes[from->in[0]].count : 0;
-        size_t end = first + 1;
-        if (!derived && from->inner + from->group > 0) {
+        size_t first = *i, end = first + 1;
+        if (!derived && (from->inner + from->group > 0 || from->op == GRAPH_CONV)) {
             first = 0;
             end = operand->count;
         }
@@ -56,6 +60,8 @@ static void make_constant(graph_builder *b, graph_node *n)
         }
     }
     free(n->indices);
+    free(n->view);
+    free(n->conv);
     *n = (graph_node){
         .op = GRAPH_CONSTANT, .count = n->count, .values = n->values, .origin = n->origin};
 }

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/secret.h"
+#include "compiler/graph/products.h"
 
 size_t graph_arity(graph_op op)
 {
@@ -25,6 +26,14 @@ size_t graph_arity(graph_op op)
     }
 }
 
+size_t graph_terms(const graph_node *nodes, const graph_node *n)
+{
+    if (n->op == GRAPH_CONV) {
+        return nodes[n->in[1]].count / (n->conv->groups * n->conv->out_channels);
+    }
+    return n->inner + n->group;
+}
+
 graph_place graph_source(const graph_node *nodes, const graph_node *n, size_t i)
 {
     if (n->op != GRAPH_CONCAT) {
@@ -36,20 +45,27 @@ graph_place graph_source(const graph_node *nodes, const graph_node *n, size_t i)
                          : (graph_place){1, row * (width - left) + column - left};
 }
 
-static void convolve(const conv_shape *c, const double *x, const double *w, double *out)
+/* Copies the axes from `axis` on, and returns the end of what it wrote. */
+static double *copy_view(const view *v, size_t axis, const double *x, double *out)
 {
-    conv_sizes n = conv_measure(c, INT32_MAX);
-    for (size_t i = 0; i < n.output; i++) {
-        size_t channel = i / n.out_positions, filter = channel % (c->groups * c->out_channels);
-        size_t first = channel / c->out_channels * c->in_channels, source = 0;
-        out[i] = 0;
-        for (size_t tap = 0; tap < n.taps; tap++) {
-            bool is_inside = conv_source(c, i % n.out_positions, tap, &source);
-            for (size_t k = 0; is_inside && k < c->in_channels; k++) {
-                out[i] += w[(filter * c->in_channels + k) * n.taps + tap] *
-                          x[(first + k) * n.in_positions + source];
-            }
+    view_axis a = v->axes[axis];
+    for (int64_t i = 0; i < (int64_t)a.length; i++) {
+        if (axis + 1 < v->rank) {
+            out = copy_view(v, axis + 1, x + i * a.stride, out);
+        } else {
+            *out++ = x[i * a.stride];
         }
+    }
+    return out;
+}
+
+static void concatenate(const graph_node *nodes, const graph_node *n, const double *x,
+                        const double *y, double *out)
+{
+    size_t width = n->count / n->rows, left = nodes[n->in[0]].count / n->rows;
+    for (size_t row = 0; row < n->rows; row++) {
+        memcpy(out + row * width, x + row * left, left * sizeof *out);
+        memcpy(out + row * width + left, y + row * (width - left), (width - left) * sizeof *out);
     }
 }
 
@@ -61,16 +77,10 @@ static void multiply(const graph_node *nodes, const graph_node *n, const double 
     size_t x_step = nodes[n->in[0]].count == x_size ? 0 : x_size;
     size_t y_step = nodes[n->in[1]].count == y_size ? 0 : y_size;
 
-    memset(out, 0, n->count * sizeof *out);
-    for (size_t row = 0; row < n->count / n->columns; row++) {
-        size_t product = row / n->rows;
-        const double *left = x + product * x_step + row % n->rows * n->inner;
-        const double *right = y + product * y_step;
-        for (size_t k = 0; k < n->inner; k++) {
-            for (size_t column = 0; column < n->columns; column++) {
-                out[row * n->columns + column] += left[k] * right[k * n->columns + column];
-            }
-        }
+    size_t size = n->rows * n->columns;
+    for (size_t i = 0; i < n->count / size; i++) {
+        multiply_reals(x + i * x_step, y + i * y_step, n->rows, n->inner, n->columns,
+                       out + i * size);
     }
 }
 
@@ -101,8 +111,10 @@ static void softmax(const double *x, size_t count, double *out)
 static double element(const graph_node *n, const double *x, const double *y, size_t i)
 {
     switch (n->op) {
+    case GRAPH_GATHER:
+        return x[n->indices[i]];
     case GRAPH_MAX:
-        return fmax(x[i], y[i]);
+        return x[i] > y[i] ? x[i] : y[i];
     case GRAPH_ADD:
         return x[i] + y[i];
     case GRAPH_SUB:
@@ -122,7 +134,7 @@ static double element(const graph_node *n, const double *x, const double *y, siz
     case GRAPH_EXP:
         return exp(x[i]);
     case GRAPH_RELU:
-        return fmax(x[i], 0);
+        return x[i] > 0 ? x[i] : 0;
     default:
         return n->values[i];
     }
@@ -134,12 +146,11 @@ void graph_compute(const graph_node *nodes, const graph_node *n, const double *x
     if (n->op == GRAPH_MATMUL) {
         multiply(nodes, n, x, y, out);
     } else if (n->op == GRAPH_CONV) {
-        convolve(n->conv, x, y, out);
-    } else if (graph_is_move(n->op)) {
-        for (size_t i = 0; i < n->count; i++) {
-            graph_place from = graph_source(nodes, n, i);
-            out[i] = (from.operand ? y : x)[from.index];
-        }
+        convolve_reals(n->conv, x, y, out);
+    } else if (n->op == GRAPH_VIEW) {
+        (void)copy_view(n->view, 0, x + n->view->first, out);
+    } else if (n->op == GRAPH_CONCAT) {
+        concatenate(nodes, n, x, y, out);
     } else if (n->op == GRAPH_SOFTMAX) {
         for (size_t i = 0; i < n->count; i += n->group) {
             softmax(x + i, n->group, out + i);
@@ -149,63 +160,6 @@ void graph_compute(const graph_node *nodes, const graph_node *n, const double *x
             out[i] = element(n, x, y, i);
         }
     }
-}
-
-/* Node i keeps its values at memory + start[i]. */
-static void evaluate_in(const graph *g, const double *const *inputs, double *const *outputs,
-                        graph_watcher *watcher, void *context, const size_t *start, double *memory)
-{
-    for (size_t i = 0; i < g->input_count; i++) {
-        graph_id id = g->inputs[i].node;
-        memcpy(memory + start[id], inputs[i], g->nodes[id].count * sizeof *memory);
-    }
-    for (size_t i = 0; i < g->node_count; i++) {
-        const graph_node *n = &g->nodes[i];
-        if (n->op != GRAPH_INPUT) {
-            graph_compute(g->nodes, n, memory + start[n->in[0]], memory + start[n->in[1]],
-                          memory + start[i]);
-        }
-        if (watcher && n->op != GRAPH_CONSTANT) {
-            watcher(context, (graph_id)i, memory + start[i]);
-        }
-    }
-    for (size_t i = 0; outputs && i < g->output_count; i++) {
-        graph_id id = g->outputs[i].node;
-        memcpy(outputs[i], memory + start[id], g->nodes[id].count * sizeof *memory);
-    }
-}
-
-static STATUS evaluate(const graph *g, const double *const *inputs, double *const *outputs,
-                       graph_watcher *watcher, void *context, opaf_error *error)
-{
-    size_t *start = calloc(g->node_count + 1, sizeof *start);
-    if (start == NULL) {
-        return FAIL_MEMORY(error);
-    }
-    for (size_t i = 0; i < g->node_count; i++) {
-        start[i + 1] = start[i] + g->nodes[i].count;
-    }
-    size_t total = start[g->node_count];
-    double *memory = calloc(total + 1, sizeof *memory);
-    opaf_status status = memory == NULL ? FAIL_MEMORY(error) : OPAF_OK;
-    if (status == OPAF_OK) {
-        evaluate_in(g, inputs, outputs, watcher, context, start, memory);
-    }
-    secret_free(memory, total * sizeof *memory);
-    free(start);
-    return status;
-}
-
-opaf_status graph_evaluate(const graph *g, const double *const *inputs, double *const *outputs,
-                           opaf_error *error)
-{
-    return evaluate(g, inputs, outputs, NULL, NULL, error);
-}
-
-opaf_status graph_watch(const graph *g, const double *const *inputs, graph_watcher *watcher,
-                        void *context, opaf_error *error)
-{
-    return evaluate(g, inputs, NULL, watcher, context, error);
 }
 
 void graph_node_free(graph_node *n)

@@ -1,5 +1,5 @@
 /* A model over the reals, between import and lowering: flat row-major vectors and a few
- * operations. Shapes, broadcasting and recurrences are already unrolled into gathers. */
+ * operations. Layout and broadcasting have become views, and recurrences are unrolled. */
 #ifndef OPAF_COMPILER_GRAPH_GRAPH_H
 #define OPAF_COMPILER_GRAPH_GRAPH_H
 
@@ -57,9 +57,10 @@ typedef struct {
 } graph_port;
 
 /* Operands come before their users, and every node but an input leads to an output. Operations on
- * constants alone are folded, the same operation on the same operands is one node, gathers in a row
- * are merged, and no gather moves nothing. Constants are never merged for having equal values,
- * since the plan would show it; only a scalar literal that the source repeats is one node. */
+ * constants alone are folded, the same operation on the same operands is one node, moves in a row
+ * are merged where they can be, no move moves nothing, and no gather could be a view. Constants are
+ * never merged for having equal values, since the plan would show it; only a scalar literal that
+ * the source repeats is one node. */
 typedef struct {
     graph_node *nodes;
     size_t node_count;
@@ -71,6 +72,9 @@ typedef struct {
 
 /* How many of `in` the operation uses. */
 size_t graph_arity(graph_op op);
+
+/* How many terms each element of a matrix product, a convolution or a group adds up. Else 0. */
+size_t graph_terms(const graph_node *nodes, const graph_node *n);
 
 static inline bool graph_is_move(graph_op op)
 {

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 
 #include "compiler/graph/builder.h"
+#include "compiler/graph/gains.h"
+#include "compiler/graph/late_relus.h"
 
 enum {
     MAX_GROWTH = 4,         /* Of the weights through folding: in one product, and in all. */
@@ -14,7 +16,8 @@ typedef enum {
     MAP_NONE,
     MAP_SCALING,      /* base * factor, element by element. */
     MAP_RIGHT_MATRIX, /* base x factor. */
-    MAP_LEFT_MATRIX   /* factor x base. */
+    MAP_LEFT_MATRIX,  /* factor x base. */
+    MAP_CONVOLUTION   /* Of base, with factor as its weights. */
 } map_kind;
 
 /* What a node has become. Unless its kind is MAP_NONE, it is a map of `base`, plus a bias. */
@@ -24,11 +27,15 @@ typedef struct {
     graph_id base, factor, bias;
     bool has_bias;
     size_t rows, inner, columns;
+    const conv_shape *conv;
+    const view *order; /* Optional: a transposition that follows the bias. */
 } affine;
 
 typedef struct {
     const graph *source;
     const uint32_t *uses;
+    const double *gains;
+    const relu_place *relus;
     affine *nodes;
     graph_builder b;
     size_t weights_left; /* That folding may still add. */
@@ -50,7 +57,7 @@ uint32_t *count_uses(const graph *g)
 
 static size_t count_of(const folding *f, graph_id id)
 {
-    return f->b.graph.nodes[id].count;
+    return graph_failed(&f->b) ? 0 : f->b.graph.nodes[id].count;
 }
 
 /* The map without its bias, on `x`. */
@@ -58,6 +65,9 @@ static graph_id apply(folding *f, const affine *map, graph_id x)
 {
     if (map->kind == MAP_SCALING) {
         return graph_binary(&f->b, GRAPH_MUL, x, map->factor);
+    }
+    if (map->kind == MAP_CONVOLUTION) {
+        return graph_conv(&f->b, x, map->factor, map->conv);
     }
     bool left = map->kind == MAP_LEFT_MATRIX;
     return graph_matmul(&f->b, left ? map->factor : x, left ? x : map->factor, map->rows,
@@ -70,44 +80,91 @@ static affine emit(folding *f, affine map)
     if (map.has_bias) {
         map.node = graph_binary(&f->b, GRAPH_ADD, map.node, map.bias);
     }
+    if (map.order != NULL) {
+        map.node = graph_view(&f->b, map.node, map.order);
+    }
     return map;
 }
 
-/* Element i of a tensor meets line i / stride % length of a matrix's rows or columns. */
-typedef struct {
-    size_t stride, length;
-} axis;
-
-static size_t line_of(axis a, size_t index)
+/* Finds the view that undoes `v`, if that transposes all of a node with `count` elements. */
+static bool invert(const view *v, size_t count, view *inverse)
 {
-    return index / a.stride % a.length;
+    *inverse = (view){.rank = v->rank};
+    size_t covered = 1;
+    for (size_t place = v->rank; place-- > 0;) {
+        size_t axis = v->rank, stride = 1;
+        while (axis > 0 && v->axes[axis - 1].stride != (int64_t)covered) {
+            stride *= v->axes[--axis].length;
+        }
+        if (axis == 0) {
+            return false;
+        }
+        inverse->axes[place] = (view_axis){v->axes[axis - 1].length, (int64_t)stride};
+        covered *= v->axes[axis - 1].length;
+    }
+    return covered == count;
 }
 
-/* Moves a scaling of the matrix's result, or of its operand, into the matrix. That needs one scale
- * for each line of the matrix, as broadcasting gives. */
-static bool scale_matrix(folding *f, affine *matrix, graph_id scales, bool of_result)
+/* A constant that meets the map's result, in the order from before its transposition. */
+static graph_id before_order(folding *f, const affine *map, graph_id constant)
 {
-    bool right = matrix->kind == MAP_RIGHT_MATRIX;
-    size_t height = right ? matrix->inner : matrix->rows;
-    size_t width = right ? matrix->columns : matrix->inner;
-    axis in_matrix = right == of_result ? (axis){1, width} : (axis){width, height};
-    axis in_scales = {right ? 1 : matrix->columns, in_matrix.length};
-    const double *values = f->b.graph.nodes[scales].values;
-    for (size_t i = 0; i < count_of(f, scales); i++) {
-        if (values[i] != values[line_of(in_scales, i) * in_scales.stride]) {
+    view inverse;
+    bool moves = map->order != NULL && invert(map->order, count_of(f, constant), &inverse);
+    return moves ? graph_view(&f->b, constant, &inverse) : constant;
+}
+
+/* The same scaling, with its transposition done first. */
+static affine order_first(folding *f, affine scaling)
+{
+    if (scaling.order != NULL) {
+        scaling.base = graph_view(&f->b, scaling.base, scaling.order);
+        scaling.factor = graph_view(&f->b, scaling.factor, scaling.order);
+        scaling.bias = scaling.has_bias ? graph_view(&f->b, scaling.bias, scaling.order) : 0;
+        scaling.order = NULL;
+    }
+    return scaling;
+}
+
+/* Whether element i of a constant depends only on its line, i / stride % length. */
+static bool is_by_line(const folding *f, graph_id constant, size_t stride, size_t length)
+{
+    for (size_t i = 0; i < count_of(f, constant); i++) {
+        const double *values = f->b.graph.nodes[constant].values;
+        if (values[i] != values[i / stride % length * stride]) {
             return false;
         }
     }
-    uint32_t *indices = malloc(height * width * sizeof *indices);
-    if (!indices) {
+    return true;
+}
+
+/* Moves a scaling of a matrix's or a convolution's result, or of its operand, into its weights.
+ * That needs one scale for each line or channel, as broadcasting gives. */
+static bool scale_weights(folding *f, affine *map, graph_id scales, bool of_result)
+{
+    /* The weights, as [groups][results][operands][taps]. A right matrix has the middle two swapped.
+     */
+    size_t groups = 1, results = map->rows, operands = map->inner, taps = 1, stride = map->columns;
+    bool swapped = map->kind == MAP_RIGHT_MATRIX;
+    if (swapped) {
+        results = map->columns;
+        stride = 1;
+    } else if (map->kind == MAP_CONVOLUTION) {
+        conv_sizes sizes = conv_measure(map->conv, INT32_MAX);
+        groups = map->conv->groups;
+        results = map->conv->out_channels;
+        operands = map->conv->in_channels;
+        taps = sizes.taps;
+        stride = of_result ? sizes.out_positions : sizes.in_positions;
+    }
+    size_t lines = of_result ? results : operands;
+    if (!is_by_line(f, scales, stride, groups * lines)) {
         return false;
     }
-    for (size_t i = 0; i < height * width; i++) {
-        indices[i] = (uint32_t)(line_of(in_matrix, i) * in_scales.stride);
-    }
-    graph_id spread = graph_gather(&f->b, scales, indices, height * width);
-    free(indices);
-    matrix->factor = graph_binary(&f->b, GRAPH_MUL, matrix->factor, spread);
+    view spread = {.rank = 4, .axes = {{groups, groups > 1 ? (int64_t)(lines * stride) : 0}}};
+    spread.axes[1 + swapped] = (view_axis){results, of_result ? (int64_t)stride : 0};
+    spread.axes[2 - swapped] = (view_axis){operands, of_result ? 0 : (int64_t)stride};
+    spread.axes[3] = (view_axis){taps, 0};
+    map->factor = graph_binary(&f->b, GRAPH_MUL, map->factor, graph_view(&f->b, scales, &spread));
     return true;
 }
 
@@ -118,8 +175,8 @@ static bool join_matrices(folding *f, affine *first, const affine *second)
                          : first->rows == second->inner && first->columns == second->columns;
     size_t joined = first->inner * (right ? second->columns : second->rows);
     size_t apart = count_of(f, first->factor) + count_of(f, second->factor);
-    if (second->kind != first->kind || !chained || joined > MAX_GROWTH * apart ||
-        joined > GRAPH_MAX_COUNT) {
+    if (second->kind != first->kind || first->kind == MAP_CONVOLUTION || first->order != NULL ||
+        !chained || joined > MAX_GROWTH * apart || joined > GRAPH_MAX_COUNT) {
         return false;
     }
     affine on_factor = *second;
@@ -137,13 +194,13 @@ static bool join(folding *f, affine *first, const affine *second)
         return true;
     }
     if (second->kind == MAP_SCALING) {
-        return scale_matrix(f, first, second->factor, true);
+        return scale_weights(f, first, second->factor, true);
     }
     if (first->kind != MAP_SCALING) {
         return join_matrices(f, first, second);
     }
     affine matrix = *second;
-    if (!scale_matrix(f, &matrix, first->factor, false)) {
+    if (!scale_weights(f, &matrix, first->factor, false)) {
         return false;
     }
     matrix.base = first->base;
@@ -155,18 +212,27 @@ static bool join(folding *f, affine *first, const affine *second)
 static affine compose(folding *f, const affine *earlier, affine map)
 {
     map.base = earlier->node;
-    affine joined = *earlier;
+    if (earlier->kind == MAP_NONE || f->weights_left == 0) {
+        return emit(f, map);
+    }
+    affine first = *earlier, second = map;
+    if (map.kind == MAP_SCALING) {
+        second.factor = before_order(f, earlier, map.factor);
+    } else if (earlier->kind == MAP_SCALING) {
+        first = order_first(f, first);
+    }
+    affine joined = first;
     size_t nodes_before = f->b.graph.node_count;
-    if (earlier->kind == MAP_NONE || f->weights_left == 0 || !join(f, &joined, &map)) {
+    if (!join(f, &joined, &second)) {
         return emit(f, map);
     }
     if (f->b.graph.node_count > nodes_before && joined.kind != MAP_SCALING) {
         size_t added = count_of(f, joined.factor);
         f->weights_left -= added < f->weights_left ? added : f->weights_left;
     }
-    joined.has_bias = earlier->has_bias;
-    if (earlier->has_bias) {
-        joined.bias = apply(f, &map, earlier->bias);
+    joined.has_bias = first.has_bias;
+    if (first.has_bias) {
+        joined.bias = apply(f, &second, first.bias);
     }
     return emit(f, joined);
 }
@@ -174,6 +240,7 @@ static affine compose(folding *f, const affine *earlier, affine map)
 /* map + constant, map - constant or constant - map. */
 static affine shift(folding *f, affine map, graph_op op, graph_id constant, bool constant_first)
 {
+    constant = before_order(f, &map, constant);
     if (op == GRAPH_SUB && constant_first) {
         map.factor = graph_unary(&f->b, GRAPH_NEG, map.factor);
         map.bias = map.has_bias ? graph_binary(&f->b, op, constant, map.bias) : constant;
@@ -186,30 +253,65 @@ static affine shift(folding *f, affine map, graph_op op, graph_id constant, bool
     return emit(f, map);
 }
 
-static affine mean(folding *f, const graph_node *n)
+static graph_id spread_literal(folding *f, double value, size_t count)
 {
-    uint32_t *zeros = calloc(n->count, sizeof *zeros);
-    if (!zeros) {
-        GRAPH_FAIL(&f->b, OPAF_ERROR_MEMORY, "out of memory");
-        return (affine){0};
-    }
-    affine map = {.kind = MAP_SCALING};
-    map.base = graph_grouped(&f->b, GRAPH_SUM, f->nodes[n->in[0]].node, n->group);
-    map.factor = graph_gather(&f->b, graph_literal(&f->b, 1 / (double)n->group), zeros, n->count);
-    free(zeros);
-    return emit(f, map);
+    return graph_view(&f->b, graph_literal(&f->b, value), &(view){.rank = 1, .axes = {{count, 0}}});
 }
 
-static graph_id copy(folding *f, const graph_node *n)
+/* Operand k of a node. A constant makes up for the gains of the node and of its other operand. */
+static graph_id operand(folding *f, graph_id id, size_t k)
 {
-    graph_id x = f->nodes[n->in[0]].node, y = f->nodes[n->in[1]].node;
-    switch (n->op) {
-    case GRAPH_CONSTANT:
+    const graph_node *n = &f->source->nodes[id], *from = &f->source->nodes[n->in[k]];
+    graph_id x = f->nodes[n->in[k]].node;
+    double gain = f->gains[id] / (is_product(n->op) ? f->gains[n->in[!k]] : 1);
+    if (from->op != GRAPH_CONSTANT || gain == 1) {
+        return x;
+    }
+    return graph_binary(&f->b, GRAPH_MUL, x, spread_literal(f, gain, from->count));
+}
+
+/* What operand k has become. It counts as a map only if nothing else uses it. */
+static affine sole_operand(const folding *f, const graph_node *n, size_t k)
+{
+    return f->uses[n->in[k]] > 1 ? (affine){.node = f->nodes[n->in[k]].node} : f->nodes[n->in[k]];
+}
+
+static affine mean(folding *f, graph_id id)
+{
+    const graph_node *n = &f->source->nodes[id];
+    graph_id sum = graph_grouped(&f->b, GRAPH_SUM, operand(f, id, 0), n->group);
+    double factor = mean_factor(f->source, f->gains, id);
+    if (factor == 1) {
+        return (affine){.node = sum};
+    }
+    return emit(
+        f,
+        (affine){.kind = MAP_SCALING, .base = sum, .factor = spread_literal(f, factor, n->count)});
+}
+
+static affine transpose(folding *f, const graph_node *n)
+{
+    affine map = sole_operand(f, n, 0);
+    map.node = graph_view(&f->b, map.node, n->view);
+    if (map.order != NULL || !invert(n->view, f->source->nodes[n->in[0]].count, &(view){0})) {
+        return (affine){.node = map.node};
+    }
+    map.order = n->view;
+    return map;
+}
+
+static graph_id copy(folding *f, graph_id id)
+{
+    const graph_node *n = &f->source->nodes[id];
+    if (n->op == GRAPH_CONSTANT) {
         return graph_constant(&f->b, n->values, n->count);
+    }
+    graph_id x = operand(f, id, 0), y = graph_arity(n->op) == 2 ? operand(f, id, 1) : x;
+    switch (n->op) {
     case GRAPH_GATHER:
         return graph_gather(&f->b, x, n->indices, n->count);
     case GRAPH_CONCAT:
-        return graph_concat(&f->b, x, y);
+        return graph_concat_rows(&f->b, x, y, n->rows);
     case GRAPH_MATMUL:
         return graph_matmul(&f->b, x, y, n->rows, n->inner, n->columns);
     case GRAPH_SUM:
@@ -221,23 +323,30 @@ static graph_id copy(folding *f, const graph_node *n)
     }
 }
 
-static affine fold_node(folding *f, const graph_node *n)
+static affine fold_node(folding *f, graph_id id)
 {
-    const graph_node *nodes = f->source->nodes;
+    const graph_node *nodes = f->source->nodes, *n = &nodes[id];
+    if (f->relus[id] == RELU_LEAVES) {
+        return (affine){.node = operand(f, id, 0)};
+    }
     if (n->op == GRAPH_MEAN) {
-        return mean(f, n);
+        return mean(f, id);
+    }
+    if (n->op == GRAPH_VIEW) {
+        return transpose(f, n);
     }
     bool first = nodes[n->in[0]].op == GRAPH_CONSTANT;
     if (graph_arity(n->op) < 2 || first == (nodes[n->in[1]].op == GRAPH_CONSTANT)) {
-        return (affine){.node = copy(f, n)};
+        return (affine){.node = copy(f, id)};
     }
-    graph_id constant = f->nodes[n->in[!first]].node;
-    affine earlier = f->nodes[n->in[first]];
-    if (f->uses[n->in[first]] > 1) {
-        earlier.kind = MAP_NONE;
-    }
+    graph_id constant = operand(f, id, !first);
+    affine earlier = sole_operand(f, n, first);
     if (n->op == GRAPH_MUL) {
         return compose(f, &earlier, (affine){.kind = MAP_SCALING, .factor = constant});
+    }
+    if (n->op == GRAPH_CONV) {
+        return compose(f, &earlier,
+                       (affine){.kind = MAP_CONVOLUTION, .factor = constant, .conv = n->conv});
     }
     if (n->op == GRAPH_MATMUL &&
         count_of(f, constant) == n->inner * (first ? n->rows : n->columns)) {
@@ -250,7 +359,7 @@ static affine fold_node(folding *f, const graph_node *n)
     if ((n->op == GRAPH_ADD || n->op == GRAPH_SUB) && earlier.kind != MAP_NONE) {
         return shift(f, earlier, n->op, constant, first);
     }
-    return (affine){.node = copy(f, n)};
+    return (affine){.node = copy(f, id)};
 }
 
 static void fold_nodes(folding *f)
@@ -266,7 +375,10 @@ static void fold_nodes(folding *f)
     for (size_t i = 0; i < g->node_count && !graph_failed(&f->b); i++) {
         f->b.origin = g->nodes[i].origin;
         if (g->nodes[i].op != GRAPH_INPUT) {
-            f->nodes[i] = fold_node(f, &g->nodes[i]);
+            f->nodes[i] = fold_node(f, (graph_id)i);
+        }
+        if (f->relus[i] == RELU_ARRIVES) {
+            f->nodes[i] = (affine){.node = graph_unary(&f->b, GRAPH_RELU, f->nodes[i].node)};
         }
     }
     for (const graph_port *port = g->outputs; port < g->outputs + g->output_count; port++) {
@@ -277,15 +389,20 @@ static void fold_nodes(folding *f)
 opaf_status fold_linear_maps(const graph *g, graph *out, opaf_error *error)
 {
     uint32_t *uses = count_uses(g);
-    folding f = {.source = g, .uses = uses, .weights_left = FREE_WEIGHTS};
+    double *gains = choose_gains(g);
+    relu_place *relus = place_relus(g);
+    folding f = {
+        .source = g, .uses = uses, .gains = gains, .relus = relus, .weights_left = FREE_WEIGHTS};
     f.b.max_elements = (size_t)ELEMENTS_HEADROOM * GRAPH_MAX_ELEMENTS;
     f.nodes = calloc(g->node_count + 1, sizeof *f.nodes);
-    if (uses && f.nodes) {
+    if (uses && gains && relus && f.nodes) {
         fold_nodes(&f);
     } else {
         GRAPH_FAIL(&f.b, OPAF_ERROR_MEMORY, "out of memory");
     }
     free(uses);
+    free(gains);
+    free(relus);
     free(f.nodes);
     return graph_finish(&f.b, out, error);
 }

@@ -38,9 +38,12 @@ struct onnx_operator {
 extern const onnx_operator arithmetic_operators[];
 extern const onnx_operator constant_operators[];
 extern const onnx_operator control_operators[];
+extern const onnx_operator convolution_operators[];
 extern const onnx_operator folded_operators[];
 extern const onnx_operator indexing_operators[];
 extern const onnx_operator layout_operators[];
+extern const onnx_operator piecewise_operators[];
+extern const onnx_operator pooling_operators[];
 extern const onnx_operator range_operators[];
 extern const onnx_operator recurrent_operators[];
 extern const onnx_operator reduction_operators[];

@@ -10,15 +10,6 @@
 
 typedef struct allocation allocation;
 
-/* A strided view of a real tensor that was taken before. */
-typedef struct {
-    graph_id source;
-    graph_id result;
-    int64_t first;
-    shape shape;
-    int64_t strides[SHAPE_MAX_RANK];
-} known_view;
-
 /* The finite values of a constant that was scanned before. */
 typedef struct {
     graph_id source;
@@ -27,7 +18,6 @@ typedef struct {
 } known_extent;
 
 enum {
-    KNOWN_VIEW_BITS = 8,
     KNOWN_EXTENTS = 1024
 };
 
@@ -41,8 +31,7 @@ typedef struct {
     unsigned depth;    /* Of nodes that wait for their subgraphs. */
     allocation *allocations;
     buffer scratch;
-    known_view views[1 << KNOWN_VIEW_BITS]; /* By hash; a newer one replaces an older. */
-    known_extent extents[KNOWN_EXTENTS];    /* Likewise. */
+    known_extent extents[KNOWN_EXTENTS]; /* By hash; a newer one replaces an older. */
 } importer;
 
 static inline bool failed(const importer *im)

@@ -32,8 +32,8 @@ const tensor *tensor_pick(importer *im, const tensor *t, const shape *s, const u
     return tensor_keep(im, out);
 }
 
-static const tensor *take_view(importer *im, const tensor *t, const shape *s, int64_t first,
-                               const int64_t *strides)
+static const tensor *pick_strided(importer *im, const tensor *t, const shape *s, int64_t first,
+                                  const int64_t *strides)
 {
     size_t count = checked_count(im, s);
     uint32_t *indices = importer_scratch(im, count, sizeof *indices);
@@ -53,30 +53,40 @@ static const tensor *take_view(importer *im, const tensor *t, const shape *s, in
     return tensor_pick(im, t, s, indices);
 }
 
-/* An unrolled cell transposes or slices the same weights at every step. That is done only once. */
+/* False if it needs more axes than a view has. */
+static bool make_view(const shape *s, int64_t first, const int64_t *strides, view *v)
+{
+    *v = (view){.first = (uint64_t)first, .rank = 1, .axes = {{1, 1}}};
+    for (size_t i = 0; i < s->rank; i++) {
+        if (v->rank == VIEW_MAX_RANK) {
+            return false;
+        }
+        v->axes[v->rank++] = (view_axis){s->axes[i], strides[i]};
+        *v = view_simplify(v);
+    }
+    return true;
+}
+
 const tensor *tensor_view(importer *im, const tensor *t, const shape *s, int64_t first,
                           const int64_t *strides)
 {
-    enum {
-        WORTH_KEEPING = 1024
-    };
-    size_t count = checked_count(im, s);
-    if (t->kind != TENSOR_REAL || count < WORTH_KEEPING) {
-        return take_view(im, t, s, first, strides);
+    view v;
+    if (t->kind != TENSOR_REAL || checked_count(im, s) == 0 || !make_view(s, first, strides, &v)) {
+        return pick_strided(im, t, s, first, strides);
     }
-    uint64_t key = (uint64_t)t->id << 40 ^ (uint64_t)first << 20 ^ count;
-    known_view *known = &im->views[key * 0x9e3779b97f4a7c15U >> (64 - KNOWN_VIEW_BITS)];
-    if (known->source == t->id && known->first == first && same_shape(&known->shape, s) &&
-        memcmp(known->strides, strides, s->rank * sizeof *strides) == 0) {
-        tensor out = *t;
-        out.shape = *s;
-        out.id = known->result;
-        return tensor_keep(im, out);
+    tensor out = *t;
+    out.shape = *s;
+    out.id = graph_view(&im->builder, t->id, &v);
+    return tensor_keep(im, out);
+}
+
+const tensor *tensor_by_channel(importer *im, const tensor *t, size_t rank)
+{
+    shape s = {1, {t->count}};
+    while (s.rank + 1 < rank) {
+        s.axes[s.rank++] = 1;
     }
-    const tensor *taken = take_view(im, t, s, first, strides);
-    *known = (known_view){.source = t->id, .result = taken->id, .first = first, .shape = *s};
-    memcpy(known->strides, strides, s->rank * sizeof *strides);
-    return taken;
+    return tensor_reshape(im, t, &s);
 }
 
 const tensor *tensor_broadcast(importer *im, const tensor *t, const shape *s)
@@ -140,6 +150,18 @@ const tensor *tensor_select(importer *im, const tensor *t, size_t axis, size_t p
     return tensor_reshape(im, tensor_narrow(im, t, axis, position, 1), &s);
 }
 
+/* Whether the positions are evenly spaced, and all from 0 to `length` - 1. */
+static bool is_progression(const int64_t *positions, size_t count, size_t length)
+{
+    for (size_t i = 0; i < count; i++) {
+        if ((uint64_t)positions[i] >= length ||
+            (i > 1 && positions[i] - positions[i - 1] != positions[1] - positions[0])) {
+            return false;
+        }
+    }
+    return true;
+}
+
 const tensor *tensor_take(importer *im, const tensor *t, size_t axis, const int64_t *positions,
                           size_t count)
 {
@@ -148,6 +170,12 @@ const tensor *tensor_take(importer *im, const tensor *t, size_t axis, const int6
     size_t total = checked_count(im, &s);
     size_t length = t->shape.axes[axis];
     size_t inner = axes_product(&s, axis + 1, s.rank);
+    if (total > 0 && is_progression(positions, count, length)) {
+        int64_t strides[SHAPE_MAX_RANK] = {0};
+        shape_strides(&t->shape, strides);
+        strides[axis] *= count > 1 ? positions[1] - positions[0] : 0;
+        return tensor_view(im, t, &s, positions[0] * (int64_t)inner, strides);
+    }
     uint32_t *indices = importer_scratch(im, total, sizeof *indices);
     for (size_t run = 0; indices != NULL && run * inner < total; run++) {
         size_t position = checked_position(im, positions[run % count], length, "index");
@@ -159,7 +187,7 @@ const tensor *tensor_take(importer *im, const tensor *t, size_t axis, const int6
 }
 
 /* Joins neighbours in pairs, so that n parts cost n log n and each stays easy to reach. */
-static graph_id chain_reals(importer *im, const tensor *const *parts, size_t count)
+static graph_id join_reals(importer *im, const tensor *const *parts, size_t count, size_t rows)
 {
     graph_id *ids = importer_scratch(im, count, sizeof *ids);
     size_t left = 0;
@@ -170,13 +198,15 @@ static graph_id chain_reals(importer *im, const tensor *const *parts, size_t cou
     }
     for (; left > 1; left = (left + 1) / 2) {
         for (size_t i = 0; i < left; i += 2) {
-            ids[i / 2] = i + 1 < left ? graph_concat(&im->builder, ids[i], ids[i + 1]) : ids[i];
+            ids[i / 2] =
+                i + 1 < left ? graph_concat_rows(&im->builder, ids[i], ids[i + 1], rows) : ids[i];
         }
     }
     return left == 0 ? 0 : ids[0];
 }
 
-const tensor *tensor_chain(importer *im, const tensor *const *parts, size_t count)
+/* Matrices of `rows` rows, side by side, as a list. */
+static const tensor *join(importer *im, const tensor *const *parts, size_t count, size_t rows)
 {
     if (count == 0) {
         REJECT(im, "there is nothing to join");
@@ -195,38 +225,31 @@ const tensor *tensor_chain(importer *im, const tensor *const *parts, size_t coun
     }
     size_t total = checked_count(im, &out.shape);
     if (out.kind == TENSOR_REAL) {
-        out.id = chain_reals(im, parts, count);
+        out.id = join_reals(im, parts, count, rows);
         return tensor_keep(im, out);
     }
     int64_t *next = importer_allocate(im, total, sizeof *next);
     out.integers = next;
-    for (size_t i = 0; next != NULL && i < count; i++) {
-        memcpy(next, parts[i]->integers, parts[i]->count * sizeof *next);
-        next += parts[i]->count;
+    for (size_t row = 0; next != NULL && total > 0 && row < rows; row++) {
+        for (size_t i = 0; i < count && graph_spend(&im->builder, 0, 1); i++) {
+            size_t width = parts[i]->count / rows;
+            memcpy(next, parts[i]->integers + row * width, width * sizeof *next);
+            next += width;
+        }
     }
     return tensor_keep(im, out);
+}
+
+const tensor *tensor_chain(importer *im, const tensor *const *parts, size_t count)
+{
+    return join(im, parts, count, 1);
 }
 
 /* Each part supplies a run of elements for every position on the axes before `axis`. */
 static const tensor *interleave(importer *im, const tensor *const *parts, size_t count,
                                 const shape *s, size_t axis)
 {
-    const tensor *chain = tensor_chain(im, parts, count);
-    size_t outer = axes_product(s, 0, axis);
-    if (outer <= 1 || chain->count == 0) {
-        return tensor_reshape(im, chain, s);
-    }
-    uint32_t *indices = importer_scratch(im, chain->count, sizeof *indices);
-    size_t width = chain->count / outer;
-    size_t column = 0;
-    for (size_t part = 0; indices != NULL && part < count; part++) {
-        size_t run = parts[part]->count / outer;
-        for (size_t i = 0; i < parts[part]->count; i++) {
-            indices[i / run * width + column + i % run] = (uint32_t)(column * outer + i);
-        }
-        column += run;
-    }
-    return tensor_pick(im, chain, s, indices);
+    return tensor_reshape(im, join(im, parts, count, axes_product(s, 0, axis)), s);
 }
 
 /* The parts' common shape, in which `axis`, if there is one, has the sum of their lengths. */

@@ -83,15 +83,19 @@ static double doubt_of_node(importer *im, graph_id id, int32_t type, const tenso
     double dx = operand_doubt(im, x);
     double dy = operand_doubt(im, y);
     double product = times(dx, right.largest + dy) + times(dy, left.largest);
+    size_t terms = graph_terms(im->builder.graph.nodes, n);
     switch (n->op) {
     case GRAPH_ADD:
     case GRAPH_SUB:
         return dx + dy;
     case GRAPH_MUL:
         return product;
+    case GRAPH_MAX:
+        return fmax(dx, dy);
     case GRAPH_MATMUL:
-        return (double)n->inner * product +
-               order_doubt(type, n->inner, left.largest * right.largest, left.grain * right.grain);
+    case GRAPH_CONV:
+        return (double)terms * product +
+               order_doubt(type, terms, left.largest * right.largest, left.grain * right.grain);
     case GRAPH_SUM:
         return (double)n->group * dx + order_doubt(type, n->group, left.largest, left.grain);
     case GRAPH_MEAN:

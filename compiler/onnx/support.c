@@ -16,9 +16,10 @@ bool is_default_domain(const char *domain)
 const onnx_operator *find_operator(const Onnx__NodeProto *proto)
 {
     static const onnx_operator *const families[] = {
-        arithmetic_operators, constant_operators, layout_operators,    slicing_operators,
-        indexing_operators,   folded_operators,   reduction_operators, recurrent_operators,
-        control_operators,    sequence_operators, range_operators,
+        arithmetic_operators, constant_operators,  layout_operators,    slicing_operators,
+        indexing_operators,   folded_operators,    reduction_operators, recurrent_operators,
+        control_operators,    sequence_operators,  range_operators,     convolution_operators,
+        pooling_operators,    piecewise_operators,
     };
     if (proto->op_type == NULL || !is_default_domain(proto->domain)) {
         return NULL;

@@ -79,6 +79,15 @@ const tensor *tensor_chain(importer *im, const tensor *const *parts, size_t coun
 /* Along an axis that the parts have, or along a new one. */
 const tensor *tensor_concat(importer *im, const tensor *const *parts, size_t count, int64_t axis);
 const tensor *tensor_stack(importer *im, const tensor *const *parts, size_t count, int64_t axis);
+/* One position along an axis of a tensor. */
+typedef struct {
+    const tensor *from;
+    int64_t position;
+} tensor_slice;
+/* At least one slice, joined along that axis. They must not be in scratch memory. */
+const tensor *tensor_weave(importer *im, const tensor_slice *slices, size_t count, size_t axis);
+/* A list, shaped to broadcast along axis 1 of `rank`. */
+const tensor *tensor_by_channel(importer *im, const tensor *t, size_t rank);
 /* The distance between neighbours along each axis. */
 void shape_strides(const shape *s, int64_t *strides);
 

@@ -132,12 +132,9 @@ static void run_batch_normalization(const call *c)
     const tensor *shift =
         tensor_binary(im, GRAPH_SUB, c->in[2], tensor_binary(im, GRAPH_MUL, c->in[3], gain));
 
-    shape channels = {1, {gain->count}};
-    while (channels.rank + 1 < c->in[0]->shape.rank) {
-        channels.axes[channels.rank++] = 1;
-    }
-    const tensor *x = tensor_binary(im, GRAPH_MUL, c->in[0], tensor_reshape(im, gain, &channels));
-    c->out[0] = tensor_binary(im, GRAPH_ADD, x, tensor_reshape(im, shift, &channels));
+    size_t rank = c->in[0]->shape.rank;
+    const tensor *x = tensor_binary(im, GRAPH_MUL, c->in[0], tensor_by_channel(im, gain, rank));
+    c->out[0] = tensor_binary(im, GRAPH_ADD, x, tensor_by_channel(im, shift, rank));
 }
 
 const onnx_operator arithmetic_operators[] = {

@@ -193,7 +193,10 @@ static bool arrives_in_steps(const importer *im, const tensor *t)
 {
     const graph_node *nodes = im->builder.graph.nodes;
     const graph_node *n = &nodes[t->id];
-    return (n->op == GRAPH_GATHER ? nodes[n->in[0]].op : n->op) == GRAPH_CONCAT;
+    while (n->op == GRAPH_GATHER || n->op == GRAPH_VIEW) {
+        n = &nodes[n->in[0]];
+    }
+    return n->op == GRAPH_CONCAT;
 }
 
 static void run_direction(const layer *l, size_t direction)

@@ -4,6 +4,7 @@
 #include "compiler/onnx/call.h"
 #include "compiler/onnx/ops/scalar.h"
 #include "compiler/onnx/rounding.h"
+#include "compiler/onnx/windows/maxima.h"
 
 enum {
     SOFTMAX_ONE_AXIS_OPSET = 13
@@ -118,11 +119,19 @@ static const tensor *reduce(const call *c, uint64_t axes, bool keep_axes)
         REJECT(im, "it reduces an empty axis, which only a sum or a product can");
     }
     const tensor *t = move_last(im, c->in[0], axes);
-    if (t->kind != TENSOR_REAL || t->count == 0 || c->op->constant != 0) {
+    bool is_sum = variant == FOLD_ADD || variant == REDUCE_MEAN;
+    if (t->kind != TENSOR_REAL || t->count == 0 || (!is_sum && !t->varies)) {
         return fold_groups(im, variant, t, &s);
     }
-    if (group == 1) {
+    if (group <= 1) {
         return tensor_reshape(im, t, &s);
+    }
+    if (variant == FOLD_MAX) {
+        return tensor_reshape(im, tensor_group_maxima(im, t, group), &s);
+    }
+    if (variant == FOLD_MIN) {
+        t = tensor_group_maxima(im, tensor_unary(im, GRAPH_NEG, t), group);
+        return tensor_reshape(im, tensor_unary(im, GRAPH_NEG, t), &s);
     }
     graph_op op = variant == REDUCE_MEAN ? GRAPH_MEAN : GRAPH_SUM;
     return tensor_computed(im, &s, graph_grouped(&im->builder, op, t->id, group), t, t);
@@ -174,9 +183,10 @@ const onnx_operator reduction_operators[] = {
     {REDUCTION("ReduceSum", FOLD_ADD)},
     {REDUCTION("ReduceMean", REDUCE_MEAN)},
     {REDUCTION("ReduceProd", FOLD_MUL), .constant = 1},
-    {REDUCTION("ReduceMax", FOLD_MAX), .constant = 1},
-    {REDUCTION("ReduceMin", FOLD_MIN), .constant = 1},
+    {REDUCTION("ReduceMax", FOLD_MAX)},
+    {REDUCTION("ReduceMin", FOLD_MIN)},
     {"GlobalAveragePool", run_global_pool, .required = 1, .variant = REDUCE_MEAN},
+    {"GlobalMaxPool", run_global_pool, .required = 1, .variant = FOLD_MAX},
     {"Softmax", run_softmax, .required = 1, .attributes = "axis"},
     {0},
 };

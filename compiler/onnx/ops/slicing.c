@@ -122,18 +122,22 @@ static const tensor *pad_axis(importer *im, const tensor *t, size_t axis, int64_
     t = tensor_narrow(im, t, axis, (size_t)cropped, (size_t)length);
     before += cropped;
     shape s = t->shape;
-    if (mode == PAD_CONSTANT) {
-        s.axes[axis] = 1;
-        const tensor *parts[] = {t, tensor_broadcast(im, fill, &s)};
-        t = tensor_concat(im, parts, 2, (int64_t)axis);
+    s.axes[axis] = (size_t)(before + length + (after > 0) * after);
+    if (checked_count(im, &s) == 0) {
+        return tensor_view(im, t, &s, 0, (const int64_t[SHAPE_MAX_RANK]){0});
     }
-    size_t count =
-        checked_count(im, &(shape){1, {(size_t)(before + length + (after > 0) * after)}});
-    int64_t *positions = importer_allocate(im, count, sizeof *positions);
-    for (size_t i = 0; positions != NULL && i < count; i++) {
-        positions[i] = pad_source(mode, (int64_t)i - before, length);
+    if (length == 0 && mode != PAD_CONSTANT) {
+        REJECT(im, "its axis %zu is empty, so there is nothing to pad it with", axis);
     }
-    return tensor_take(im, t, axis, positions, count);
+    size_t count = s.axes[axis];
+    s.axes[axis] = 1;
+    fill = mode == PAD_CONSTANT ? tensor_broadcast(im, fill, &s) : NULL;
+    tensor_slice *slices = importer_allocate(im, count, sizeof *slices);
+    for (size_t i = 0; slices != NULL && i < count; i++) {
+        int64_t position = pad_source(mode, (int64_t)i - before, length);
+        slices[i] = position < length ? (tensor_slice){t, position} : (tensor_slice){fill, 0};
+    }
+    return tensor_weave(im, slices, count, axis);
 }
 
 static void run_pad(const call *c)
