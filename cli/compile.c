@@ -4,8 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/command/progress_bar.h"
 #include "cli/commands.h"
 #include "cli/explain.h"
+#include "cli/network_option.h"
 #include "cli/plan_summary.h"
 #include "cli/range_options.h"
 #include "compiler/accuracy/verdict.h"
@@ -72,6 +74,7 @@ static STATUS read_options(compilation *c, const arguments *args, opaf_error *er
     c->explains = option_count(args, "explain") > 0;
     c->tolerance = DEFAULT_TOLERANCE;
     TRY(option_real(args, "tolerance", 0, 1e6, &c->tolerance, error));
+    TRY(network_option_read(args, &c->options.network, error));
     TRY(range_options_read(args, &c->ranges, error));
     c->options.headroom = c->ranges.headroom;
     return OPAF_OK;
@@ -207,7 +210,12 @@ static STATUS compile(compilation *c, const arguments *args, opaf_error *error)
     TRY(output_check_distinct(c->files, c->file_count, error));
     TRY(read_graph(c, operand(args, 0), error));
     TRY(declared_ranges_resolve(&c->ranges, &c->graph, c->options.ranges, error));
-    TRY(lower_within(&c->graph, &c->options, c->tolerance, &c->model, &c->measured, error));
+    c->options.progress = progress_bar_step;
+    opaf_status status =
+        lower_within(&c->graph, &c->options, c->tolerance, &c->model, &c->measured, error);
+    progress_bar_clear();
+    c->options.progress = NULL;
+    TRY(status);
     warn_of_error(c);
 
     const plan *p = &c->model.plan;
@@ -254,11 +262,12 @@ static const command_option options[] = {
     {"plan", 0, "FILE", "Write the plan for the dealer, which holds none.", false},
     {"dim", 0, "NAME=N", "The length of a symbolic axis (default 1).", true},
     {"precision", 0, "N",
-     "Fraction bits of ordinary values, from 8 to 30 (default: 16 or 20, and more if needed).",
+     "Fraction bits of ordinary values, from 8 to 30 (default: 12 to 20, and more if needed).",
      false},
     {"tolerance", 0, "SHARE",
      "Refuse an error above this share of an output's size (default 0.01).", false},
     {"suite", 0, "NAME", "The activations' protocols: fast (default), opaf or sirnn.", false},
+    NETWORK_OPTION,
     {"explain", 0, NULL, "Print each layer's widths, guards, rounds, bytes and share of the time.",
      false},
     {"json", 0, NULL, "Print the summary as JSON.", false},
@@ -272,8 +281,8 @@ const command compile_command = {
         "MODEL.onnx (--samples FILE | --input-range=LOW,HIGH) [OPTIONS] [-o FILE] [--plan FILE]",
     .description =
         "No value can overflow in silence: its range is proved, or else taken from the samples and "
-        "guarded in every query. The "
-        "compiled model stays with party 1. The plan is public: it shows the graph, shapes, "
+        "guarded in every query. The compiled model stays with party 1. The plan is public: it "
+        "shows the graph, shapes, "
         "widths, the declared range and the column names in the samples' header. Accuracy is "
         "proved for a shallow model, and otherwise measured: check it on your own inputs with "
         "`opaf run` before dealing.\n\n"
