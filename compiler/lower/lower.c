@@ -10,7 +10,10 @@
 #include "compiler/lower/write.h"
 
 enum {
-    MOST_BITS_FORGONE = 16 /* Of what the outputs need, before needs are ignored. */
+    MOST_BITS_FORGONE = 16, /* Of what the outputs need, before needs are ignored. */
+    /* Needs take every activation at its steepest. Through more of them in a row, as in a
+     * recurrence, they add up to far more than any input needs. */
+    MOST_DEPTH_FOR_NEEDS = 6
 };
 
 /* A proof flags no query, so it is kept unless it takes this many times the bytes of guards. */
@@ -118,7 +121,9 @@ static STATUS run(attempt *a, opaf_error *error)
 
     TRY(find_needs(a, 0, error));
     forecast *f = &a->forecast;
-    const graph_node *coarse = ranges_find_unmet_need(g, a->formats, &f->missing_bits);
+    const graph_node *coarse = a->settings.depth <= MOST_DEPTH_FOR_NEEDS
+                                   ? ranges_find_unmet_need(g, a->formats, &f->missing_bits)
+                                   : NULL;
     (void)snprintf(f->coarse_node, sizeof f->coarse_node, "%s", coarse ? node_label(coarse) : "");
     for (size_t port = 0; port < g->output_count; port++) {
         f->overstated_bits[port] = a->formats[g->outputs[port].node].overstated_bits;

@@ -49,30 +49,36 @@ static bool is_activation(graph_op op)
            op == GRAPH_SOFTMAX;
 }
 
-/* The finer precision about doubles the arithmetic. A narrow graph spends its time on rounds
- * anyway, and a deep one adds up more roundings, so only a wide and shallow one goes without. */
-static STATUS default_precision(const graph *g, bool is_calibrated, int *out, opaf_error *error)
+static STATUS measure(const graph *g, size_t *work, size_t *depth, opaf_error *error)
 {
     uint32_t *depths = calloc(g->node_count, sizeof *depths);
     if (!depths) {
         return FAIL_MEMORY(error);
     }
-    size_t work = 0, deepest = 1;
+    *work = 0;
+    *depth = 1;
     for (size_t id = 0; id < g->node_count; id++) {
         const graph_node *n = &g->nodes[id];
         for (size_t k = 0; k < graph_arity(n->op); k++) {
             depths[id] = depths[n->in[k]] > depths[id] ? depths[n->in[k]] : depths[id];
         }
         depths[id] += is_activation(n->op);
-        deepest = depths[id] > deepest ? depths[id] : deepest;
+        *depth = depths[id] > *depth ? depths[id] : *depth;
         size_t terms = product_terms(n) > 1 ? product_terms(n) : 0;
-        work += is_activation(n->op) ? n->count : n->count * terms / PRODUCTS_PER_ACTIVATION;
+        *work += is_activation(n->op) ? n->count : n->count * terms / PRODUCTS_PER_ACTIVATION;
     }
     free(depths);
-    bool is_wide = work >= WIDE_LAYER * deepest && work >= WIDE_GRAPH;
-    *out = is_wide && deepest <= SHALLOW_DEPTH ? QUICK_PRECISION : FINE_PRECISION;
-    *out = *out == QUICK_PRECISION && is_calibrated && work >= HUGE_GRAPH ? LEAN_PRECISION : *out;
     return OPAF_OK;
+}
+
+/* The finer precision about doubles the arithmetic. A narrow graph spends its time on rounds
+ * anyway, and a deep one adds up more roundings, so only a wide and shallow one goes without. */
+static int default_precision(size_t work, size_t depth, bool is_calibrated)
+{
+    if (work < WIDE_LAYER * depth || work < WIDE_GRAPH || depth > SHALLOW_DEPTH) {
+        return FINE_PRECISION;
+    }
+    return is_calibrated && work >= HUGE_GRAPH ? LEAN_PRECISION : QUICK_PRECISION;
 }
 
 opaf_status settings_choose(const graph *g, const lower_options *options, lower_settings *out,
@@ -89,11 +95,13 @@ opaf_status settings_choose(const graph *g, const lower_options *options, lower_
                     options->suite);
     }
     TRY(check_ranges(g, options->ranges, error));
+    size_t work = 0;
+    TRY(measure(g, &work, &out->depth, error));
     if (options->precision == 0) {
         out->least_precision = QUICK_PRECISION;
         out->precision = FINE_PRECISION; /* The paper's protocols are several units off. */
         if (!out->suite->build) {
-            TRY(default_precision(g, options->headroom > 0, &out->precision, error));
+            out->precision = default_precision(work, out->depth, options->headroom > 0);
         }
         out->least_precision = smaller_int(out->least_precision, out->precision);
     }
