@@ -27,7 +27,21 @@ conv_sizes conv_measure(const conv_shape *c, size_t limit)
     s.input = times(times(in_channels, s.in_positions, limit), c->images, limit);
     s.output = times(times(out_channels, s.out_positions, limit), c->images, limit);
     s.weights = times(times(out_channels, s.taps, limit), c->in_channels, limit);
+    /* If the three sizes are within the limit, this product cannot overflow. */
+    size_t positions = c->is_transposed ? s.in_positions : s.out_positions;
+    is_sound &= s.weights * (c->images * positions) <= (uint64_t)1 << CONV_MAX_WORK_BITS;
     return is_sound && s.input > 0 && s.output > 0 && s.weights > 0 ? s : (conv_sizes){0};
+}
+
+conv_shape conv_of_matrices(size_t left, size_t right, size_t rows, size_t inner, size_t columns)
+{
+    conv_axis single = {1, 1, .taps = 1, .stride = 1, .dilation = 1}, along = single;
+    along.input = along.output = columns;
+    return (conv_shape){.images = left == 1 ? right : 1,
+                        .groups = left == right ? left : 1,
+                        .in_channels = inner,
+                        .out_channels = right == 1 ? left * rows : rows,
+                        .axes = {single, single, along}};
 }
 
 bool conv_source(const conv_shape *c, size_t output, size_t tap, size_t *input)

@@ -7,7 +7,9 @@
 #include "base/ring.h"
 
 enum {
-    CONV_AXES = 3
+    CONV_AXES = 3,
+    /* Up to 2^39 multiply-adds, as in the largest product of matrices that nodes can hold. */
+    CONV_MAX_WORK_BITS = 39
 };
 
 /* Tap k joins output p to input p * stride + k * dilation - padding. In a transposed convolution
@@ -33,8 +35,13 @@ typedef struct {
     size_t input, weights, output;
 } conv_sizes;
 
-/* All zeros if a field is out of range, or a size passes `limit`, which is at most 2^31. */
+/* All zeros if a field is out of range, the work is too much, or a size passes `limit`, which is at
+ * most 2^31. */
 conv_sizes conv_measure(const conv_shape *c, size_t limit);
+
+/* Products of `left` matrices of weights (rows x inner) by `right` inputs (inner x columns). The
+ * two numbers are equal, or one is 1. */
+conv_shape conv_of_matrices(size_t left, size_t right, size_t rows, size_t inner, size_t columns);
 
 /* The input position that tap `tap` brings to `output` on one axis. False if there is none. */
 static inline bool conv_axis_source(const conv_axis *a, bool is_transposed, size_t output,

@@ -75,19 +75,10 @@ wire wire_view(builder *b, wire x, const view *v)
 wire wire_repeat(builder *b, wire x, size_t times)
 {
     size_t count = wire_count(b, x);
-    if (count == 1 || times > CIRCUIT_MAX_COUNT / count) { /* The builder refuses the second. */
+    if (times == 0 || times > CIRCUIT_MAX_COUNT / count) { /* The builder says what is wrong. */
         return gather(b, x, &(gather_stretch){0, 0, times}, 1, times * count);
     }
-    gather_stretch *stretches = calloc(times + 1, sizeof *stretches);
-    if (!stretches) {
-        return builder_fail(b, OPAF_ERROR_MEMORY, "out of memory");
-    }
-    for (size_t i = 0; i < times; i++) {
-        stretches[i] = (gather_stretch){0, 1, count};
-    }
-    wire result = gather(b, x, stretches, times, times * count);
-    free(stretches);
-    return result;
+    return wire_view(b, x, &(view){.rank = 2, .axes = {{times, 0}, {count, 1}}});
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): the depth is the logarithm of the number of parts. */

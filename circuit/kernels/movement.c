@@ -4,6 +4,52 @@
 #include "circuit/kernels/kernels.h"
 #include "circuit/view.h"
 
+/* An axis of a copy. Its strides count words, and wrap around where they are negative. */
+typedef struct {
+    size_t length, from, to;
+} copy_axis;
+
+enum {
+    CACHE_LINE_WORDS = 8,
+    /* A copy that cuts across rows takes so many at a time, so that they stay cached. */
+    BAND_ROWS = 32
+};
+
+ALWAYS_INLINE void copy_lines(uint64_t *restrict out, const uint64_t *restrict x, copy_axis outer,
+                              copy_axis inner)
+{
+    for (size_t i = 0; i < outer.length; i++) {
+        const uint64_t *line = x + (ptrdiff_t)(i * outer.from);
+        for (size_t j = 0; j < inner.length; j++) {
+            out[i * outer.to + j * inner.to] = line[(ptrdiff_t)(j * inner.from)];
+        }
+    }
+}
+
+static void copy_bands(uint64_t *out, const uint64_t *x, copy_axis outer, copy_axis inner)
+{
+    for (size_t first = 0; first < inner.length; first += BAND_ROWS) {
+        copy_axis band = {smaller(BAND_ROWS, inner.length - first), inner.from, inner.to};
+        copy_lines(out + first * inner.to, x + (ptrdiff_t)(first * inner.from), outer, band);
+    }
+}
+
+/* `last` is contiguous in `out`. The common strides get loops of their own, which vectorise. */
+static void copy_plane(uint64_t *out, const uint64_t *x, copy_axis other, copy_axis last)
+{
+    if (last.length < CACHE_LINE_WORDS && last.length < other.length) {
+        copy_bands(out, x, last, other);
+    } else if (last.from == 0) {
+        copy_lines(out, x, other, (copy_axis){last.length, 0, 1});
+    } else if (last.from == 1) {
+        copy_lines(out, x, other, (copy_axis){last.length, 1, 1});
+    } else if (last.from == 2) {
+        copy_lines(out, x, other, (copy_axis){last.length, 2, 1});
+    } else {
+        copy_bands(out, x, other, last);
+    }
+}
+
 void KERNEL(gather)(const step *s, const frame *f)
 {
     uint64_t *restrict out = vector_at(f, s->out);
@@ -14,6 +60,9 @@ void KERNEL(gather)(const step *s, const frame *f)
         gather_stretch stretch = ((const gather_stretch *)table->words)[at];
         if (stretch.step == 1) {
             memcpy(out, x + stretch.start * stride, stretch.length * stride * sizeof *out);
+        } else if (stride == 1 && stretch.length > BAND_ROWS) {
+            copy_plane(out, x + stretch.start, (copy_axis){1, 0, 0},
+                       (copy_axis){stretch.length, stretch.step, 1});
         } else {
             for (size_t i = 0; i < stretch.length; i++) {
                 wide_store(out, stride, i, wide_load(x, stride, stretch.start + i * stretch.step));
@@ -23,20 +72,53 @@ void KERNEL(gather)(const step *s, const frame *f)
     }
 }
 
+/* The view's axes, last first, after one for the two words of a wide element. Returns their number,
+ * which is at least 2. */
+static size_t find_copy_axes(const view *v, size_t stride, copy_axis *axes)
+{
+    size_t rank = 0, words = stride;
+    if (stride > 1) {
+        axes[rank++] = (copy_axis){stride, 1, 1};
+    }
+    for (size_t i = v->rank; i-- > 0; words *= v->axes[i].length) {
+        copy_axis a = {v->axes[i].length, (size_t)v->axes[i].stride * stride, words};
+        if (rank == 1 && a.from == axes[0].length * axes[0].from) {
+            axes[0].length *= a.length;
+        } else {
+            axes[rank++] = a;
+        }
+    }
+    axes[rank] = (copy_axis){1, 0, 0};
+    /* In a transpose, the plane that is copied holds the contiguous axis of each side. */
+    for (size_t i = 2; i < rank && axes[0].from >= CACHE_LINE_WORDS; i++) {
+        if (axes[i].from == 1) {
+            copy_axis second = axes[1];
+            axes[1] = axes[i];
+            axes[i] = second;
+        }
+    }
+    return rank > 1 ? rank : 2;
+}
+
 void KERNEL(view)(const step *s, const frame *f)
 {
-    uint64_t *restrict out = vector_at(f, s->out);
-    const uint64_t *restrict x = vector_at(f, s->in[0]);
     const circuit_table *table = &f->tables[s->parameter[0]];
     view v = {0};
     memcpy(&v, table->words, table->count * sizeof *table->words);
-    view_axis last = v.axes[v.rank - 1];
-    size_t stride = vector_stride(s->out);
-    for (size_t row = 0; row < s->out.count; row += last.length) {
-        size_t first = view_source(&v, row);
-        for (size_t i = 0; i < last.length; i++) {
-            wide_store(out, stride, row + i,
-                       wide_load(x, stride, first + i * (uint64_t)last.stride));
+    copy_axis axes[VIEW_MAX_RANK + 2];
+    size_t stride = vector_stride(s->out), rank = find_copy_axes(&v, stride, axes);
+    size_t at[LENGTH(axes)] = {0}, from = v.first * stride, to = 0;
+    for (size_t i = 0; i < rank;) {
+        copy_plane(vector_at(f, s->out) + to, vector_at(f, s->in[0]) + from, axes[1], axes[0]);
+        for (i = 2; i < rank; i++) {
+            from += axes[i].from;
+            to += axes[i].to;
+            if (++at[i] < axes[i].length) {
+                break;
+            }
+            from -= at[i] * axes[i].from;
+            to -= at[i] * axes[i].to;
+            at[i] = 0;
         }
     }
 }
@@ -44,12 +126,19 @@ void KERNEL(view)(const step *s, const frame *f)
 void KERNEL(concat)(const step *s, const frame *f)
 {
     uint64_t *out = vector_at(f, s->out);
-    size_t rows = s->parameter[0] + 1;
-    for (size_t row = 0; row < rows; row++) {
+    size_t rows = s->parameter[0] + 1, stride = vector_stride(s->out);
+    for (size_t i = 0; rows == 1 && i < NODE_OPERANDS && s->in[i].count > 0; i++) {
+        memcpy(out, vector_at(f, s->in[i]), s->in[i].count * stride * sizeof *out);
+        out += s->in[i].count * stride;
+    }
+    for (size_t first = 0; rows > 1 && first < rows; first += BAND_ROWS) {
+        size_t row_words = s->out.count / rows * stride, at = first * row_words;
         for (size_t i = 0; i < NODE_OPERANDS && s->in[i].count > 0; i++) {
-            size_t words = s->in[i].count / rows * vector_stride(s->out);
-            memcpy(out, vector_at(f, s->in[i]) + row * words, words * sizeof *out);
-            out += words;
+            size_t words = s->in[i].count / rows * stride;
+            copy_plane(out + at, vector_at(f, s->in[i]) + first * words,
+                       (copy_axis){smaller(BAND_ROWS, rows - first), words, row_words},
+                       (copy_axis){words, 1, 1});
+            at += words;
         }
     }
 }

@@ -2,6 +2,11 @@
 
 #include "protocols/shares/shares.h"
 
+enum {
+    NARROW_MIN_SIDE = 16,
+    NARROW_MIN_TRANSPOSED_SIDE = 64
+};
+
 static wire multiply(builder *b, wire x, wire y, matrix_shape s)
 {
     return wire_matmul(b, x, y, s.rows, s.inner, s.columns);
@@ -16,6 +21,45 @@ static wire weigh(builder *b, wire x, wire w, bool weights_first, matrix_shape s
     return multiply(b, x, w, s);
 }
 
+/* Each of the (rows x columns) matrices in x. */
+static wire transposed(builder *b, wire x, size_t rows, size_t columns)
+{
+    view v = {.rank = 3,
+              .axes = {{wire_count(b, x) / (rows * columns), (int64_t)(rows * columns)},
+                       {columns, 1},
+                       {rows, (int64_t)columns}}};
+    return wire_view(b, x, &v);
+}
+
+/* W x as a convolution with one tap, whose kernel can use that the weights are narrow. */
+static wire convolve_matrices(builder *b, wire w, wire x, matrix_shape s)
+{
+    size_t of_w = wire_count(b, w) / (s.rows * s.inner);
+    size_t of_x = wire_count(b, x) / (s.inner * s.columns);
+    conv_shape c = conv_of_matrices(of_w, of_x, s.rows, s.inner, s.columns);
+    return wire_conv(b, x, w, &c);
+}
+
+/* Party 1's product. Narrow weights save a quarter of the work in the wider rings, which pays for
+ * the transposes of x W = (W' x')' only if each element is used often. */
+static wire weigh_plain(builder *b, wire x, hidden_weights w, bool weights_first, matrix_shape s)
+{
+    unsigned bits = wire_bits(b, x);
+    size_t least = weights_first ? NARROW_MIN_SIDE : NARROW_MIN_TRANSPOSED_SIDE;
+    if (w.signed_bits == 0 || w.signed_bits > 32 || bits <= 48 || bits > 64 ||
+        smaller(s.rows, smaller(s.inner, s.columns)) < least || builder_failed(b)) {
+        return weigh(b, x, w.plain, weights_first, s);
+    }
+    wire narrow = wire_field(b, w.signed_bits, w.plain, 0);
+    if (weights_first) {
+        return convolve_matrices(b, narrow, x, s);
+    }
+    wire left = transposed(b, narrow, s.inner, s.columns);
+    wire right = transposed(b, x, s.rows, s.inner);
+    wire product = convolve_matrices(b, left, right, (matrix_shape){s.columns, s.inner, s.rows});
+    return transposed(b, product, s.columns, s.rows);
+}
+
 /* With party 2's mask r and the weights' mask A: x W = (x - r) W + r (W - A) + r A. Party 1 knows
  * the first product, party 2 the second and the dealer the third. */
 wire matrix_by_weights(builder *b, wire x, hidden_weights w, bool weights_first, matrix_shape s)
@@ -23,7 +67,7 @@ wire matrix_by_weights(builder *b, wire x, hidden_weights w, bool weights_first,
     block_begin(b, "weight matrix", wire_count(b, x));
     wire r = wire_random(b, PARTY_2, wire_bits(b, x), wire_count(b, x));
     wire x_less_r = shares_add(b, x, wire_send(b, PARTY_2, shares_sub(b, x, r)));
-    wire own = wire_by_party(b, weigh(b, x_less_r, w.plain, weights_first, s),
+    wire own = wire_by_party(b, weigh_plain(b, x_less_r, w, weights_first, s),
                              weigh(b, r, w.masked, weights_first, s));
     correlation_begin(b, "matrix mask product", wire_count(b, own));
     wire dealt = block_end(b, shares_deal(b, weigh(b, r, w.mask, weights_first, s)));

@@ -5,6 +5,7 @@
 #include "compiler/graph/builder.h"
 #include "compiler/lower/lower.h"
 #include "protocols/function.h"
+#include "tests/support/conv_subject.h"
 #include "tests/support/guarded_model.h"
 #include "tests/support/test.h"
 
@@ -119,13 +120,16 @@ static subject function_subject(function_request r, size_t width)
 
 size_t subject_count(void)
 {
-    return LENGTH(functions) + 2 + (test_is_slow() ? LENGTH(slow_functions) + 1 : 0);
+    return LENGTH(functions) + 3 + (test_is_slow() ? LENGTH(slow_functions) + 1 : 0);
 }
 
 subject subject_create(size_t index, size_t width)
 {
     if (index + 1 == subject_count()) {
         return guarded_subject(width);
+    }
+    if (index + 2 == subject_count()) {
+        return conv_subject();
     }
     if (index <= LENGTH(functions)) {
         return index < LENGTH(functions) ? function_subject(functions[index], width)

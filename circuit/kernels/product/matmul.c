@@ -44,23 +44,14 @@ static void combine_rows(uint64_t *restrict out, const uint64_t *x, const uint64
 static void multiply_blocked(const step *s, const frame *f)
 {
     size_t rows = s->parameter[0], inner = s->parameter[1], columns = s->parameter[2];
-    size_t products = s->out.count / (rows * columns);
-    conv_axis single = {1, 1, .taps = 1, .stride = 1, .dilation = 1}, along = single;
-    along.input = along.output = columns;
-    convolution c = {.shape = {1, 1, inner, rows, .axes = {single, single, along}},
+    size_t left = s->in[0].count / (rows * inner), right = s->in[1].count / (inner * columns);
+    convolution c = {.shape = conv_of_matrices(left, right, rows, inner, columns),
+                     .sizes = {columns, columns, 1, s->in[1].count, s->in[0].count, s->out.count},
                      .x = vector_at(f, s->in[1]),
                      .weights = vector_at(f, s->in[0]),
                      .out = vector_at(f, s->out),
                      .bits = s->out.bits,
                      .weight_bits = s->out.bits};
-    if (s->in[1].count == inner * columns) {
-        c.shape.out_channels *= s->in[0].count / (rows * inner);
-    } else if (s->in[0].count == rows * inner) {
-        c.shape.images = products;
-    } else {
-        c.shape.groups = products;
-    }
-    c.sizes = (conv_sizes){columns, columns, 1, s->in[1].count, s->in[0].count, s->out.count};
     KERNEL(convolve_blocked)(&c, f);
 }
 

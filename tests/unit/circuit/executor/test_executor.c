@@ -1,95 +1,19 @@
-/* Waves: backends and threads agree to the byte, short tiles stay in bounds, and per-batch values
- * travel once a batch. */
+/* Waves: backends and threads agree to the byte, short tiles stay in bounds, per-batch values
+ * travel once a batch, and masks are the streams that docs/formats.md describes. */
 #include <stdlib.h>
 #include <string.h>
 
-#include "circuit/executor/executor.h"
-#include "dealer/dealer.h"
+#include <openssl/evp.h>
+
 #include "protocols/function.h"
 #include "protocols/shares/shares.h"
 #include "tests/support/backends.h"
-#include "tests/support/test.h"
-
-typedef struct {
-    circuit_cost cost;
-    dealer *dealer;
-    executor *parties[2];
-    uint8_t *material[2];
-    test_random random;
-    uint64_t transcript; /* A hash of all material and messages. */
-    size_t sent[2];
-} pair;
-
-static const uint8_t batch_seed[SEED_BYTES] = {7};
-
-static pair pair_create(const circuit *c, size_t tiles, unsigned threads)
-{
-    pair p = {.random = {1}};
-    opaf_error error;
-    assert_ok(circuit_measure(c, &p.cost, &error), error);
-    assert_ok(dealer_create(c, batch_seed, &p.dealer, &error), error);
-    for (size_t i = 0; i < 2; i++) {
-        assert_ok(executor_create(c, (role)(i + 1), threads, &p.parties[i], &error), error);
-        p.material[i] = malloc(tiles * p.cost.material_bytes[i]);
-        assert_non_null(p.material[i]);
-    }
-    return p;
-}
-
-static void pair_free(pair *p)
-{
-    for (size_t i = 0; i < 2; i++) {
-        executor_free(p->parties[i]);
-        free(p->material[i]);
-    }
-    dealer_free(p->dealer);
-    circuit_cost_free(&p->cost);
-}
-
-static void record(pair *p, const uint8_t *bytes, size_t size)
-{
-    for (size_t i = 0; i < size; i++) {
-        p->transcript = (p->transcript ^ bytes[i]) * UINT64_C(0x100000001b3);
-    }
-}
-
-static void pair_run(pair *p, wave waves[2])
-{
-    opaf_error error;
-    for (size_t tile = 0; tile < waves[0].tiles; tile++) {
-        tile_seeds seeds;
-        for (size_t i = 0; i < sizeof seeds; i++) {
-            ((uint8_t *)&seeds)[i] = (uint8_t)test_random_word(&p->random);
-        }
-        uint8_t *const material[2] = {p->material[0] + tile * p->cost.material_bytes[0],
-                                      p->material[1] + tile * p->cost.material_bytes[1]};
-        assert_ok(dealer_deal(p->dealer, &seeds, material, &error), error);
-    }
-    for (size_t i = 0; i < 2; i++) {
-        record(p, p->material[i], waves[i].tiles * p->cost.material_bytes[i]);
-        waves[i].material = p->material[i];
-        p->sent[i] = 0;
-        assert_ok(executor_begin(p->parties[i], &waves[i], &error), error);
-    }
-    for (exchange x[2]; executor_advance(p->parties[0], &x[0]);) {
-        assert_true(executor_advance(p->parties[1], &x[1]));
-        for (size_t i = 0; i < 2; i++) {
-            assert_int_equal(x[i].out_size, x[1 - i].in_size);
-            memcpy(x[1 - i].in, x[i].out, x[i].out_size);
-            record(p, x[i].out, x[i].out_size);
-            p->sent[i] += x[i].out_size;
-        }
-    }
-    assert_false(executor_advance(p->parties[1], &(exchange){0}));
-    for (size_t i = 0; i < 2; i++) {
-        assert_ok(executor_end(p->parties[i], &error), error);
-        executor_wipe(p->parties[i]);
-    }
-}
+#include "tests/support/pair.h"
 
 typedef struct {
     plan plan;
-    uint64_t transcript;
+    transcript first;
+    bool has_first;
 } comparison;
 
 /* Evaluates in place, in arrays that end where the short last tile does. */
@@ -112,13 +36,15 @@ static void compare_transcripts(void *context)
                               .missing = missing,
                               .new_batch = true};
         }
+        pair_deal(&p, tiles);
         pair_run(&p, waves);
         for (size_t i = 0; i < 2; i++) {
-            record(&p, (const uint8_t *)waves[i].outputs[0], count * sizeof(uint64_t));
+            transcript_add(&p.transcript.outputs[i], waves[i].outputs[0], count * sizeof(uint64_t));
             free(waves[i].outputs[0]);
         }
-        c->transcript = c->transcript ? c->transcript : p.transcript;
-        assert_int_equal(p.transcript, c->transcript);
+        c->first = c->has_first ? c->first : p.transcript;
+        c->has_first = true;
+        assert_memory_equal(&p.transcript, &c->first, sizeof c->first);
         pair_free(&p);
     }
 }
@@ -161,8 +87,9 @@ static void per_batch_values_travel_once(void **state)
         uint64_t outputs[4] = {0};
         bool fresh = turn != 1;
         wave waves[2] = {
-            {.tiles = 2, .new_batch = fresh, .batch_seed = batch_seed, .weights = secret},
+            {.tiles = 2, .new_batch = fresh, .batch_seed = pair_batch_seed, .weights = secret},
             {.tiles = 2, .new_batch = fresh, .inputs = {inputs}, .outputs = {outputs}}};
+        pair_deal(&p, 2);
         pair_run(&p, waves);
         assert_memory_equal(outputs, ((uint64_t[]){101, 202, 103, 204}), sizeof outputs);
         assert_int_equal(p.sent[0], fresh ? sizeof secret : 0);
@@ -174,11 +101,90 @@ static void per_batch_values_travel_once(void **state)
     circuit_free(&c);
 }
 
+enum {
+    STREAM_TILES = 2,
+    STREAM_COUNT = 3001 /* Several strips. */
+};
+
+/* Against OpenSSL's AES of the words (i + salt[0], number + salt[1]). */
+static void check_stream(const uint64_t *values, unsigned bits, const uint8_t *seed, wire number,
+                         const uint64_t salt[2])
+{
+    static uint64_t blocks[STREAM_COUNT][2];
+    for (size_t i = 0; i < STREAM_COUNT; i++) {
+        blocks[i][0] = i + salt[0];
+        blocks[i][1] = number + salt[1];
+    }
+    uint8_t *bytes = (uint8_t *)blocks;
+    EVP_CIPHER_CTX *cipher = EVP_CIPHER_CTX_new();
+    assert_true(EVP_EncryptInit_ex(cipher, EVP_aes_128_ecb(), NULL, seed, NULL));
+    assert_true(EVP_EncryptUpdate(cipher, bytes, &(int){0}, bytes, sizeof blocks));
+    EVP_CIPHER_CTX_free(cipher);
+    size_t size = bits > 32 ? 8 : bits > 16 ? 4 : bits > 8 ? 2 : 1;
+    for (size_t i = 0; i < STREAM_COUNT; i++) {
+        uint64_t expected = 0;
+        memcpy(&expected, bytes + i * size, size);
+        assert_int_equal(values[i], expected & ring_mask(bits));
+    }
+}
+
+/* Party 1 outputs its mask, the batch's, and party 2's as the dealer drew it. */
+static void check_masks(const circuit *c)
+{
+    static uint64_t masks[3][STREAM_TILES * STREAM_COUNT];
+    const uint64_t no_salt[2] = {0};
+    unsigned bits = c->nodes[1].bits;
+    pair p = pair_create(c, STREAM_TILES, 1);
+    pair_deal(&p, STREAM_TILES);
+    pair_run(&p, (wave[]){{.tiles = STREAM_TILES,
+                           .outputs = {masks[0], masks[1], masks[2]},
+                           .new_batch = true,
+                           .batch_seed = pair_batch_seed},
+                          {.tiles = STREAM_TILES, .new_batch = true}});
+    for (size_t tile = 0, at = 0; tile < STREAM_TILES; tile++, at += STREAM_COUNT) {
+        const uint8_t *first = p.material[0] + tile * p.cost.material_bytes[0];
+        const uint8_t *second = p.material[1] + tile * p.cost.material_bytes[1];
+        uint64_t salt[2];
+        memcpy(salt, first + MATERIAL_COMMON_KEY, sizeof salt);
+        check_stream(masks[0] + at, bits, first + MATERIAL_SEED, 1, c->is_legacy ? no_salt : salt);
+        check_stream(masks[1] + at, bits, pair_batch_seed, 2, no_salt);
+        check_stream(masks[2] + at, bits, second + MATERIAL_SEED, 3, c->is_legacy ? no_salt : salt);
+    }
+    pair_free(&p);
+}
+
+static void check_masks_of_every_size(void *context)
+{
+    (void)context;
+    const unsigned widths[] = {7, 16, 29, 47, 64};
+    for (size_t i = 0; i < LENGTH(widths); i++) {
+        builder *b = NULL;
+        circuit c;
+        opaf_error error;
+        assert_ok(builder_create(&b, &error), error);
+        wire_output(b, wire_random(b, PARTY_1, widths[i], STREAM_COUNT));
+        wire_output(b, wire_batch_random(b, widths[i], STREAM_COUNT));
+        wire_output(b, wire_deliver(b, PARTY_1, wire_random(b, PARTY_2, widths[i], STREAM_COUNT)));
+        assert_ok(builder_finish(b, &c, &error), error);
+        check_masks(&c);
+        c.is_legacy = true;
+        check_masks(&c);
+        circuit_free(&c);
+    }
+}
+
+static void each_tile_salts_its_counters(void **state)
+{
+    (void)state;
+    for_each_backend(check_masks_of_every_size, NULL);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(backends_and_threads_give_the_same_bytes),
         cmocka_unit_test(per_batch_values_travel_once),
+        cmocka_unit_test(each_tile_salts_its_counters),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
