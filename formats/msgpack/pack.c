@@ -54,10 +54,15 @@ void pack_text(buffer *out, const char *text)
     buffer_append(out, text, length);
 }
 
-void pack_bytes(buffer *out, const void *bytes, size_t size)
+void pack_bytes_head(buffer *out, size_t size)
 {
     msgpack_packer packer = packer_for(out, size);
     msgpack_pack_bin(&packer, size);
+}
+
+void pack_bytes(buffer *out, const void *bytes, size_t size)
+{
+    pack_bytes_head(out, size);
     buffer_append(out, bytes, size);
 }
 

@@ -24,6 +24,8 @@ void pack_uint(buffer *out, uint64_t value);
 void pack_real(buffer *out, double value);
 void pack_text(buffer *out, const char *text);
 void pack_bytes(buffer *out, const void *bytes, size_t size);
+/* The same without the bytes, which the caller adds. */
+void pack_bytes_head(buffer *out, size_t size);
 /* A key of a map, and then its value. An array's items follow. */
 void pack_uint_field(buffer *out, const char *key, uint64_t value);
 void pack_real_field(buffer *out, const char *key, double value);

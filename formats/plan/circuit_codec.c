@@ -3,11 +3,16 @@
 #include <stdlib.h>
 
 #include "circuit/rules.h"
+#include "formats/plan/numbers.h"
 
 enum {
-    SHORTEST_NODE_BYTES = 5,
+    FEWEST_NODE_NUMBERS = 5,
     BLOCK_FIELDS = 5
 };
+
+_Static_assert((FEWEST_NODE_NUMBERS + NODE_OPERANDS + NODE_PARAMETERS) *
+                       (uint64_t)CIRCUIT_MAX_NODES <= NUMBERS_MAX_COUNT,
+               "a plan must hold any circuit's nodes");
 
 /* Small negative words, such as a gather's steps, become small numbers. */
 static uint64_t zigzag(uint64_t word)
@@ -20,9 +25,9 @@ static uint64_t unzigzag(uint64_t number)
     return number >> 1 ^ -(number & 1);
 }
 
-static void write_nodes(const circuit *c, buffer *out)
+static void write_nodes(const circuit *c, number_writer *out)
 {
-    buffer_append_varint(out, c->node_count - 1);
+    numbers_put(out, c->node_count - 1);
     for (size_t i = 1; i < c->node_count; i++) {
         const node *n = &c->nodes[i];
         size_t operands = 0, parameters = NODE_PARAMETERS;
@@ -34,36 +39,47 @@ static void write_nodes(const circuit *c, buffer *out)
         }
         const uint64_t head[] = {n->op, n->bits, n->count, n->block, operands << 4 | parameters};
         for (size_t j = 0; j < LENGTH(head); j++) {
-            buffer_append_varint(out, head[j]);
+            numbers_put(out, head[j]);
         }
         for (size_t j = 0; j < operands; j++) {
-            buffer_append_varint(out, i - n->in[j]);
+            numbers_put(out, i - n->in[j]);
         }
         for (size_t j = 0; j < parameters; j++) {
-            buffer_append_varint(out, n->parameter[j]);
+            numbers_put(out, n->parameter[j]);
         }
     }
 }
 
-static void write_tables(const circuit *c, buffer *out)
+static void write_tables(const circuit *c, number_writer *out)
 {
-    buffer_append_varint(out, c->table_count);
+    numbers_put(out, c->table_count);
     for (size_t i = 0; i < c->table_count; i++) {
-        buffer_append_varint(out, c->tables[i].count);
+        numbers_put(out, c->tables[i].count);
         for (size_t j = 0; j < c->tables[i].count; j++) {
-            buffer_append_varint(out, zigzag(c->tables[i].words[j]));
+            numbers_put(out, zigzag(c->tables[i].words[j]));
         }
     }
 }
 
 static void pack_written(const circuit *c, const char *key,
-                         void (*write)(const circuit *, buffer *), buffer *out)
+                         void (*write)(const circuit *, number_writer *), buffer *out)
 {
     buffer bytes = {0};
-    write(c, &bytes);
+    number_writer numbers = {.out = &bytes, .has_repeats = !c->is_legacy};
+    write(c, &numbers);
+    numbers_flush(&numbers);
     pack_bytes_field(out, key, bytes.data, bytes.size);
     out->failed |= bytes.failed;
     buffer_free(&bytes);
+}
+
+bool circuit_is_packable(const circuit *c)
+{
+    size_t numbers = 1;
+    for (size_t i = 0; i < c->table_count; i++) {
+        numbers += 1 + c->tables[i].count;
+    }
+    return numbers <= NUMBERS_MAX_COUNT;
 }
 
 void circuit_pack(const circuit *c, buffer *out)
@@ -86,23 +102,15 @@ void circuit_pack(const circuit *c, buffer *out)
     }
 }
 
-/* Fails the cursor, and returns 0, for a number above `max`. */
-static uint64_t bounded(cursor *in, uint64_t max)
+/* Fails the reader, and returns 0, for a number above `max`. */
+static uint64_t bounded(number_reader *in, uint64_t max)
 {
-    uint64_t value = cursor_varint(in);
+    uint64_t value = numbers_next(in);
     in->failed |= value > max;
     return in->failed ? 0 : value;
 }
 
-static opaf_status finish(const cursor *in, const char *what, opaf_error *error)
-{
-    if (in->failed || in->left > 0) {
-        return FAIL(error, OPAF_ERROR_DATA, "the circuit's %s are malformed", what);
-    }
-    return OPAF_OK;
-}
-
-static void read_node(cursor *in, size_t index, node *n)
+static void read_node(number_reader *in, size_t index, node *n)
 {
     n->op = (uint8_t)bounded(in, UINT8_MAX);
     n->bits = (uint8_t)bounded(in, CIRCUIT_MAX_BITS);
@@ -114,46 +122,62 @@ static void read_node(cursor *in, size_t index, node *n)
         n->in[j] = (wire)(index - bounded(in, index - 1));
     }
     for (size_t j = 0; j < lengths % 16 && !in->failed; j++) {
-        n->parameter[j] = cursor_varint(in);
+        n->parameter[j] = numbers_next(in);
     }
 }
 
-static opaf_status read_nodes(cursor in, circuit *c, opaf_error *error)
+static opaf_status read_nodes(number_reader *in, circuit *c, opaf_error *error)
 {
-    size_t most = in.left / SHORTEST_NODE_BYTES;
-    c->node_count = 1 + bounded(&in, most < CIRCUIT_MAX_NODES ? most : CIRCUIT_MAX_NODES - 1);
+    size_t most = in->left / FEWEST_NODE_NUMBERS;
+    c->node_count = 1 + bounded(in, most < CIRCUIT_MAX_NODES ? most : CIRCUIT_MAX_NODES - 1);
     c->nodes = calloc(c->node_count, sizeof *c->nodes);
     if (!c->nodes) {
         return FAIL_MEMORY(error);
     }
-    for (size_t i = 1; i < c->node_count && !in.failed; i++) {
-        read_node(&in, i, &c->nodes[i]);
+    for (size_t i = 1; i < c->node_count && !in->failed; i++) {
+        read_node(in, i, &c->nodes[i]);
         if (c->nodes[i].op == OP_INPUT && c->input_count < CIRCUIT_MAX_PORTS) {
             c->inputs[c->input_count++] = (wire)i;
         }
     }
-    return finish(&in, "nodes", error);
+    return OPAF_OK;
 }
 
-static opaf_status read_tables(cursor in, circuit *c, opaf_error *error)
+static opaf_status read_tables(number_reader *in, circuit *c, opaf_error *error)
 {
-    size_t count = bounded(&in, c->node_count);
+    size_t count = bounded(in, c->node_count);
     c->tables = calloc(count + 1, sizeof *c->tables);
     if (!c->tables) {
         return FAIL_MEMORY(error);
     }
-    while (c->table_count < count && !in.failed) {
+    while (c->table_count < count && !in->failed) {
         circuit_table *t = &c->tables[c->table_count++];
-        t->count = bounded(&in, in.left);
+        t->count = bounded(in, in->left);
         t->words = malloc((t->count + 1) * sizeof *t->words);
         if (!t->words) {
             return FAIL_MEMORY(error);
         }
         for (size_t j = 0; j < t->count; j++) {
-            t->words[j] = unzigzag(cursor_varint(&in));
+            t->words[j] = unzigzag(numbers_next(in));
         }
     }
-    return finish(&in, "tables", error);
+    return OPAF_OK;
+}
+
+static opaf_status unpack_written(document *d, const char *key,
+                                  opaf_status (*read)(number_reader *, circuit *, opaf_error *),
+                                  circuit *c, opaf_error *error)
+{
+    number_reader numbers;
+    opaf_status status =
+        numbers_open(unpack_bytes(d, d->root, key), !c->is_legacy, &numbers, error);
+    if (status == OPAF_OK) {
+        status = read(&numbers, c, error);
+    }
+    if (!numbers_close(&numbers) && status == OPAF_OK) {
+        return FAIL(error, OPAF_ERROR_DATA, "the circuit's %s are malformed", key);
+    }
+    return status;
 }
 
 static opaf_status read_blocks(document *d, circuit *c, opaf_error *error)
@@ -180,8 +204,8 @@ static opaf_status read_blocks(document *d, circuit *c, opaf_error *error)
 
 opaf_status circuit_unpack(document *d, circuit *out, opaf_error *error)
 {
-    TRY(read_nodes(unpack_bytes(d, d->root, "nodes"), out, error));
-    TRY(read_tables(unpack_bytes(d, d->root, "tables"), out, error));
+    TRY(unpack_written(d, "nodes", read_nodes, out, error));
+    TRY(unpack_written(d, "tables", read_tables, out, error));
     TRY(read_blocks(d, out, error));
     msgpack_object_array outputs = unpack_array(d, d->root, "output_nodes", CIRCUIT_MAX_PORTS);
     for (; out->output_count < outputs.size; out->output_count++) {

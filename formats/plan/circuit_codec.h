@@ -9,6 +9,8 @@ enum {
     CIRCUIT_FIELDS = 5
 };
 
+/* Whether its tables are within the limit of a plan, NUMBERS_MAX_COUNT words. */
+bool circuit_is_packable(const circuit *c);
 /* Appends CIRCUIT_FIELDS entries to an open map. */
 void circuit_pack(const circuit *c, buffer *out);
 /* Reads them from the document's root, and checks the circuit. The caller frees `out` either way.

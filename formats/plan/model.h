@@ -2,11 +2,13 @@
 #ifndef OPAF_FORMATS_PLAN_MODEL_H
 #define OPAF_FORMATS_PLAN_MODEL_H
 
+#include "base/file.h"
 #include "formats/plan/plan.h"
 
 enum {
-    MODEL_VERSION = 1,
-    MODEL_MAX_BYTES = 1 << 30
+    MODEL_VERSION = 2, /* The newest. That of a legacy circuit is 1. */
+    MODEL_MAX_WEIGHT_WORDS = INT32_MAX,
+    MODEL_MAX_LEGACY_BYTES = 1 << 30
 };
 
 typedef struct {
@@ -15,10 +17,12 @@ typedef struct {
 } model;
 
 STATUS model_encode(const model *m, buffer *out, opaf_error *error);
+/* The same bytes, a block at a time, so that the weights are not in memory twice. */
+STATUS model_write(const model *m, output_file *file, opaf_error *error);
 /* On failure `out` is zeroed. */
 STATUS model_decode(const void *bytes, size_t size, model *out, opaf_error *error);
 STATUS model_load(const char *path, model *out, opaf_error *error);
-/* SHA-256 of the plan's digest and the weights. Secret: it would confirm a guess. */
+/* SHA-256 of the plan's digest and the weights as they are stored. Secret: it would confirm a guess. */
 STATUS model_weights_digest(const model *m, uint8_t out[DIGEST_BYTES], opaf_error *error);
 /* Wipes and frees. A zeroed model is allowed. */
 void model_free(model *m);

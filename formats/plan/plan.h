@@ -12,7 +12,10 @@ enum {
     PLAN_VERSION = 2, /* The newest. A plan is written in the lowest that holds it. */
     PLAN_MAX_BYTES = 1 << 28,
     PLAN_MAX_COUNT = 1 << 30,        /* Values in a run. */
-    PLAN_MAX_TILE_BYTES = INT32_MAX, /* Of material, and of traffic, for both parties. */
+    /* Of a tile's material, and of its traffic, for both parties. The first is for legacy circuits,
+     * whose tiles do not stream. */
+    PLAN_MAX_TILE_BYTES = INT32_MAX,
+    PLAN_MAX_TILE_GIB = 256,
     PLAN_MAX_SCALE = 120,
     PLAN_NAME_BYTES = 128
 };

@@ -6,6 +6,7 @@
 #include "base/file.h"
 #include "formats/plan/check.h"
 #include "formats/plan/circuit_codec.h"
+#include "formats/plan/numbers.h"
 
 static const char format_name[] = "opaf-plan";
 
@@ -92,9 +93,35 @@ static void pack_plan(const plan *p, buffer *out)
     pack_bytes_field(out, "digest", p->digest, sizeof p->digest);
 }
 
+static opaf_status measure(plan *p, opaf_error *error)
+{
+    circuit_cost *cost = &p->cost;
+    circuit_cost_free(cost);
+    TRY(circuit_measure(&p->circuit, cost, error));
+    if (p->circuit.is_legacy) {
+        return plan_check_cost(p, error);
+    }
+    uint64_t material = cost->material_bytes[0] + cost->material_bytes[1];
+    uint64_t traffic = cost->per_batch_bytes[0] + cost->per_batch_bytes[1];
+    for (size_t round = 0; round < cost->rounds; round++) {
+        traffic += cost->message_bytes[round][0] + cost->message_bytes[round][1];
+    }
+    size_t gib = divide_up(material > traffic ? material : traffic, (size_t)1 << 30);
+    if (gib > PLAN_MAX_TILE_GIB) {
+        return FAIL(error, OPAF_ERROR_LIMIT,
+                    "one evaluation needs %zu GiB of %s, and the limit is %d GiB", gib,
+                    material > traffic ? "material" : "traffic", PLAN_MAX_TILE_GIB);
+    }
+    return OPAF_OK;
+}
+
 opaf_status plan_seal(plan *p, opaf_error *error)
 {
     TRY(plan_check(p, error));
+    if (!circuit_is_packable(&p->circuit)) {
+        return FAIL(error, OPAF_ERROR_LIMIT, "the circuit's tables pass the limit of %d words",
+                    NUMBERS_MAX_COUNT);
+    }
     buffer_free(&p->encoded);
     pack_plan(p, &p->encoded);
     if (p->encoded.failed) {
@@ -107,9 +134,7 @@ opaf_status plan_seal(plan *p, opaf_error *error)
     size_t covered = p->encoded.size - DIGEST_BYTES;
     TRY(digest_compute(p->encoded.data, covered, p->digest, error));
     memcpy(p->encoded.data + covered, p->digest, DIGEST_BYTES);
-    circuit_cost_free(&p->cost);
-    TRY(circuit_measure(&p->circuit, &p->cost, error));
-    return plan_check_cost(p, error);
+    return measure(p, error);
 }
 
 static opaf_status unpack_port(document *d, const msgpack_object *map, plan_port *port,
@@ -180,8 +205,7 @@ static opaf_status decode(const uint8_t *bytes, size_t size, plan *p, opaf_error
         return FAIL(error, OPAF_ERROR_DATA, "the plan is damaged: its checksum does not match");
     }
     TRY(plan_check(p, error));
-    TRY(circuit_measure(&p->circuit, &p->cost, error));
-    TRY(plan_check_cost(p, error));
+    TRY(measure(p, error));
     buffer_append(&p->encoded, bytes, size);
     return p->encoded.failed ? FAIL_MEMORY(error) : OPAF_OK;
 }
