@@ -60,6 +60,7 @@ static void append_body(const message *m, buffer *out)
         append_spans(m, out);
         break;
     case MESSAGE_READY:
+        buffer_append(out, m->copy, m->has_copy ? MESSAGE_COPY_BYTES : 0);
         break;
     case MESSAGE_NOTICE:
         buffer_append(out, m->text, strlen(m->text));
@@ -183,6 +184,8 @@ static STATUS take_body(cursor *c, message *m, opaf_error *error)
         take_bytes(c, m->weights_tag, DIGEST_BYTES);
         return take_spans(c, m, error);
     case MESSAGE_READY:
+        m->has_copy = c->left > 0;
+        take_bytes(c, m->copy, m->has_copy ? MESSAGE_COPY_BYTES : 0);
         return OPAF_OK;
     case MESSAGE_NOTICE:
         take_text(c, m);

@@ -13,7 +13,8 @@ enum {
     MESSAGE_LENGTH_BYTES = 4,
     MESSAGE_MAX_BYTES = 1 << 18, /* Of a body. */
     MESSAGE_MAX_SPANS = 4096,
-    MESSAGE_MAX_TEXT = 900
+    MESSAGE_MAX_TEXT = 900,
+    MESSAGE_COPY_BYTES = 16
 };
 
 /* The numbers are part of the format. */
@@ -35,7 +36,11 @@ typedef struct {
     bool preload;               /* Request. */
     uint8_t weights_tag[DIGEST_BYTES]; /* Request and grant. Zeros if there is none. */
     run_list runs;                     /* Request and grant. No two spans share a run. */
-    char text[MESSAGE_MAX_TEXT + 1];   /* Notice. Printable ASCII once decoded. */
+    /* Ready, optional: from party 1 the key of the copy of the masked weights, which is secret, and
+     * from party 2 the batch whose copy it has read. */
+    bool has_copy;
+    uint8_t copy[MESSAGE_COPY_BYTES];
+    char text[MESSAGE_MAX_TEXT + 1]; /* Notice. Printable ASCII once decoded. */
 } message;
 
 /* Appends a frame. A failure shows in `out->failed`. */

@@ -141,7 +141,7 @@ opaf_status opaf_model_load(const char *path, opaf_model **out, opaf_error *erro
     }
     opaf_status status = model_load(path, &m->model, error);
     if (status == OPAF_OK) {
-        status = model_weights_digest(&m->model, m->weights_digest, error);
+        status = model_hash_weights(&m->model, m->weights_secret, m->weights_digest, error);
     }
     if (status != OPAF_OK) {
         opaf_model_free(m);

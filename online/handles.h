@@ -22,7 +22,8 @@ struct opaf_store {
 
 struct opaf_model {
     model model;
-    uint8_t weights_digest[DIGEST_BYTES]; /* Secret. */
+    uint8_t weights_secret[DIGEST_BYTES]; /* See model_hash_weights for both. */
+    uint8_t weights_digest[DIGEST_BYTES];
 };
 
 /* Refuses a store that is not party 1's for this model's plan. */

@@ -14,8 +14,11 @@
 #define FILE_RECORDS "data.mdb"
 #define FILE_READERS "lock.mdb"
 #define FILE_NEXT "next" /* The replacement for another file, until it is whole. */
-#define STORE_FILES \
-    FILE_LEDGER, FILE_HISTORY, FILE_PLAN, FILE_KEEPER, FILE_RECORDS, FILE_READERS, FILE_NEXT
+#define FILE_MASKED "masked-weights"
+#define FILE_MASKED_NEXT "masked-weights.next"
+#define STORE_FILES                                                                           \
+    FILE_LEDGER, FILE_HISTORY, FILE_PLAN, FILE_KEEPER, FILE_RECORDS, FILE_READERS, FILE_NEXT, \
+        FILE_MASKED, FILE_MASKED_NEXT
 
 typedef struct {
     int fd; /* -1 while closed. */

@@ -7,6 +7,7 @@
 #include "store/ledger/ledger.h"
 #include "store/lock.h"
 #include "store/records/cipher.h"
+#include "store/records/pieces.h"
 #include "store/records/records.h"
 
 struct store {
@@ -74,13 +75,15 @@ uint64_t segment_label(const store *s, const segment *in, uint64_t run);
 /* Keeps the unspent runs of ledger entry `index` on disk until pins_close. `*fd` starts as -1. */
 STATUS store_pin(store *s, int *fd, size_t index, uint64_t run, opaf_error *error);
 
-/* Decrypts `tiles` tiles of a segment, from tile `first_tile` of run `run` on. `c` was last sought
- * to that segment. On failure `material` is zeroed. If `is_labelled` is not NULL, it is cleared
- * on meeting a damaged label, which harms no run. */
-STATUS store_read(store *s, cipher *c, const segment *in, uint64_t run, uint64_t first_tile,
-                  size_t tiles, uint8_t *material, bool *is_labelled, opaf_error *error);
-/* How many tiles to read at once where memory should stay small. At least 1. */
-size_t store_step_tiles(const store *s);
+/* Starts the cipher on a piece, counted from the start of run `run`. */
+void store_begin_piece(const store *s, cipher *c, uint64_t run, uint64_t piece);
+/* Decrypts `pieces` pieces of a segment, from piece `first_piece` of run `run` on. `c` was last
+ * sought to that segment. On failure `material` is zeroed. If `is_labelled` is not NULL, it is
+ * cleared on meeting a damaged label, which harms no run. */
+STATUS store_read(store *s, cipher *c, const segment *in, uint64_t run, uint64_t first_piece,
+                  size_t pieces, uint8_t *material, bool *is_labelled, opaf_error *error);
+/* How many pieces to read at once where memory should stay small. At least 1. */
+size_t store_step_pieces(const store *s);
 
 /* Keeps the failure in `error` as the verdict's fault, unless it has one, if `status` is
  * OPAF_ERROR_DATA. Returns any other status. */
@@ -94,9 +97,14 @@ STATUS store_authenticate(store *s, const live_segments *held, store_verdict *ve
  */
 STATUS store_salvage(store *s, const live_segments *held, opaf_error *error);
 
-static inline size_t store_tile_bytes(const store *s)
+static inline tile_cut store_cut(const store *s)
 {
-    return s->plan.cost.material_bytes[s->identity.party - 1];
+    return tile_cut_of(&s->plan, s->identity.party);
+}
+
+static inline uint64_t store_run_pieces(const store *s)
+{
+    return s->plan.tiles * store_cut(s).tile_pieces;
 }
 
 static inline bool store_masks_weights(const store *s)

@@ -15,6 +15,10 @@ struct reservation {
     int pins;
     cipher cipher;
     size_t sought; /* The span that the cipher is in, or SIZE_MAX. */
+    /* Secret: the piece that a read ended within, and its number in span `sought`, or UINT64_MAX.
+     */
+    uint8_t *held;
+    uint64_t held_piece;
     size_t count;
     segment spans[]; /* Each holds the reserved runs from `next` to `end`. */
 };
@@ -134,8 +138,8 @@ opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights
     return status;
 }
 
-opaf_status reservation_read(reservation *r, size_t span, uint64_t first_tile, size_t tiles,
-                             uint8_t *material, opaf_error *error)
+static opaf_status seek(reservation *r, size_t span, uint64_t first_tile, size_t tiles,
+                        opaf_error *error)
 {
     const segment *in = span < r->count ? &r->spans[span] : NULL;
     uint64_t reserved = in ? (in->end - in->next) * r->store->plan.tiles : 0;
@@ -145,8 +149,61 @@ opaf_status reservation_read(reservation *r, size_t span, uint64_t first_tile, s
     if (r->sought != span) {
         cipher_seek(&r->cipher, in);
         r->sought = span;
+        r->held_piece = UINT64_MAX;
     }
-    return store_read(r->store, &r->cipher, in, in->next, first_tile, tiles, material, NULL, error);
+    return OPAF_OK;
+}
+
+static opaf_status read_pieces(reservation *r, uint64_t first, size_t pieces, uint8_t *material,
+                               opaf_error *error)
+{
+    const segment *in = &r->spans[r->sought];
+    return store_read(r->store, &r->cipher, in, in->next, first, pieces, material, NULL, error);
+}
+
+opaf_status reservation_read(reservation *r, size_t span, uint64_t first_tile, size_t tiles,
+                             uint8_t *material, opaf_error *error)
+{
+    TRY(seek(r, span, first_tile, tiles, error));
+    size_t tile_pieces = store_cut(r->store).tile_pieces;
+    return read_pieces(r, first_tile * tile_pieces, tiles * tile_pieces, material, error);
+}
+
+static opaf_status hold(reservation *r, uint64_t piece, opaf_error *error)
+{
+    if (r->held_piece == piece) {
+        return OPAF_OK;
+    }
+    if (!r->held) {
+        r->held = malloc(store_cut(r->store).piece_bytes);
+    }
+    r->held_piece = UINT64_MAX;
+    TRY(r->held ? read_pieces(r, piece, 1, r->held, error) : FAIL_MEMORY(error));
+    r->held_piece = piece;
+    return OPAF_OK;
+}
+
+opaf_status reservation_read_part(reservation *r, tile_part part, uint8_t *material,
+                                  opaf_error *error)
+{
+    tile_cut cut = store_cut(r->store);
+    TRY(seek(r, part.span, part.tile, 1, error));
+    if (part.offset > cut.tile_bytes || part.size > cut.tile_bytes - part.offset) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "a read went past the end of its tile");
+    }
+    for (size_t done = 0, step; done < part.size; done += step) {
+        size_t at = part.offset + done, within = at % cut.piece_bytes;
+        uint64_t piece = part.tile * cut.tile_pieces + at / cut.piece_bytes;
+        size_t piece_bytes = pieces_bytes(&cut, piece, 1);
+        step = smaller(part.size - done, piece_bytes - within);
+        if (step == piece_bytes) {
+            TRY(read_pieces(r, piece, 1, material + done, error));
+        } else {
+            TRY(hold(r, piece, error));
+            memcpy(material + done, r->held + within, step);
+        }
+    }
+    return OPAF_OK;
 }
 
 const uint8_t *reservation_batch_seed(const reservation *r, size_t span)
@@ -180,5 +237,6 @@ void reservation_release(reservation *r)
         records_tidy(&r->store->records);
     }
     cipher_free(&r->cipher);
+    secret_free(r->held, store_cut(r->store).piece_bytes);
     secret_free(r, sizeof *r + r->count * sizeof *r->spans);
 }

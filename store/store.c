@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "store/masked_copy.h"
+
 const char *store_path(const store *s)
 {
     return s->home.path;
@@ -20,7 +22,8 @@ const store_identity *store_identify(const store *s)
 
 uint64_t store_run_bytes(const plan *p, role party)
 {
-    return p->tiles * (p->cost.material_bytes[party - 1] + TAG_BYTES);
+    tile_cut cut = tile_cut_of(p, party);
+    return p->tiles * (cut.tile_bytes + cut.tile_pieces * TAG_BYTES);
 }
 
 opaf_status store_lock_ledger(store *s, double timeout, opaf_error *error)
@@ -41,6 +44,9 @@ opaf_status store_commit(store *s, opaf_status status, opaf_error *error)
 {
     if (status == OPAF_OK) {
         status = ledger_commit(&s->ledger, error);
+    }
+    if (status == OPAF_OK) {
+        masked_copy_tidy(s);
     }
     store_unlock_ledger(s);
     return status;

@@ -78,6 +78,15 @@ STATUS store_check_weights(store *s, const uint8_t *weights_digest, double timeo
  * counting across its runs. Calls go forward only. Holds no transaction when it returns. */
 STATUS reservation_read(reservation *r, size_t span, uint64_t first_tile, size_t tiles,
                         uint8_t *material, opaf_error *error);
+typedef struct {
+    size_t span;
+    uint64_t tile; /* Within the span. */
+    size_t offset; /* Within the tile's material. */
+    size_t size;
+} tile_part;
+/* The same for part of one tile. It keeps at most one piece in memory, and reads any piece once.
+ * No byte is returned before its piece is authenticated. After a failure, use none. */
+STATUS reservation_read_part(reservation *r, tile_part part, uint8_t *material, opaf_error *error);
 /* Secret, and for party 1 only: the seed of that span's batch. */
 const uint8_t *reservation_batch_seed(const reservation *r, size_t span);
 

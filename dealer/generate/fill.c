@@ -1,5 +1,6 @@
 /* The work goes in rounds. In each, the dealing threads fill one sheet of tiles while a thread for
- * each party encrypts, writes and syncs the previous sheet. */
+ * each party encrypts, writes and syncs the previous sheet. A tile that is larger than a sheet is
+ * dealt in pieces on the caller's thread, and passes through the sheets a part at a time. */
 #include "dealer/generate/fill.h"
 
 #include <pthread.h>
@@ -17,6 +18,7 @@
 enum {
     SHEET_THREAD_BYTES = 24 << 20,
     SHEET_MAX_BYTES = 48 << 20,
+    STREAMED_SHEET_BYTES = 16 << 20, /* For each party. */
     /* Small tiles are taken several at a time, and share a call for their seeds. */
     GROUP_BYTES = 64 << 10,
     GROUP_MAX_TILES = 64,
@@ -27,7 +29,8 @@ static const double ROUND_SECONDS = 0.25;
 
 typedef struct {
     uint8_t *material[2];
-    size_t tiles;
+    size_t bytes[2]; /* That are filled. */
+    size_t tiles;    /* To deal, unless tiles are streamed. */
 } sheet;
 
 typedef struct filling filling;
@@ -46,11 +49,19 @@ typedef struct {
 struct filling {
     const plan *plan;
     batch_info batch;
-    size_t sheet_tiles;
+    const generate_options *options;
+    uint64_t total_tiles;
+    size_t sheet_tiles; /* 0 if tiles are streamed. */
+    size_t sheet_bytes[2];
     size_t group_tiles;
     sheet dealing;
     sheet writing;
     atomic_size_t taken; /* Tiles of `dealing` that some thread has begun. */
+    uint64_t made[2];    /* Bytes of material so far, */
+    uint64_t written[2]; /* and those that are in the stores. */
+    bool is_last;        /* `writing` is the last sheet. */
+    bool goes_on;        /* Until the caller stops the deal. */
+    double start;
     double round_end;
     double run_seconds;
     worker *workers; /* The two writers, then the dealers. */
@@ -91,10 +102,10 @@ static opaf_status deal_sheet(worker *w)
 static opaf_status write_sheet(worker *w)
 {
     const filling *job = w->job;
-    TRY(writer_append(w->writer, job->writing.material[w->side], job->writing.tiles, &w->error));
+    TRY(writer_append(w->writer, job->writing.material[w->side], job->writing.bytes[w->side],
+                      &w->error));
     /* The last sheet is published once its time is known. */
-    return job->dealing.tiles > 0 ? writer_publish(w->writer, job->run_seconds, false, &w->error)
-                                  : OPAF_OK;
+    return job->is_last ? OPAF_OK : writer_publish(w->writer, job->run_seconds, false, &w->error);
 }
 
 static void *work(void *argument)
@@ -115,58 +126,147 @@ static void *work_in_thread(void *argument)
     return work(argument);
 }
 
-static opaf_status run_round(filling *job, opaf_error *error)
+static bool is_filled(const sheet *s)
+{
+    return s->bytes[0] + s->bytes[1] > 0;
+}
+
+static void begin_round(filling *job)
 {
     job->taken = 0;
     job->round_end = clock_seconds() + ROUND_SECONDS;
     for (worker *w = job->workers; w < job->workers + job->worker_count; w++) {
-        bool has_work = (w->writer ? job->writing.tiles : job->dealing.tiles) > 0;
+        bool has_work = w->writer ? is_filled(&job->writing) : job->dealing.tiles > 0;
         w->is_started = has_work && pthread_create(&w->thread, NULL, work_in_thread, w) == 0;
         if (has_work && !w->is_started) {
             work(w);
         }
     }
+}
+
+static opaf_status join_workers(filling *job, opaf_error *error)
+{
     opaf_status status = OPAF_OK;
     for (worker *w = job->workers; w < job->workers + job->worker_count; w++) {
         if (w->is_started) {
             (void)pthread_join(w->thread, NULL);
         }
+        w->is_started = false;
         if (status == OPAF_OK && w->status != OPAF_OK) {
             status = FAIL(error, w->status, "%s", w->error.message);
         }
     }
-    sheet dealt = job->dealing;
-    dealt.tiles = smaller(dealt.tiles, job->taken);
-    job->dealing = job->writing;
-    job->writing = dealt;
     return status;
 }
 
-static opaf_status run_rounds(filling *job, uint64_t runs, const generate_options *options,
-                              double start, uint64_t *dealt, opaf_error *error)
+static void note_progress(filling *job)
 {
     const plan *p = job->plan;
-    uint64_t total = runs * p->tiles;
+    double pair_bytes = (double)(p->cost.material_bytes[0] + p->cost.material_bytes[1]);
+    double written = (double)(job->written[0] + job->written[1]) / pair_bytes;
+    double made = (double)(job->made[0] + job->made[1]) / pair_bytes;
     uint64_t tile_bytes = (store_run_bytes(p, PARTY_1) + store_run_bytes(p, PARTY_2)) / p->tiles;
-    uint64_t written = 0;
-    bool goes_on = true;
-    do {
-        written += job->writing.tiles;
-        job->dealing.tiles = goes_on ? smaller(job->sheet_tiles, total - written) : 0;
-        TRY(run_round(job, error));
-        generate_progress progress = {.fraction = (double)written / (double)total,
-                                      .bytes = written * tile_bytes,
-                                      .seconds = clock_seconds() - start};
-        job->run_seconds =
-            progress.seconds * (double)p->tiles / (double)(written + job->writing.tiles);
-        if (goes_on && options->progress) {
-            goes_on = options->progress(options->context, &progress);
+    generate_progress progress = {.fraction = written / (double)job->total_tiles,
+                                  .bytes = (uint64_t)(written * (double)tile_bytes),
+                                  .seconds = clock_seconds() - job->start};
+    job->run_seconds = progress.seconds * (double)p->tiles / made;
+    if (job->goes_on && job->options->progress) {
+        job->goes_on = job->options->progress(job->options->context, &progress);
+    }
+}
+
+/* Waits for the workers, and makes the sheet that was dealt the one to write. */
+static opaf_status end_round(filling *job, opaf_error *error)
+{
+    TRY(join_workers(job, error));
+    sheet dealt = job->dealing;
+    for (size_t side = 0; side < 2; side++) {
+        size_t bytes = smaller(dealt.tiles, job->taken) * job->plan->cost.material_bytes[side];
+        dealt.bytes[side] += bytes;
+        job->made[side] += bytes;
+        job->written[side] += job->writing.bytes[side];
+    }
+    job->dealing = (sheet){.material = {job->writing.material[0], job->writing.material[1]}};
+    job->writing = dealt;
+    note_progress(job);
+    return OPAF_OK;
+}
+
+static uint64_t tiles_made(const filling *job, size_t side)
+{
+    return job->made[side] / job->plan->cost.material_bytes[side];
+}
+
+static opaf_status deal_sheets(filling *job, opaf_error *error)
+{
+    while (job->goes_on && tiles_made(job, 0) < job->total_tiles) {
+        job->dealing.tiles = smaller(job->sheet_tiles, job->total_tiles - tiles_made(job, 0));
+        begin_round(job);
+        TRY(end_round(job, error));
+    }
+    return OPAF_OK;
+}
+
+/* A stop must not leave one party a whole tile that the other lacks. */
+static bool may_stop(const filling *job)
+{
+    return !job->goes_on && tiles_made(job, 0) == tiles_made(job, 1);
+}
+
+static opaf_status take_piece(void *context, role party, const uint8_t *bytes, size_t size,
+                              opaf_error *error)
+{
+    filling *job = context;
+    size_t side = party - 1;
+    for (size_t step; size > 0; bytes += step, size -= step) {
+        if (may_stop(job)) {
+            return FAIL(error, OPAF_ERROR_LIMIT, "the deal was stopped");
         }
-    } while (job->writing.tiles > 0);
+        size_t *filled = &job->dealing.bytes[side];
+        step = smaller(size, job->sheet_bytes[side] - *filled);
+        memcpy(job->dealing.material[side] + *filled, bytes, step);
+        *filled += step;
+        job->made[side] += step;
+        if (*filled == job->sheet_bytes[side] || clock_seconds() > job->round_end) {
+            TRY(end_round(job, error));
+            begin_round(job);
+        }
+    }
+    return OPAF_OK;
+}
+
+static opaf_status stream_tiles(filling *job, opaf_error *error)
+{
+    dealer *d = NULL;
+    TRY(dealer_create(&job->plan->circuit, job->batch.batch_seed, &d, error));
+    tile_seeds seeds;
+    opaf_status status = OPAF_OK;
+    begin_round(job);
+    while (status == OPAF_OK && tiles_made(job, 0) < job->total_tiles) {
+        status = secret_random(&seeds, sizeof seeds, error);
+        if (status == OPAF_OK) {
+            status = dealer_stream(d, &seeds, take_piece, job, error);
+        }
+    }
+    secret_wipe(&seeds, sizeof seeds);
+    dealer_free(d);
+    if (status != OPAF_OK && !may_stop(job)) {
+        opaf_status ignored = join_workers(job, NULL);
+        (void)ignored; /* The first failure is reported. */
+        return status;
+    }
+    return end_round(job, error); /* A writer's failure sticks, so a stop does not hide it. */
+}
+
+static opaf_status fill(filling *job, opaf_error *error)
+{
+    TRY(job->sheet_tiles > 0 ? deal_sheets(job, error) : stream_tiles(job, error));
+    job->is_last = true;
+    begin_round(job);
+    TRY(end_round(job, error));
     for (size_t side = 0; side < 2; side++) {
         TRY(writer_publish(job->workers[side].writer, job->run_seconds, true, error));
     }
-    *dealt = written / p->tiles;
     return OPAF_OK;
 }
 
@@ -176,12 +276,12 @@ static size_t processor_count(void)
     return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed) : 1;
 }
 
-static opaf_status allocate(filling *job, uint64_t runs, size_t threads, opaf_error *error)
+static opaf_status allocate(filling *job, size_t threads, opaf_error *error)
 {
     const size_t *tile_bytes = job->plan->cost.material_bytes;
     size_t pair_bytes = tile_bytes[0] + tile_bytes[1];
     size_t fitting = smaller(threads * SHEET_THREAD_BYTES, SHEET_MAX_BYTES) / pair_bytes;
-    job->sheet_tiles = smaller(fitting > 0 ? fitting : 1, runs * job->plan->tiles);
+    job->sheet_tiles = smaller(fitting, job->total_tiles);
     job->group_tiles = smaller(divide_up(GROUP_BYTES, pair_bytes), GROUP_MAX_TILES);
     size_t count = 2 + smaller(threads, divide_up(job->sheet_tiles, job->group_tiles));
     job->workers = calloc(count, sizeof *job->workers);
@@ -192,8 +292,10 @@ static opaf_status allocate(filling *job, uint64_t runs, size_t threads, opaf_er
         job->workers[job->worker_count].job = job;
     }
     for (size_t side = 0; side < 2; side++) {
-        job->dealing.material[side] = malloc(job->sheet_tiles * tile_bytes[side]);
-        job->writing.material[side] = malloc(job->sheet_tiles * tile_bytes[side]);
+        job->sheet_bytes[side] =
+            job->sheet_tiles > 0 ? job->sheet_tiles * tile_bytes[side] : STREAMED_SHEET_BYTES;
+        job->dealing.material[side] = malloc(job->sheet_bytes[side]);
+        job->writing.material[side] = malloc(job->sheet_bytes[side]);
         if (!job->dealing.material[side] || !job->writing.material[side]) {
             return FAIL_MEMORY(error);
         }
@@ -222,9 +324,8 @@ static void release(filling *job)
     }
     free(job->workers);
     for (size_t side = 0; side < 2; side++) {
-        size_t bytes = job->sheet_tiles * job->plan->cost.material_bytes[side];
-        secret_free(job->dealing.material[side], bytes);
-        secret_free(job->writing.material[side], bytes);
+        secret_free(job->dealing.material[side], job->sheet_bytes[side]);
+        secret_free(job->writing.material[side], job->sheet_bytes[side]);
     }
     secret_wipe(&job->batch, sizeof job->batch);
 }
@@ -232,15 +333,22 @@ static void release(filling *job)
 opaf_status fill_stores(store *const stores[2], uint64_t first, uint64_t runs,
                         const generate_options *options, uint64_t *dealt, opaf_error *error)
 {
-    double start = clock_seconds();
-    filling job = {.plan = store_plan(stores[0])};
+    const plan *p = store_plan(stores[0]);
+    filling job = {.plan = p,
+                   .options = options,
+                   .total_tiles = runs * p->tiles,
+                   .goes_on = true,
+                   .start = clock_seconds()};
     opaf_status status =
-        allocate(&job, runs, options->threads ? options->threads : processor_count(), error);
+        allocate(&job, options->threads ? options->threads : processor_count(), error);
     if (status == OPAF_OK) {
         status = open_writers(&job, stores, first, error);
     }
     if (status == OPAF_OK) {
-        status = run_rounds(&job, runs, options, start, dealt, error);
+        status = fill(&job, error);
+    }
+    if (status == OPAF_OK) {
+        *dealt = tiles_made(&job, 0) / p->tiles;
     }
     release(&job);
     return status;

@@ -85,11 +85,11 @@ opaf_status plan_check_cost(const plan *p, opaf_error *error)
         traffic += cost->message_bytes[round][0] + cost->message_bytes[round][1];
     }
     uint64_t most = material > traffic ? material : traffic;
-    if (most > PLAN_MAX_TILE_BYTES) {
+    size_t limit = p->circuit.is_legacy ? PLAN_MAX_LEGACY_TILE_GIB : PLAN_MAX_TILE_GIB;
+    if (most >> 30 >= limit) {
         return FAIL(error, OPAF_ERROR_LIMIT,
-                    "one evaluation needs %llu bytes of %s, and the limit is %d",
-                    (unsigned long long)most, most == material ? "material" : "traffic",
-                    PLAN_MAX_TILE_BYTES);
+                    "one evaluation needs %llu bytes of %s, and the limit is %zu GiB",
+                    (unsigned long long)most, most == material ? "material" : "traffic", limit);
     }
     return OPAF_OK;
 }

@@ -11,7 +11,8 @@ enum {
 };
 
 _Static_assert((FEWEST_NODE_NUMBERS + NODE_OPERANDS + NODE_PARAMETERS) *
-                       (uint64_t)CIRCUIT_MAX_NODES <= NUMBERS_MAX_COUNT,
+                       (uint64_t)CIRCUIT_MAX_NODES <=
+                   NUMBERS_MAX_COUNT,
                "a plan must hold any circuit's nodes");
 
 /* Small negative words, such as a gather's steps, become small numbers. */

@@ -3,10 +3,10 @@
 #include "formats/plan/model.h"
 
 #include <openssl/crypto.h>
-#include <openssl/evp.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/digest.h"
 #include "formats/msgpack/pack.h"
 #include "formats/plan/model_blocks.h"
 
@@ -24,29 +24,40 @@ static size_t weight_bytes(const model *m)
     return m->plan.circuit.weight_words * sizeof(uint64_t);
 }
 
-static STATUS hash_blocks(const model *m, weight_blocks *blocks, uint8_t out[DIGEST_BYTES],
-                          opaf_error *error)
+static STATUS hash_blocks(const model *m, weight_blocks *blocks, uint8_t secret[DIGEST_BYTES],
+                          uint8_t digest[DIGEST_BYTES], opaf_error *error)
 {
-    EVP_MD_CTX *context = EVP_MD_CTX_new();
-    bool done = context && EVP_DigestInit_ex(context, EVP_sha256(), NULL) &&
-                EVP_DigestUpdate(context, m->plan.digest, DIGEST_BYTES);
-    for (size_t i = 0; done && i < blocks->count; i++) {
+    digest_stream stream = digest_begin();
+    digest_add(&stream, m->plan.digest, DIGEST_BYTES);
+    for (size_t i = 0; i < blocks->count; i++) {
         weight_block_pack(blocks, i, m->weights);
-        done = EVP_DigestUpdate(context, blocks->bytes, weight_block_bytes(blocks, i));
+        digest_add(&stream, blocks->bytes, weight_block_bytes(blocks, i));
     }
-    done = done && EVP_DigestFinal_ex(context, out, NULL);
-    EVP_MD_CTX_free(context);
-    return done ? OPAF_OK : FAIL(error, OPAF_ERROR_INTERNAL, "OpenSSL could not compute SHA-256");
+    TRY(digest_end(&stream, secret, error));
+    if (m->plan.circuit.is_legacy) {
+        memcpy(digest, secret, DIGEST_BYTES);
+        return OPAF_OK;
+    }
+    return digest_compute(secret, DIGEST_BYTES, digest, error);
 }
 
-opaf_status model_weights_digest(const model *m, uint8_t out[DIGEST_BYTES], opaf_error *error)
+opaf_status model_hash_weights(const model *m, uint8_t secret[DIGEST_BYTES],
+                               uint8_t digest[DIGEST_BYTES], opaf_error *error)
 {
     weight_blocks blocks;
     opaf_status status = weight_blocks_create(&m->plan.circuit, &blocks, error);
     if (status == OPAF_OK) {
-        status = hash_blocks(m, &blocks, out, error);
+        status = hash_blocks(m, &blocks, secret, digest, error);
     }
     weight_blocks_free(&blocks);
+    return status;
+}
+
+opaf_status model_weights_digest(const model *m, uint8_t out[DIGEST_BYTES], opaf_error *error)
+{
+    uint8_t secret[DIGEST_BYTES];
+    opaf_status status = model_hash_weights(m, secret, out, error);
+    secret_wipe(secret, sizeof secret);
     return status;
 }
 
@@ -58,11 +69,6 @@ static STATUS check_size(const model *m, opaf_error *error)
         return FAIL(error, OPAF_ERROR_LIMIT,
                     "the compiled model takes %zu bytes, and the limit is %d", size,
                     MODEL_MAX_LEGACY_BYTES);
-    }
-    if (c->weight_words > MODEL_MAX_WEIGHT_WORDS) {
-        return FAIL(error, OPAF_ERROR_LIMIT,
-                    "the compiled model has %zu words of weights, and the limit is %d",
-                    c->weight_words, MODEL_MAX_WEIGHT_WORDS);
     }
     return OPAF_OK;
 }
@@ -97,7 +103,7 @@ static STATUS pack_model(const model *m, weight_blocks *blocks, buffer *out, out
         TRY(drain(out, file, error));
     }
     uint8_t digest[DIGEST_BYTES];
-    TRY(hash_blocks(m, blocks, digest, error));
+    TRY(model_weights_digest(m, digest, error));
     pack_bytes_field(out, "digest", digest, sizeof digest);
     secret_wipe(digest, sizeof digest);
     return drain(out, file, error);

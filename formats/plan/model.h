@@ -7,7 +7,6 @@
 
 enum {
     MODEL_VERSION = 2, /* The newest. That of a legacy circuit is 1. */
-    MODEL_MAX_WEIGHT_WORDS = INT32_MAX,
     MODEL_MAX_LEGACY_BYTES = 1 << 30
 };
 
@@ -22,7 +21,12 @@ STATUS model_write(const model *m, output_file *file, opaf_error *error);
 /* On failure `out` is zeroed. */
 STATUS model_decode(const void *bytes, size_t size, model *out, opaf_error *error);
 STATUS model_load(const char *path, model *out, opaf_error *error);
-/* SHA-256 of the plan's digest and the weights as they are stored. Secret: it would confirm a guess. */
+/* `secret` is SHA-256 of the plan's digest and the weights as they are stored, and no file holds
+ * it. `digest` is its SHA-256 in turn, or the same for a legacy circuit. Both would confirm a
+ * guess. */
+STATUS model_hash_weights(const model *m, uint8_t secret[DIGEST_BYTES],
+                          uint8_t digest[DIGEST_BYTES], opaf_error *error);
+/* The digest alone. */
 STATUS model_weights_digest(const model *m, uint8_t out[DIGEST_BYTES], opaf_error *error);
 /* Wipes and frees. A zeroed model is allowed. */
 void model_free(model *m);

@@ -33,8 +33,8 @@ void numbers_flush(number_writer *w);
 /* The first failure sticks, and numbers are 0 from then on. */
 typedef struct {
     cursor in;
-    bool failed; /* The caller may set it, to refuse a number. */
-    size_t left; /* At least as many as there are still to read. */
+    bool failed;                      /* The caller may set it, to refuse a number. */
+    size_t left;                      /* At least as many as there are still to read. */
     size_t literals, repeats, period; /* What is left of the present stretch. */
     uint64_t *recent;                 /* A ring, if the bytes have repeats. */
     size_t mask;

@@ -4,7 +4,9 @@
 
 enum {
     TLS_RECORD_BYTES = 16384,
-    TLS_RECORD_OVERHEAD = 22
+    TLS_RECORD_OVERHEAD = 22,
+    /* A shorter per-batch message costs less to send again than to look after. */
+    KEPT_MIN_BYTES = 16 << 10
 };
 
 static void free_ports(plan_port *ports, size_t count)
@@ -26,15 +28,31 @@ void plan_free(plan *p)
     *p = (plan){0};
 }
 
-uint64_t plan_online_bytes(const plan *p)
+static uint64_t count_online_bytes(const plan *p, bool has_per_batch)
 {
     uint64_t total = 0;
     for (size_t round = 0; round < p->cost.rounds; round++) {
         for (size_t party = 0; party < 2; party++) {
             uint64_t size = p->tiles * p->cost.message_bytes[round][party] +
-                            (round == 0 ? p->cost.per_batch_bytes[party] : 0);
+                            (round == 0 && has_per_batch ? p->cost.per_batch_bytes[party] : 0);
             total += size + TLS_RECORD_OVERHEAD * divide_up(size, TLS_RECORD_BYTES);
         }
     }
     return total;
+}
+
+uint64_t plan_online_bytes(const plan *p)
+{
+    return count_online_bytes(p, true);
+}
+
+bool plan_keeps_masked_weights(const plan *p)
+{
+    return p->kind == PLAN_MODEL && !p->circuit.is_legacy && p->cost.per_batch_bytes[1] == 0 &&
+           p->cost.per_batch_bytes[0] >= KEPT_MIN_BYTES;
+}
+
+uint64_t plan_later_online_bytes(const plan *p)
+{
+    return count_online_bytes(p, !plan_keeps_masked_weights(p));
 }

@@ -11,11 +11,10 @@
 enum {
     PLAN_VERSION = 2, /* The newest. A plan is written in the lowest that holds it. */
     PLAN_MAX_BYTES = 1 << 28,
-    PLAN_MAX_COUNT = 1 << 30,        /* Values in a run. */
-    /* Of a tile's material, and of its traffic, for both parties. The first is for legacy circuits,
-     * whose tiles do not stream. */
-    PLAN_MAX_TILE_BYTES = INT32_MAX,
+    PLAN_MAX_COUNT = 1 << 30, /* Values in a run. */
+    /* A tile's material, and its traffic, for both parties, stay under these. */
     PLAN_MAX_TILE_GIB = 256,
+    PLAN_MAX_LEGACY_TILE_GIB = 2,
     PLAN_MAX_SCALE = 120,
     PLAN_NAME_BYTES = 128
 };
@@ -70,5 +69,9 @@ void plan_free(plan *p);
 /* Bytes on the socket for one run in both directions, with per-batch values and with TLS framing:
  * 22 bytes for each started 16,384 of a message. */
 uint64_t plan_online_bytes(const plan *p);
+/* Whether party 2 keeps party 1's per-batch message in its store, between connections. */
+bool plan_keeps_masked_weights(const plan *p);
+/* As plan_online_bytes, from a batch's second connection on. */
+uint64_t plan_later_online_bytes(const plan *p);
 
 #endif

@@ -95,24 +95,9 @@ static void pack_plan(const plan *p, buffer *out)
 
 static opaf_status measure(plan *p, opaf_error *error)
 {
-    circuit_cost *cost = &p->cost;
-    circuit_cost_free(cost);
-    TRY(circuit_measure(&p->circuit, cost, error));
-    if (p->circuit.is_legacy) {
-        return plan_check_cost(p, error);
-    }
-    uint64_t material = cost->material_bytes[0] + cost->material_bytes[1];
-    uint64_t traffic = cost->per_batch_bytes[0] + cost->per_batch_bytes[1];
-    for (size_t round = 0; round < cost->rounds; round++) {
-        traffic += cost->message_bytes[round][0] + cost->message_bytes[round][1];
-    }
-    size_t gib = divide_up(material > traffic ? material : traffic, (size_t)1 << 30);
-    if (gib > PLAN_MAX_TILE_GIB) {
-        return FAIL(error, OPAF_ERROR_LIMIT,
-                    "one evaluation needs %zu GiB of %s, and the limit is %d GiB", gib,
-                    material > traffic ? "material" : "traffic", PLAN_MAX_TILE_GIB);
-    }
-    return OPAF_OK;
+    circuit_cost_free(&p->cost);
+    TRY(circuit_measure(&p->circuit, &p->cost, error));
+    return plan_check_cost(p, error);
 }
 
 opaf_status plan_seal(plan *p, opaf_error *error)

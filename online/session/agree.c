@@ -12,6 +12,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "online/session/batch.h"
 #include "online/session/job.h"
 #include "store/binding.h"
 
@@ -157,7 +158,7 @@ static STATUS offer(opaf_session *s, negotiation *n, opaf_error *error)
     return OPAF_OK;
 }
 
-/* The time that spending took is moved to the online phase. */
+/* The time that the store took is moved to the online phase. */
 static void end_connect_phase(opaf_session *s)
 {
     job *j = &s->job;
@@ -205,13 +206,27 @@ static STATUS lock_and_spend(opaf_session *s, const message *request, opaf_error
     store_unlock(s->store->store);
     run_list_free(&n.own);
     run_list_free(&n.shown.runs);
-    TRY(status);
+    return status;
+}
+
+static STATUS get_ready(opaf_session *s, const message *request, int copy, opaf_error *error)
+{
+    TRY(lock_and_spend(s, request, error));
     if (s->job.preloaded) {
         TRY(job_preload(s, error));
     }
-    message ready = {.type = MESSAGE_READY};
-    TRY(channel_send(&s->channel, &ready, session_wait_limit(s), error));
-    TRY(channel_receive(&s->channel, MESSAGE_READY, &ready, session_wait_limit(s), error));
+    return batch_exchange_readies(s, copy, error);
+}
+
+static STATUS agree(opaf_session *s, const message *request, opaf_error *error)
+{
+    int copy = masked_copy_open(s->store->store);
+    opaf_status status = get_ready(s, request, copy, error);
+    masked_copy_close(copy);
+    TRY(status);
+    if (s->job.preloaded) {
+        TRY(batch_start_early(s, error));
+    }
     end_connect_phase(s);
     return OPAF_OK;
 }
@@ -221,7 +236,7 @@ opaf_status job_agree(opaf_session *s, const message *request, opaf_error *error
 {
     TRY(job_make_room(s, s->job.tiles, error));
     if (s->store->info.is_model) {
-        return lock_and_spend(s, request, error);
+        return agree(s, request, error);
     }
     if (s->store->info.party == PARTY_1) {
         message own = own_request(s);
@@ -230,7 +245,7 @@ opaf_status job_agree(opaf_session *s, const message *request, opaf_error *error
     message peers;
     opaf_status status = receive_equal_request(s, &peers, error);
     if (status == OPAF_OK) {
-        status = lock_and_spend(s, &peers, error);
+        status = agree(s, &peers, error);
     }
     message_free(&peers);
     return status;

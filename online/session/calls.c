@@ -80,7 +80,8 @@ opaf_status opaf_preload(opaf_session *session, size_t count, opaf_error *error)
     }
     opaf_error failure = {0};
     job_begin(session, count, true, NULL);
-    if (job_agree(session, NULL, &failure) == OPAF_OK) {
+    if (job_agree(session, NULL, &failure) == OPAF_OK &&
+        job_work_ahead(session, &failure) == OPAF_OK) {
         return OPAF_OK;
     }
     return conclude(session, &failure, error);

@@ -4,6 +4,11 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "online/session/batch.h"
+
+enum {
+    STREAMED_MIN_BYTES = 4 << 20 /* Of a tile's material. */
+};
 
 /* The values or queries in one tile. */
 static size_t tile_width(const plan *p)
@@ -16,11 +21,18 @@ static size_t tile_material(const opaf_session *s)
     return s->store->plan->cost.material_bytes[s->store->info.party - 1];
 }
 
+/* A large tile that is a wave by itself is read a piece at a time, as its rounds need them. */
+static bool streams(const opaf_session *s, size_t tiles)
+{
+    return tiles == 1 && !s->job.preloaded && !s->store->plan->circuit.is_legacy &&
+           tile_material(s) > STREAMED_MIN_BYTES;
+}
+
 opaf_status job_make_room(opaf_session *s, size_t tiles, opaf_error *error)
 {
     tiles = smaller(tiles, executor_wave_limit(s->executor));
     TRY(executor_reserve(s->executor, tiles, error));
-    return arena_reserve(&s->material, tiles * tile_material(s), error);
+    return arena_reserve(&s->material, streams(s, tiles) ? 0 : tiles * tile_material(s), error);
 }
 
 static void start_phase(opaf_session *s)
@@ -82,6 +94,22 @@ static STATUS read_material(opaf_session *s, size_t first, size_t tiles, opaf_er
     return OPAF_OK;
 }
 
+typedef struct {
+    job *job;
+    tile_part next;
+} tile_stream;
+
+static opaf_status read_piece(void *context, uint8_t *out, size_t size, opaf_error *error)
+{
+    tile_stream *stream = context;
+    double start = clock_seconds();
+    stream->next.size = size;
+    TRY(reservation_read_part(stream->job->reservation, stream->next, out, error));
+    stream->next.offset += size;
+    stream->job->report.store_seconds += clock_seconds() - start;
+    return OPAF_OK;
+}
+
 /* The seeds outlive the reservation, which a preloaded job gives back before its clock starts. */
 static STATUS copy_batch_seeds(job *j, opaf_error *error)
 {
@@ -132,8 +160,13 @@ static STATUS run_wave(opaf_session *s, const wave *w, opaf_error *error)
 {
     TRY(executor_begin(s->executor, w, error));
     opaf_status status = OPAF_OK;
+    bool brings_weights = w->new_batch;
     for (exchange x; status == OPAF_OK && executor_advance(s->executor, &x);) {
         status = run_round(s, &x, error);
+        if (status == OPAF_OK && brings_weights) {
+            batch_keep(s, x.in);
+        }
+        brings_weights = false;
     }
     opaf_status verdict = executor_end(s->executor, status == OPAF_OK ? error : NULL);
     return status == OPAF_OK ? verdict : status;
@@ -144,15 +177,12 @@ static void choose_tiles(opaf_session *s, size_t first, wave *w)
 {
     const job *j = &s->job;
     const plan *p = s->store->plan;
+    place at = place_of(s, first);
     w->tiles = smaller(j->tiles - first, executor_wave_limit(s->executor));
-    w->new_batch = !s->has_batch;
-    s->has_batch = true;
+    w->new_batch = !batch_is_current(s, at.span);
+    batch_make_current(s, at.span);
     if (p->kind == PLAN_MODEL) {
-        place at = place_of(s, first);
-        const uint8_t *batch = j->runs.spans[at.span].batch;
         w->tiles = smaller(w->tiles, at.tiles_left);
-        w->new_batch |= memcmp(batch, s->batch, STORE_ID_BYTES) != 0;
-        memcpy(s->batch, batch, STORE_ID_BYTES);
         w->batch_seed = j->model ? j->batch_seeds[at.span] : NULL;
         w->weights = j->model ? j->model->model.weights : NULL;
     }
@@ -169,14 +199,40 @@ static void aim_ports(const circuit *c, job_ports ports, size_t first, wave *w)
     }
 }
 
+opaf_status job_work_ahead(opaf_session *s, opaf_error *error)
+{
+    if (!s->store->info.is_model || !batch_is_current(s, 0)) {
+        return OPAF_OK;
+    }
+    wave w = {.material = s->material.memory};
+    choose_tiles(s, 0, &w);
+    return executor_work_ahead(s->executor, &w, error);
+}
+
+static STATUS stream_wave(opaf_session *s, size_t tile, wave w, opaf_error *error)
+{
+    place at = place_of(s, tile);
+    tile_stream stream = {&s->job, {.span = at.span, .tile = at.tile}};
+    w.material = NULL;
+    w.read = read_piece;
+    w.read_context = &stream;
+    s->job.has_streamed = true;
+    return run_wave(s, &w, error);
+}
+
 opaf_status job_run(opaf_session *s, job_ports ports, opaf_error *error)
 {
     job *j = &s->job;
     TRY(copy_batch_seeds(j, error));
+    TRY(batch_start_early(s, error));
     wave w = {0};
     for (size_t first = 0; first < j->tiles; first += w.tiles) {
         choose_tiles(s, first, &w);
         aim_ports(&s->store->plan->circuit, ports, first, &w);
+        if (streams(s, w.tiles)) {
+            TRY(stream_wave(s, first, w, error));
+            continue;
+        }
         w.material = s->material.memory;
         if (j->preloaded) {
             w.material += first * tile_material(s);
@@ -204,12 +260,14 @@ void job_finish(opaf_session *s)
 void job_clear(opaf_session *s)
 {
     job *j = &s->job;
-    if (j->material_used > 0) {
+    if (j->material_used > 0 || j->has_streamed) {
         secret_wipe(s->material.memory, j->material_used);
         executor_wipe(s->executor);
     }
     reservation_release(j->reservation);
     secret_free(j->batch_seeds, j->runs.count * SEED_BYTES);
     run_list_free(&j->runs);
+    arena_free(&j->masked);
+    secret_wipe(j->copy_key, sizeof j->copy_key);
     *j = (job){0};
 }

@@ -1,6 +1,6 @@
 /* The steps of one call on a session. Each works on the session's job, and keeps its report.
  *
- *     job_begin, job_agree, [job_start_clock,] job_run, job_finish, job_clear */
+ *     job_begin, job_agree, [job_work_ahead, job_start_clock,] job_run, job_finish, job_clear */
 #ifndef OPAF_ONLINE_SESSION_JOB_H
 #define OPAF_ONLINE_SESSION_JOB_H
 
@@ -23,6 +23,8 @@ void job_begin(opaf_session *s, size_t count, bool preloaded, const opaf_model *
 STATUS job_agree(opaf_session *s, const message *request, opaf_error *error);
 /* Reads all the material, for job_agree. */
 STATUS job_preload(opaf_session *s, opaf_error *error);
+/* For a preloaded job at party 2 of a model: does the first wave's work that needs no input. */
+STATUS job_work_ahead(opaf_session *s, opaf_error *error);
 /* Starts the online phase, or starts it anew. */
 void job_start_clock(opaf_session *s);
 STATUS job_run(opaf_session *s, job_ports ports, opaf_error *error);

@@ -6,6 +6,7 @@
 #include "circuit/executor/executor.h"
 #include "net/channel.h"
 #include "online/handles.h"
+#include "store/masked_copy.h"
 
 _Static_assert((int)TLS_DEAL_BYTES == (int)STORE_ID_BYTES &&
                    (int)TLS_KEY_BYTES == (int)STORE_KEY_BYTES,
@@ -26,6 +27,10 @@ typedef struct {
     reservation *reservation;           /* Until the material has been read. */
     uint8_t (*batch_seeds)[SEED_BYTES]; /* With a model: one for each span. */
     size_t material_used;               /* Bytes that need wiping. */
+    bool has_streamed;                  /* So the executor needs wiping. */
+    bool is_kept;                       /* Party 2 has read the first batch's masked weights. */
+    arena masked;                       /* Those weights, until their batch has started. */
+    uint8_t copy_key[COPY_KEY_BYTES];   /* Secret, at party 2. */
     opaf_report report;                 /* So far. */
     /* Where the phase under way, connect or online, began. */
     double phase_start;

@@ -54,8 +54,8 @@ typedef struct writer writer;
 
 STATUS writer_open(store *s, const batch_info *batch, uint64_t first, writer **out,
                    opaf_error *error);
-/* Encrypts and writes the next tiles. */
-STATUS writer_append(writer *w, const uint8_t *material, size_t tiles, opaf_error *error);
+/* Encrypts and writes the next `size` bytes of material. They may end anywhere in a tile. */
+STATUS writer_append(writer *w, const uint8_t *material, size_t size, opaf_error *error);
 /* Durably makes whole runs available. Only `is_last` includes those that end in a chunk that is
  * not yet full, and nothing may be appended after it. */
 STATUS writer_publish(writer *w, double run_seconds, bool is_last, opaf_error *error);

@@ -20,8 +20,8 @@ typedef struct {
     history inherited;
     live_segments held;
     cipher cipher;
-    uint8_t *material; /* For store_step_tiles. */
-    size_t used_tiles; /* The most that it has held. */
+    uint8_t *material; /* For store_step_pieces. */
+    size_t used_bytes; /* The most that it has held. */
 } mover;
 
 static opaf_status check_compatible(const store *source, const store *target, opaf_error *error)
@@ -120,16 +120,18 @@ static run_range next_share(const mover *m, const live_segment *part, size_t tar
     return history_gap(&m->known, in->batch.deal, low, high);
 }
 
-static opaf_status copy_tiles(mover *m, const segment *in, run_range runs, writer *w,
-                              opaf_error *error)
+static opaf_status copy_pieces(mover *m, const segment *in, run_range runs, writer *w,
+                               opaf_error *error)
 {
     store *source = m->request->source;
-    uint64_t total = (runs.end - runs.first) * source->plan.tiles;
+    tile_cut cut = store_cut(source);
+    uint64_t total = (runs.end - runs.first) * store_run_pieces(source);
     for (uint64_t done = 0, step; done < total; done += step) {
-        step = total - done < store_step_tiles(source) ? total - done : store_step_tiles(source);
-        m->used_tiles = step > m->used_tiles ? step : m->used_tiles;
+        step = smaller(total - done, store_step_pieces(source));
+        size_t size = pieces_bytes(&cut, done, step);
+        m->used_bytes = size > m->used_bytes ? size : m->used_bytes;
         TRY(store_read(source, &m->cipher, in, runs.first, done, step, m->material, NULL, error));
-        TRY(writer_append(w, m->material, step, error));
+        TRY(writer_append(w, m->material, size, error));
         TRY(writer_publish(w, in->batch.run_seconds, done + step == total, error));
     }
     return OPAF_OK;
@@ -144,7 +146,7 @@ static opaf_status copy_runs(mover *m, const segment *in, run_range runs, store 
     opaf_status status = writer_open(target, &batch, runs.first, &w, error);
     secret_wipe(&batch, sizeof batch);
     if (status == OPAF_OK) {
-        status = copy_tiles(m, in, runs, w, error);
+        status = copy_pieces(m, in, runs, w, error);
     }
     writer_close(w);
     return status;
@@ -328,7 +330,7 @@ opaf_status store_move_runs(const move_request *request, uint64_t *added, move_o
                     MOVE_MAX_TARGETS);
     }
     TRY(admin_begin(source, request->timeout, error));
-    size_t material_bytes = store_step_tiles(source) * store_tile_bytes(source);
+    size_t material_bytes = store_step_pieces(source) * store_cut(source).piece_bytes;
     mover m = {.request = request, .material = malloc(material_bytes)};
     opaf_status status =
         m.material ? cipher_init(&m.cipher, &source->plan, source->identity.party, false, error)
@@ -341,7 +343,7 @@ opaf_status store_move_runs(const move_request *request, uint64_t *added, move_o
         locks_admit_parties(&source->locks);
     }
     admin_end(source);
-    secret_free(m.material, m.used_tiles * store_tile_bytes(source));
+    secret_free(m.material, m.used_bytes);
     cipher_free(&m.cipher);
     live_segments_free(&m.held);
     history_free(&m.inherited);

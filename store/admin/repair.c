@@ -7,6 +7,7 @@
 
 #include "store/admin/admin.h"
 #include "store/internal.h"
+#include "store/masked_copy.h"
 
 typedef struct {
     store *store;
@@ -109,6 +110,7 @@ static opaf_status mend(repair *r, opaf_error *error)
     for (size_t i = 0; i < r->held.count; i++) {
         TRY(cut_segment(r, r->held.items[i].index, &r->held.items[i].value, error));
     }
+    masked_copy_tidy(s);
     return OPAF_OK;
 }
 

@@ -9,7 +9,7 @@ typedef struct {
     store *store;
     cipher cipher;
     uint8_t *material;
-    size_t step; /* The tiles that `material` holds. */
+    size_t step; /* The pieces that `material` holds. */
     bool *is_labelled;
 } authentication;
 
@@ -23,11 +23,10 @@ opaf_status verdict_note(store_verdict *verdict, opaf_status status, const opaf_
 
 static opaf_status check_run(authentication *v, const segment *in, uint64_t run, opaf_error *error)
 {
-    uint64_t tiles = v->store->plan.tiles;
-    for (uint64_t tile = 0; tile < tiles; tile += v->step) {
-        TRY(store_read(v->store, &v->cipher, in, run, tile,
-                       tiles - tile < v->step ? tiles - tile : v->step, v->material, v->is_labelled,
-                       error));
+    uint64_t pieces = store_run_pieces(v->store);
+    for (uint64_t piece = 0; piece < pieces; piece += v->step) {
+        TRY(store_read(v->store, &v->cipher, in, run, piece, smaller(pieces - piece, v->step),
+                       v->material, v->is_labelled, error));
     }
     return OPAF_OK;
 }
@@ -52,9 +51,9 @@ static opaf_status check_segment(authentication *v, const segment *in, store_ver
 opaf_status store_authenticate(store *s, const live_segments *held, store_verdict *verdict,
                                history *damaged, bool *is_labelled, opaf_error *error)
 {
-    authentication v = {.store = s, .step = store_step_tiles(s), .is_labelled = is_labelled};
-    v.step = v.step < s->plan.tiles ? v.step : s->plan.tiles;
-    v.material = malloc(v.step * store_tile_bytes(s));
+    authentication v = {.store = s, .step = store_step_pieces(s), .is_labelled = is_labelled};
+    v.step = smaller(v.step, store_run_pieces(s));
+    v.material = malloc(v.step * store_cut(s).piece_bytes);
     *is_labelled = true;
     opaf_status status = v.material
                              ? cipher_init(&v.cipher, &s->plan, s->identity.party, false, error)
@@ -63,7 +62,7 @@ opaf_status store_authenticate(store *s, const live_segments *held, store_verdic
         status = check_segment(&v, &held->items[i].value, verdict, damaged, error);
     }
     cipher_free(&v.cipher);
-    secret_free(v.material, v.step * store_tile_bytes(s));
+    secret_free(v.material, v.step * store_cut(s).piece_bytes);
     if (status == OPAF_OK && !*is_labelled) {
         status = FAIL_DAMAGE(error, &s->home, FILE_RECORDS, "the label of a record is corrupt");
     }

@@ -1,4 +1,4 @@
-/* Adding runs to a store: tiles are encrypted into chunks, and the ledger then counts them. */
+/* Adding runs to a store: pieces are encrypted into chunks, and the ledger then counts them. */
 #include "store/admin/admin.h"
 
 #include <stdlib.h>
@@ -11,7 +11,8 @@ struct writer {
     size_t index; /* In the ledger. */
     segment start;
     cipher cipher;
-    uint64_t tiles;  /* Appended so far. */
+    uint64_t pieces; /* Sealed so far. */
+    size_t begun;    /* The bytes of the next one that are in. */
     uint64_t chunks; /* Put so far. */
     MDB_txn *transaction;
     size_t filled;
@@ -55,24 +56,31 @@ static opaf_status emit(writer *w, const uint8_t *bytes, size_t size, bool encry
     return OPAF_OK;
 }
 
-static opaf_status append_tile(writer *w, const uint8_t *material, opaf_error *error)
+static opaf_status append(writer *w, const uint8_t *material, size_t size, opaf_error *error)
 {
-    uint64_t run_tiles = w->store->plan.tiles;
-    uint8_t tag[TAG_BYTES];
-    cipher_begin(&w->cipher, w->start.origin + w->tiles / run_tiles, w->tiles % run_tiles);
-    w->tiles++;
-    TRY(emit(w, material, store_tile_bytes(w->store), true, error));
-    TRY(cipher_seal(&w->cipher, tag, error));
-    return emit(w, tag, TAG_BYTES, false, error);
+    tile_cut cut = store_cut(w->store);
+    for (size_t step; size > 0; material += step, size -= step) {
+        if (w->begun == 0) {
+            store_begin_piece(w->store, &w->cipher, w->start.origin, w->pieces);
+        }
+        size_t piece_bytes = pieces_bytes(&cut, w->pieces, 1);
+        step = smaller(size, piece_bytes - w->begun);
+        TRY(emit(w, material, step, true, error));
+        w->begun += step;
+        if (w->begun == piece_bytes) {
+            uint8_t tag[TAG_BYTES];
+            TRY(cipher_seal(&w->cipher, tag, error));
+            TRY(emit(w, tag, TAG_BYTES, false, error));
+            w->pieces++;
+            w->begun = 0;
+        }
+    }
+    return OPAF_OK;
 }
 
-opaf_status writer_append(writer *w, const uint8_t *material, size_t tiles, opaf_error *error)
+opaf_status writer_append(writer *w, const uint8_t *material, size_t size, opaf_error *error)
 {
-    opaf_status status = OPAF_OK;
-    for (size_t i = 0; status == OPAF_OK && i < tiles; i++) {
-        status = append_tile(w, material + i * store_tile_bytes(w->store), error);
-    }
-    return commit(w, status, error);
+    return commit(w, append(w, material, size, error), error);
 }
 
 /* A server that catches up with the writer erases the segment's chain, seed and binding. */
@@ -95,7 +103,7 @@ opaf_status writer_publish(writer *w, double run_seconds, bool is_last, opaf_err
         TRY(commit(w, put_chunk(w, error), error));
     }
     uint64_t runs = is_last
-                        ? w->tiles / s->plan.tiles
+                        ? w->pieces / store_run_pieces(s)
                         : w->chunks * CHUNK_BYTES / store_run_bytes(&s->plan, s->identity.party);
     TRY(store_lock_ledger(s, s->timeout, error));
     if (w->index >= s->ledger.count ||

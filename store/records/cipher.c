@@ -72,7 +72,7 @@ void cipher_seek(cipher *c, const segment *s)
     memcpy(c->context.batch, s->batch.id, STORE_ID_BYTES);
 }
 
-void cipher_begin(cipher *c, uint64_t run, uint64_t tile)
+void cipher_begin(cipher *c, uint64_t run, uint64_t tile, uint32_t piece)
 {
     uint8_t link[SHA512_DIGEST_LENGTH] = {0};
     const uint8_t *key = NULL;
@@ -84,6 +84,7 @@ void cipher_begin(cipher *c, uint64_t run, uint64_t tile)
     }
     uint8_t nonce[NONCE_BYTES] = {0};
     memcpy(nonce, &tile, sizeof tile);
+    memcpy(nonce + sizeof tile, &piece, sizeof piece);
     c->context.run = run;
     c->context.tile = tile;
     int size;

@@ -1,8 +1,9 @@
 /* The encryption of tiles, under one key a run.
  *
  * SHA-512 of a label and a chain value gives the next chain value and the run's AES-128 key. The
- * chain goes forward only, so overwriting it on disk erases every earlier run. Each tile is one
- * AES-GCM message, authenticated with its plan, deal, batch, party, run and place in the run. */
+ * chain goes forward only, so overwriting it on disk erases every earlier run. Each piece of a tile
+ * is one AES-GCM message, authenticated with its plan, deal, batch, party, run and place in the
+ * run. */
 #ifndef OPAF_STORE_RECORDS_CIPHER_H
 #define OPAF_STORE_RECORDS_CIPHER_H
 
@@ -14,7 +15,7 @@ enum {
     TAG_BYTES = 16
 };
 
-/* For one thread at a time. Within a tile, the first failure sticks until the tile ends. */
+/* For one thread at a time. Within a piece, the first failure sticks until the piece ends. */
 typedef struct {
     EVP_MD *hash;
     EVP_MD_CTX *hasher;
@@ -42,11 +43,11 @@ STATUS cipher_advance(cipher *c, segment *s, uint64_t run, opaf_error *error);
 
 /* Starts at a segment's cursor. */
 void cipher_seek(cipher *c, const segment *s);
-/* `run` is not before that of the previous tile. */
-void cipher_begin(cipher *c, uint64_t run, uint64_t tile);
+/* `run` is not before that of the previous piece. `piece` counts within the tile. */
+void cipher_begin(cipher *c, uint64_t run, uint64_t tile, uint32_t piece);
 void cipher_update(cipher *c, const uint8_t *in, size_t size, uint8_t *out);
 STATUS cipher_seal(cipher *c, uint8_t tag[TAG_BYTES], opaf_error *error);
-/* OPAF_ERROR_DATA if the tile is not authentic. */
+/* OPAF_ERROR_DATA if the piece is not authentic. */
 STATUS cipher_open(cipher *c, uint8_t tag[TAG_BYTES], opaf_error *error);
 
 #endif

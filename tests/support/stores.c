@@ -13,16 +13,23 @@
 void test_store_create(test_store *t, uint64_t count)
 {
     opaf_error error;
-    *t = (test_store){0};
+    plan p;
+    function_request request = {
+        .kind = FUNCTION_RELU, .suite = "fast", .in = {8, 4}, .out = {8, 4}, .count = count};
+    assert_ok(function_plan(&request, &p, &error), error);
+    test_store_create_for(t, p, PARTY_1);
+}
+
+void test_store_create_for(test_store *t, plan p, role party)
+{
+    opaf_error error;
+    *t = (test_store){.plan = p};
     /* These tests sync thousands of times, and never lose power. */
     (void)snprintf(t->folder, sizeof t->folder, "%s/opaf-store-XXXXXX",
                    access("/dev/shm", W_OK) == 0 ? "/dev/shm" : "/tmp");
     assert_non_null(mkdtemp(t->folder));
     assert_ok(path_join(t->path, t->folder, "/store", &error), error);
-    function_request request = {
-        .kind = FUNCTION_RELU, .suite = "fast", .in = {8, 4}, .out = {8, 4}, .count = count};
-    assert_ok(function_plan(&request, &t->plan, &error), error);
-    store_identity identity = {.party = PARTY_1, .deal = {1}, .key = {2}};
+    store_identity identity = {.party = party, .deal = {1}, .key = {2}};
     assert_ok(store_create_draft(t->path, &t->plan, &identity, &error), error);
     assert_ok(store_finish_draft(t->path, &error), error);
     assert_ok(store_open(t->path, &t->store, &error), error);
@@ -36,7 +43,7 @@ void test_store_destroy(test_store *t)
     assert_int_equal(rmdir(t->folder), 0);
 }
 
-static void make_tiles(const plan *p, uint64_t first, size_t tiles, uint8_t *out)
+void test_store_material(const plan *p, uint64_t first, size_t tiles, uint8_t *out)
 {
     for (uint64_t tile = first; tile < first + tiles; tile++) {
         test_random random = {tile << 32};
@@ -54,9 +61,9 @@ static opaf_status write_batch(test_store *t, uint64_t runs, uint8_t *material, 
     memset(batch.batch_seed, TEST_BATCH_SEED_BYTE, SEED_BYTES);
     TRY(secret_random(batch.id, STORE_ID_BYTES, error));
     TRY(writer_open(t->store, &batch, t->next_run, w, error));
-    make_tiles(&t->plan, t->next_run * t->plan.tiles, runs * t->plan.tiles, material);
+    test_store_material(&t->plan, t->next_run * t->plan.tiles, runs * t->plan.tiles, material);
     t->next_run += runs;
-    TRY(writer_append(*w, material, runs * t->plan.tiles, error));
+    TRY(writer_append(*w, material, runs * t->plan.tiles * t->plan.cost.material_bytes[0], error));
     return writer_publish(*w, 0.5, true, error);
 }
 
@@ -104,7 +111,7 @@ static opaf_status compare(const plan *p, const run_list *taken, reservation *r,
         for (uint64_t tile = 0; tile < total; tile += step) {
             size_t tiles = total - tile < step ? total - tile : step;
             TRY(reservation_read(r, span, tile, tiles, scratch, error));
-            make_tiles(p, taken->spans[span].first * p->tiles + tile, tiles, expected);
+            test_store_material(p, taken->spans[span].first * p->tiles + tile, tiles, expected);
             if (memcmp(scratch, expected, tiles * p->cost.material_bytes[0]) != 0) {
                 return FAIL(error, OPAF_ERROR_INTERNAL, "the store gave wrong material");
             }

@@ -16,8 +16,12 @@ typedef struct {
 
 /* For runs of `count` values. */
 void test_store_create(test_store *t, uint64_t count);
+/* Takes over `p`. */
+void test_store_create_for(test_store *t, plan p, role party);
 void test_store_destroy(test_store *t);
 
+/* The material that is added for `tiles` tiles from tile `first` of the deal on. */
+void test_store_material(const plan *p, uint64_t first, size_t tiles, uint8_t *out);
 /* Adds a batch. Its seed is 16 times the byte TEST_BATCH_SEED_BYTE. */
 STATUS test_store_add(test_store *t, uint64_t runs, opaf_error *error);
 enum {
