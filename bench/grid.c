@@ -44,10 +44,13 @@ static STATUS sweep_counts(leader *l, const grid *g, const workload *anchor, jso
                            opaf_error *error)
 {
     bool is_model = anchor->kind == WORKLOAD_MODEL;
+    /* Then a larger count is not worth making, which takes long for a large model. */
+    bool is_slow = measure_estimate(anchor, &g->networks[0]) >= SWEEP_MAX_SECONDS;
     workload_request request = anchor->request;
     for (request.count = 1; request.count <= (is_model ? 16 : 65536);
          request.count *= is_model ? 4 : 16) {
-        if (request.count == anchor->request.count) {
+        if (request.count == anchor->request.count ||
+            (is_slow && request.count > anchor->request.count)) {
             continue;
         }
         workload w;
@@ -95,6 +98,8 @@ static STATUS measure_counts(leader *l, const grid *g, workload_request request,
         *refused = status == OPAF_ERROR_LIMIT && w.kind == WORKLOAD_FUNCTION;
         if (status == OPAF_OK) {
             status = measure_networks(l, g, &w, findings, error);
+        } else if (w.is_compiled) {
+            error_prefix(error, "cannot measure %s", request.name);
         } else {
             error_prefix(error, "%s with suite %s", request.name, request.suite);
         }
@@ -109,7 +114,8 @@ static STATUS measure_suites(leader *l, const grid *g, const char *name, json_t 
 {
     workload_kind kind = WORKLOAD_FUNCTION;
     TRY(workload_classify(name, &kind, error));
-    size_t suites = kind == WORKLOAD_BLOCK ? 1 : g->suite_count;
+    bool is_compiled = kind == WORKLOAD_MODEL && workload_is_compiled(name);
+    size_t suites = kind == WORKLOAD_BLOCK || is_compiled ? 1 : g->suite_count;
     for (size_t i = 0; i < suites; i++) {
         workload_request request = g->request;
         request.name = name;

@@ -1,15 +1,17 @@
 #include "bench/measure.h"
 
 #include <math.h>
-#include <unistd.h>
+#include <stdio.h>
 
+#include "base/command/progress_bar.h"
 #include "bench/machine.h"
 
 enum {
     MAX_AUTOMATIC_REPEATS = 201,
-    MAX_SIDE_REPEATS = 3, /* For the cold store and the blocks' clocks. */
+    MAX_SIDE_REPEATS = 3, /* For the cold store, the blocks' clocks and later connections. */
     LIBM_TIMINGS = 3,
-    PROGRESS_WIDTH = 72
+    LARGE_RUN_BYTES = 64 << 20,
+    MODES_OF_LARGE_MODELS = 1 << MODE_WARM | 1 << MODE_SOCKET | 1 << MODE_LATER
 };
 
 static double material_bytes(const workload *w, role side)
@@ -36,18 +38,33 @@ static void schedule(const workload *w, const trial *t, size_t repeats[MODE_COUN
         double seconds = measure_estimate(w, &t->network);
         wanted = seconds > 1 ? 1 : (size_t)fmin(fmax(0.6 / seconds, 3), MAX_AUTOMATIC_REPEATS) | 1;
     }
+    bool is_model = w->kind == WORKLOAD_MODEL;
+    bool is_large =
+        is_model && material_bytes(w, PARTY_1) + material_bytes(w, PARTY_2) > LARGE_RUN_BYTES;
+    unsigned modes = is_large && t->modes == MODES_DEFAULT ? MODES_OF_LARGE_MODELS : t->modes;
     for (size_t mode = 0; mode < MODE_COUNT; mode++) {
-        bool is_side = mode == MODE_COLD || mode == MODE_BLOCKS;
+        bool is_side = mode == MODE_COLD || mode == MODE_BLOCKS || mode == MODE_LATER;
         repeats[mode] = is_side && wanted > MAX_SIDE_REPEATS ? MAX_SIDE_REPEATS : wanted;
-        repeats[mode] *= t->modes >> mode & 1;
+        repeats[mode] *= modes >> mode & 1;
     }
-    repeats[MODE_WARM] = wanted > 1 ? wanted : 0;
+    repeats[MODE_LATER] *= is_model;
+    /* A large model's first run is nothing like the others: it sends the masked weights. */
+    repeats[MODE_WARM] = wanted > 1 || (is_large && t->repeats == 0) ? wanted : 0;
 }
 
-static STATUS take_sample(leader *l, workload *w, run_mode mode, json_t *into, opaf_error *error)
+/* The runs of one trial. */
+typedef struct {
+    leader *leader;
+    workload *workload;
+    size_t runs;
+    char label[96];
+} series;
+
+static STATUS take_sample(const series *s, run_mode mode, json_t *into, opaf_error *error)
 {
     json_t *sample = NULL;
-    TRY(leader_run(l, w, mode, &sample, error));
+    progress_bar_step(s->label, s->leader->runs, s->runs + 1);
+    TRY(leader_run(s->leader, s->workload, mode, &sample, error));
     return json_array_append_new(into, sample) == 0 ? OPAF_OK : FAIL_MEMORY(error);
 }
 
@@ -55,10 +72,14 @@ static STATUS take_samples(leader *l, workload *w, const trial *t, sample_set *s
 {
     size_t repeats[MODE_COUNT];
     schedule(w, t, repeats);
-    size_t runs = 1 + repeats[MODE_WARM] + repeats[MODE_PRELOADED] + repeats[MODE_BLOCKS] +
-                  repeats[MODE_COLD];
-    TRY(leader_open(l, w, &t->network, runs, error));
-    TRY(take_sample(l, w, MODE_WARM, s->first, error));
+    series all = {.leader = l, .workload = w, .runs = 1};
+    for (size_t mode = 0; mode < MODE_COUNT; mode++) {
+        all.runs += mode == MODE_SOCKET ? 0 : repeats[mode];
+    }
+    (void)snprintf(all.label, sizeof all.label, "measuring %.16s, %s, %zu on %.20s",
+                   w->program.plan.name, w->program.plan.suite, w->request.count, t->network.name);
+    TRY(leader_open(l, w, &t->network, all.runs, error));
+    TRY(take_sample(&all, MODE_WARM, s->first, error));
     if (l->party.waves > 1) {
         repeats[MODE_PRELOADED] = 0; /* The run does not fit in memory. */
     }
@@ -68,29 +89,23 @@ static STATUS take_samples(leader *l, workload *w, const trial *t, sample_set *s
         json_array_append_new(s->libm, json_real(machine_time_libm()));
         for (size_t j = 0; j < LENGTH(compared); j++) {
             if (i < repeats[compared[j]]) {
-                TRY(take_sample(l, w, compared[j], s->modes[compared[j]], error));
+                TRY(take_sample(&all, compared[j], s->modes[compared[j]], error));
             }
         }
     }
-    /* The cold runs come last, because they leave the rest of the store cold too. */
+    /* The cold runs end the connection, because they leave the rest of the store cold too. */
     for (size_t i = 0; i < repeats[MODE_BLOCKS] + repeats[MODE_COLD]; i++) {
         run_mode mode = i < repeats[MODE_BLOCKS] ? MODE_BLOCKS : MODE_COLD;
-        TRY(take_sample(l, w, mode, s->modes[mode], error));
+        TRY(take_sample(&all, mode, s->modes[mode], error));
+    }
+    for (size_t i = 0; i < repeats[MODE_LATER]; i++) {
+        TRY(leader_reconnect(l, w, &t->network, error));
+        TRY(take_sample(&all, MODE_LATER, s->modes[MODE_LATER], error));
     }
     if (repeats[MODE_WARM] == 0) {
         json_array_extend(s->modes[MODE_WARM], s->first);
     }
     return leader_close(l, error);
-}
-
-static void show_progress(const workload *w, const trial *t, bool done)
-{
-    char line[96];
-    (void)snprintf(line, sizeof line, "Measuring %.16s, %s, %zu on %.20s", w->program.plan.name,
-                   w->program.plan.suite, w->request.count, t->network.name);
-    if (isatty(STDERR_FILENO)) {
-        fprintf(stderr, "%*s\r", -PROGRESS_WIDTH, done ? "" : line);
-    }
 }
 
 opaf_status measure(leader *l, workload *w, const trial *t, json_t *rows, const json_t **row,
@@ -101,9 +116,8 @@ opaf_status measure(leader *l, workload *w, const trial *t, json_t *rows, const 
         samples.modes[mode] = json_array();
     }
     workload_forget_checks(w);
-    show_progress(w, t, false);
     opaf_status status = take_samples(l, w, t, &samples, error);
-    show_progress(w, t, true);
+    progress_bar_clear();
     if (status == OPAF_OK) {
         json_t *made = row_create(w, &t->network, l->settings.threads, &samples);
         status = json_array_append_new(rows, made) == 0 ? OPAF_OK : FAIL_MEMORY(error);

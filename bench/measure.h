@@ -7,14 +7,15 @@
 
 enum {
     MODES_WARM_ONLY = 1 << MODE_WARM,
-    MODES_ALL = (1 << MODE_COUNT) - 1
+    /* Every mode, but for a large model only those that are worth a run's dealing. */
+    MODES_DEFAULT = (2 << MODE_COUNT) - 1
 };
 
 typedef struct {
     bench_network network;
     unsigned modes; /* A bit for each run_mode. The warm one is always measured. */
     /* Timed runs after a first one that is reported apart. With 1, the first is the only one.
-     * With 0, as many as fit in about a second. */
+     * With 0, as many as fit in about a second, and for a large model at least one. */
     size_t repeats;
 } trial;
 

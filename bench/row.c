@@ -129,6 +129,34 @@ static json_t *describe_profile(const circuit *c, const json_t *samples)
     return json_pack("{sf so}", "seconds", seconds, "blocks", blocks);
 }
 
+static json_t *describe_later(const json_t *samples)
+{
+    json_t *later = describe_times(samples);
+    const json_t *one = json_array_get(samples, 0);
+    if (one) {
+        json_object_set(later, "rounds", member(party_sample(one, 0), "rounds"));
+        json_object_set_new(later, "bytes", json_integer((json_int_t)party_sum(one, "bytes_sent")));
+    }
+    return later;
+}
+
+/* Each party's peak on any connection, or null if it was not watched. */
+static json_t *describe_memory(const sample_set *s)
+{
+    const json_t *later = s->modes[MODE_LATER];
+    double peaks[2];
+    for (size_t i = 0; i < 2; i++) {
+        peaks[i] = member_number(party_sample(json_array_get(s->first, 0), i), "memory_bytes");
+        for (size_t j = 0; j < json_array_size(later); j++) {
+            peaks[i] = fmax(
+                peaks[i], member_number(party_sample(json_array_get(later, j), i), "memory_bytes"));
+        }
+    }
+    return isnan(peaks[0] + peaks[1])
+               ? json_null()
+               : json_pack("[II]", (json_int_t)peaks[0], (json_int_t)peaks[1]);
+}
+
 static json_t *describe_online(const workload *w, const sample_set *s, double libm)
 {
     const json_t *first = json_array_get(s->first, 0);
@@ -136,7 +164,7 @@ static json_t *describe_online(const workload *w, const sample_set *s, double li
     const json_t *one = party_sample(typical_sample(warm), 0);
     const json_t *two = party_sample(typical_sample(warm), 1);
     double seconds = summarise(warm, sample_seconds).median;
-    return json_pack("{sf sO sI so sf sf so so so so s[oo] so}", "seconds", seconds, "rounds",
+    return json_pack("{sf sO sI so sf sf so so so so s[oo] so so so}", "seconds", seconds, "rounds",
                      member(party_sample(first, 0), "rounds"), "bytes",
                      (json_int_t)party_sum(first, "bytes_sent"), "times_libm",
                      json_finite(seconds / (libm * (double)w->activations)), "first_seconds",
@@ -145,7 +173,8 @@ static json_t *describe_online(const workload *w, const sample_set *s, double li
                      "preloaded", describe_times(s->modes[MODE_PRELOADED]), "parts",
                      describe_parts(one, two), "parties", describe_parts(one, one),
                      describe_parts(two, two), "profile",
-                     describe_profile(&w->program.plan.circuit, s->modes[MODE_BLOCKS]));
+                     describe_profile(&w->program.plan.circuit, s->modes[MODE_BLOCKS]), "later",
+                     describe_later(s->modes[MODE_LATER]), "memory_bytes", describe_memory(s));
 }
 
 static json_t *describe_offline(const json_t *first)
@@ -178,13 +207,14 @@ static json_t *describe_job(const workload *w, const bench_network *net, unsigne
     char name[PATH_MAX];
     (void)snprintf(name, sizeof name, "%s", w->kind == WORKLOAD_MODEL ? w->request.name : p->name);
     text_make_printable(name);
-    return json_pack("{so ss ss ss sf sf sI sI si si si si si si}", "function", json_text(name),
-                     "kind", kinds[w->kind], "suite", p->suite, "network", net->name, "round_trip",
-                     net->round_trip, "bandwidth", net->bandwidth, "count",
+    return json_pack("{so ss ss ss sf sf sI sI si si si si si si sb sb}", "function",
+                     json_text(name), "kind", kinds[w->kind], "suite", p->suite, "network",
+                     net->name, "round_trip", net->round_trip, "bandwidth", net->bandwidth, "count",
                      (json_int_t)w->request.count, "activations", (json_int_t)w->activations,
                      "threads", (int)threads, "in_bits", (int)p->inputs[0].bits, "in_scale",
                      (int)p->inputs[0].scale, "out_bits", (int)p->outputs[0].bits, "out_scale",
-                     (int)p->outputs[0].scale, "precision", (int)p->precision);
+                     (int)p->outputs[0].scale, "precision", (int)p->precision, "compiled",
+                     w->is_compiled, "guarded", p->is_guarded);
 }
 
 json_t *row_create(const workload *w, const bench_network *net, unsigned threads,

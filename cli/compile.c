@@ -88,9 +88,10 @@ static STATUS open_file(compilation *c, const arguments *args, const char *optio
         return OPAF_OK;
     }
     bool is_piped = strcmp(path, "-") == 0;
-    if (is_piped && (c->is_piped || option_count(args, "json") > 0)) {
-        return FAIL(error, OPAF_ERROR_USAGE,
-                    "only one of -o, --plan and --json can have standard output");
+    if (is_piped && (c->is_piped || c->explains || option_count(args, "json") > 0)) {
+        return FAIL(
+            error, OPAF_ERROR_USAGE,
+            "only one of -o, --plan and the summary (--json, --explain) can have standard output");
     }
     c->is_piped |= is_piped;
     TRY(output_open(path, privacy, out, error));

@@ -69,7 +69,7 @@ static STATUS interpret(const json_t *message, opaf_error *error)
     }
     const char *why = json_string_value(json_object_get(message, "why"));
     json_int_t status = json_integer_value(json_object_get(message, "failure"));
-    if (why && status > OPAF_OK && status <= OPAF_ERROR_INTERNAL) {
+    if (why && status > OPAF_OK && status <= OPAF_ERROR_FLAGGED) {
         return FAIL(error, (opaf_status)status, "%s", why);
     }
     return OPAF_OK;

@@ -34,8 +34,9 @@ static STATUS open_party(follower *f, const json_t *order, opaf_error *error)
     party_settings settings = {.store_path = s->store_path,
                                .count = (size_t)count,
                                .threads = (unsigned)json_integer_value(member(order, "threads")),
-                               .timeout = s->timeout};
-    if (s->is_remote) {
+                               .timeout = s->timeout,
+                               .watches_memory = json_is_true(member(order, "memory"))};
+    if (s->is_remote && !json_is_true(member(order, "again"))) {
         folder_remove(s->store_path);
         TRY(folder_receive(f->control, s->store_path, error));
     }

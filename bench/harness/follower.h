@@ -3,8 +3,9 @@
  *     leader                               follower
  *                                          {"bench": version, "machine"}
  *     {"do": "clock"}                      {"clock"}
- *     {"do": "open", "count", "threads"}   {}, two more connections, a handshake on the first
- *       and the store, if it is remote
+ *     {"do": "open", "count", "threads",   {}, two more connections, a handshake on the first
+ *      "memory", "again"}, and the store
+ *       if it is remote and not "again"
  *     {"do": "prepare", "mode"}, inputs    {}
  *     {"do": "run", "start"}               a sample, outputs
  *     {"do": "close"}                      {}
@@ -16,7 +17,7 @@
 
 #include "base/status.h"
 
-#define FOLLOWER_VERSION "1, opaf " OPAF_VERSION_STRING
+#define FOLLOWER_VERSION "2, opaf " OPAF_VERSION_STRING
 
 typedef struct {
     const char *address; /* The leader's. The follower connects to no other. */

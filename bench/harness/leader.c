@@ -6,6 +6,7 @@
 
 #include "base/clock.h"
 #include "base/command/command.h"
+#include "base/command/progress_bar.h"
 #include "bench/harness/control.h"
 #include "bench/harness/follower.h"
 #include "bench/harness/process.h"
@@ -19,6 +20,7 @@ enum {
     PIECE_WORDS = 8192
 };
 
+static const char MODEL_FILE[] = "model.opaf";
 /* Time for a sleeping follower to wake and read its order before the run starts. */
 static const double NOTICE_SECONDS = 400e-6;
 
@@ -92,7 +94,6 @@ static void release_party(leader *l)
     l->is_open = false;
     child_stop(&l->relays[0]);
     child_stop(&l->relays[1]);
-    folder_remove(l->deal.text);
 }
 
 void leader_stop(leader *l, const opaf_error *failure)
@@ -108,6 +109,7 @@ void leader_stop(leader *l, const opaf_error *failure)
     }
     child_stop(&l->follower);
     release_party(l);
+    folder_remove(l->deal.text);
     opaf_listener_close(l->listener);
     json_decref(l->greeting);
 }
@@ -169,24 +171,18 @@ static STATUS save_model(const model *m, const char *path, opaf_error *error)
     return status;
 }
 
-opaf_status leader_open(leader *l, const workload *w, const bench_network *net, size_t runs,
-                        opaf_error *error)
+/* With `again`, a remote follower has its store already. */
+static STATUS join_parties(leader *l, const workload *w, const bench_network *net, bool again,
+                           opaf_error *error)
 {
-    const plan *p = &w->program.plan;
+    bool is_model = w->kind == WORKLOAD_MODEL;
     size_t count = w->request.count;
-    const generate_options options = {.runs = runs * divide_up(count, p->count)};
-    TRY(generate_stores(p, l->deal.text, &options, NULL, error));
-    path_name store_path = path_in(l->deal.text, "party1");
-    path_name model_path = path_in(l->deal.text, "model.opaf");
-    if (p->kind == PLAN_MODEL) {
-        TRY(save_model(&w->program, model_path.text, error));
-    }
-
     TRY(control_send(l->control,
-                     json_pack("{ss sI si}", "do", "open", "count", (json_int_t)count, "threads",
-                               (int)l->settings.threads),
+                     json_pack("{ss sI si sb sb}", "do", "open", "count", (json_int_t)count,
+                               "threads", (int)l->settings.threads, "memory", is_model, "again",
+                               again),
                      error));
-    if (l->settings.listen) {
+    if (l->settings.listen && !again) {
         TRY(folder_send(l->control, path_in(l->deal.text, "party2").text, error));
     }
     TRY(control_receive(l->control, NULL, error));
@@ -197,22 +193,54 @@ opaf_status leader_open(leader *l, const workload *w, const bench_network *net, 
         (void)close(sockets[1]);
         return status;
     }
+    path_name store_path = path_in(l->deal.text, "party1");
+    path_name model_path = path_in(l->deal.text, MODEL_FILE);
     const party_settings settings = {.store_path = store_path.text,
-                                     .model_path = p->kind == PLAN_MODEL ? model_path.text : NULL,
+                                     .model_path = is_model ? model_path.text : NULL,
                                      .count = count,
                                      .threads = l->settings.threads,
                                      .timeout = l->settings.timeout,
+                                     .watches_memory = is_model,
                                      .secure_socket = sockets[0],
                                      .bare_socket = sockets[1]};
     l->is_open = true;
-    l->runs = 0;
     return party_open(&l->party, &settings, error);
+}
+
+static bool show_dealing(void *context, const generate_progress *progress)
+{
+    (void)context;
+    progress_bar_step("dealing", (size_t)(100 * progress->fraction), 100);
+    return true;
+}
+
+opaf_status leader_open(leader *l, const workload *w, const bench_network *net, size_t runs,
+                        opaf_error *error)
+{
+    const plan *p = &w->program.plan;
+    const generate_options options = {.runs = runs * divide_up(w->request.count, p->count),
+                                      .progress = show_dealing};
+    TRY(generate_stores(p, l->deal.text, &options, NULL, error));
+    if (w->kind == WORKLOAD_MODEL) {
+        TRY(save_model(&w->program, path_in(l->deal.text, MODEL_FILE).text, error));
+    }
+    l->runs = 0;
+    return join_parties(l, w, net, false, error);
+}
+
+opaf_status leader_reconnect(leader *l, const workload *w, const bench_network *net,
+                             opaf_error *error)
+{
+    TRY(ask(l, json_pack("{ss}", "do", "close"), NULL, error));
+    release_party(l);
+    return join_parties(l, w, net, true, error);
 }
 
 opaf_status leader_close(leader *l, opaf_error *error)
 {
     opaf_status status = ask(l, json_pack("{ss}", "do", "close"), NULL, error);
     release_party(l);
+    folder_remove(l->deal.text);
     return status;
 }
 

@@ -39,6 +39,8 @@ void leader_stop(leader *l, const opaf_error *failure);
 /* Deals stores that last for `runs` runs of the workload, and joins the parties over `net`. */
 STATUS leader_open(leader *l, const workload *w, const bench_network *net, size_t runs,
                    opaf_error *error);
+/* Ends the session, and starts another on the same stores, with both parties opened anew. */
+STATUS leader_reconnect(leader *l, const workload *w, const bench_network *net, opaf_error *error);
 /* Times one run and checks its outputs. The sample is {"seconds", "parties": [each one's sample]}.
  */
 STATUS leader_run(leader *l, workload *w, run_mode mode, json_t **sample, opaf_error *error);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "formats/json.h"
 #include "formats/plan/results.h"
 #include "online/inspect.h"
 
@@ -54,6 +55,9 @@ opaf_status party_open(party *p, const party_settings *settings, opaf_error *err
                  .timeout = settings->timeout,
                  .count = settings->count,
                  .waves = 1};
+    if (settings->watches_memory) {
+        memory_watch_start(&p->memory);
+    }
     opaf_options *options = NULL;
     opaf_status status = load(p, settings, error);
     if (status == OPAF_OK) {
@@ -71,6 +75,7 @@ opaf_status party_open(party *p, const party_settings *settings, opaf_error *err
 
 void party_close(party *p)
 {
+    (void)memory_watch_stop(&p->memory);
     opaf_session_close(p->session);
     opaf_model_free(p->model);
     opaf_store_close(p->store);
@@ -194,6 +199,7 @@ opaf_status party_run(party *p, run_mode mode, double start, json_t **sample, op
         double called = clock_seconds();
         TRY(compute(p, mode, error));
         *sample = describe_run(p, mode, called, clock_seconds());
+        json_object_set_new(*sample, "memory_bytes", json_finite(memory_watch_stop(&p->memory)));
         size_t rounds = opaf_session_report(p->session)->rounds;
         size_t planned = p->plan->cost.rounds;
         p->waves = planned > 0 && rounds > planned ? rounds / planned : 1;

@@ -5,6 +5,7 @@
 #include <jansson.h>
 
 #include "bench/harness/folder.h"
+#include "bench/harness/memory.h"
 #include "formats/plan/plan.h"
 #include "net/socket.h"
 
@@ -19,6 +20,7 @@ typedef enum {
     MODE_PRELOADED, /* The run is reserved and read before the clock starts. */
     MODE_BLOCKS,    /* Warm, with a clock on each building block. */
     MODE_SOCKET,    /* No run: messages of the same sizes, over TCP alone. */
+    MODE_LATER,     /* Warm, as the first of a later connection. For models only. */
     MODE_COUNT
 } run_mode;
 
@@ -28,7 +30,8 @@ typedef struct {
     size_t count;           /* Values or queries in one run. */
     unsigned threads;
     double timeout;
-    int secure_socket; /* The party owns both, even if it fails to open. */
+    bool watches_memory; /* From opening to the end of the first run. */
+    int secure_socket;   /* The party owns both, even if it fails to open. */
     int bare_socket;
 } party_settings;
 
@@ -54,6 +57,7 @@ typedef struct {
     port_arrays outputs;
     double *block_seconds;
     bool evicted;
+    memory_watch memory;
 } party;
 
 /* Warms the store and shakes hands. Close the party whether this succeeds or not. */
@@ -63,7 +67,8 @@ void party_close(party *p);
 /* Does what is not to be timed. Both parties call it together, and then party_run. */
 STATUS party_prepare(party *p, run_mode mode, opaf_error *error);
 /* Runs at the time `start`. The sample has the times "start" and "end" on this machine's clock,
- * and but for MODE_SOCKET the session's report. */
+ * and but for MODE_SOCKET the session's report. Its "memory_bytes" is null unless it was watched.
+ */
 STATUS party_run(party *p, run_mode mode, double start, json_t **sample, opaf_error *error);
 
 #endif

@@ -33,7 +33,13 @@ static const char *const COLUMNS[] = {"function",
                                       "online.parts.computing",
                                       "online.parts.waiting",
                                       "floors.libm_seconds",
-                                      "floors.socket.median"};
+                                      "floors.socket.median",
+                                      "online.later.median",
+                                      "online.later.bytes",
+                                      "offline.store_bytes.0",
+                                      "offline.store_bytes.1",
+                                      "online.memory_bytes.0",
+                                      "online.memory_bytes.1"};
 
 static void write_text(FILE *out, const char *text)
 {

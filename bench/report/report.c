@@ -1,7 +1,9 @@
 #include "bench/report/report.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <stdarg.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "formats/json.h"
@@ -86,7 +88,9 @@ json_t *member(const json_t *object, const char *path)
 {
     for (;;) {
         size_t length = strcspn(path, ".");
-        json_t *found = json_object_getn(object, path, length);
+        json_t *found = json_is_array(object) && isdigit((unsigned char)*path)
+                            ? json_array_get(object, strtoul(path, NULL, 10))
+                            : json_object_getn(object, path, length);
         if (!path[length]) {
             return found;
         }

@@ -38,7 +38,8 @@ json_t *section_plot(json_t *section, const char *id, const char *title, plot_ax
  * look related, and so do those of equal `shape`. Points that the axes cannot show are left out. */
 void plot_point(json_t *plot, const char *name, size_t colour, size_t shape, double x, double y);
 
-/* The member at a dotted `path`, such as "online.seconds". If there is none: NULL, NaN or "". */
+/* The member at a dotted `path`, such as "online.seconds", where a number picks from an array.
+ * If there is none: NULL, NaN or "". */
 json_t *member(const json_t *object, const char *path);
 double member_number(const json_t *object, const char *path);
 const char *member_text(const json_t *object, const char *path);

@@ -25,6 +25,38 @@ static void row_milliseconds(json_t *row, const json_t *result, const char *path
     row_number(row, 1e3 * member_number(result, path));
 }
 
+static void row_megabytes(json_t *row, const json_t *result, const char *path)
+{
+    row_number(row, member_number(result, path) / 1e6);
+}
+
+static void add_models(json_t *report, const json_t *results)
+{
+    json_t *section = NULL;
+    for (size_t i = 0; i < json_array_size(results); i++) {
+        const json_t *r = json_array_get(results, i);
+        if (strcmp(member_text(r, "kind"), "model") != 0) {
+            continue;
+        }
+        section = section
+                      ? section
+                      : report_section(report, "models", "Models",
+                                       JOB_COLUMNS "Error|Against|First, MB|Later, MB|Later, ms|"
+                                                   "Party 1, MB|Party 2, MB");
+        json_t *row = start_row(section, r);
+        row_number(row, member_number(r, "relative_error"));
+        row_text(row, "%s", json_is_true(member(r, "compiled")) ? "simulation" : "doubles");
+        row_megabytes(row, r, "online.bytes");
+        row_megabytes(row, r, "online.later.bytes");
+        row_milliseconds(row, r, "online.later.median");
+        row_megabytes(row, r, "online.memory_bytes.0");
+        row_megabytes(row, r, "online.memory_bytes.1");
+    }
+    section_text(section, "Error is a share of the largest output. First and Later are the first "
+                          "run of the first connection, and of a later one. The last two columns "
+                          "are each party's own memory at its peak.");
+}
+
 void summary_costs(json_t *report, const json_t *findings)
 {
     json_t *section = report_section(report, "cost", "Offline and online cost",
@@ -50,18 +82,11 @@ void summary_costs(json_t *report, const json_t *findings)
                  "warm store, reserving and reading included. x libm divides it by a plain loop of "
                  "1 / (1 + exp(-x)) over as many values or activations. Every output was checked, "
                  "and Error is the largest found.");
-    for (size_t i = 0; i < json_array_size(results); i++) {
-        const json_t *r = json_array_get(results, i);
-        if (member(r, "relative_error") != json_null() && r == anchor_of(results, r)) {
-            section_text(section, "%s, %s: the error is %.2g of the largest output.",
-                         member_text(r, "function"), member_text(r, "suite"),
-                         member_number(r, "relative_error"));
-        }
-    }
     const json_t *skipped = member(findings, "skipped");
     for (size_t i = 0; i < json_array_size(skipped); i++) {
         section_text(section, "Left out: %s", json_string_value(json_array_get(skipped, i)));
     }
+    add_models(report, results);
 }
 
 static void add_times(json_t *report, const json_t *results)
@@ -146,8 +171,10 @@ static void add_parts(json_t *report, const json_t *results)
         row_milliseconds(row, r, "online.parts.computing");
         row_milliseconds(row, r, "online.parts.waiting");
         row_milliseconds(row, r, "floors.socket.median");
-        row_number(row,
-                   1e3 * member_number(r, "floors.libm_seconds") * member_number(r, "activations"));
+        double activations = member_number(r, "activations");
+        row_number(row, activations > 0
+                            ? 1e3 * member_number(r, "floors.libm_seconds") * activations
+                            : NAN);
         if (json_is_object(member(r, "online.profile"))) {
             blocks = blocks ? blocks
                             : report_section(report, "blocks", "Computing, by building block",

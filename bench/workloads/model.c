@@ -1,4 +1,5 @@
-/* An ONNX model, checked against its graph in doubles. */
+/* A model's queries, checked against its graph in doubles. A compiled model has no graph, and is
+ * checked against its own simulation. */
 #include "bench/workloads/workload.h"
 
 #include <math.h>
@@ -6,7 +7,8 @@
 #include <string.h>
 
 #include "compiler/accuracy/accuracy.h"
-#include "formats/arrays/queries.h"
+#include "compiler/simulate_model.h"
+#include "formats/plan/results.h"
 
 enum {
     SCALE_QUERIES = 8 /* That show how large the outputs get, before any is checked. */
@@ -16,9 +18,8 @@ static void write_query(const workload *w, size_t port, uint64_t query, double *
 {
     const plan_port *input = &w->program.plan.inputs[port];
     size_t count = shape_count(&input->shape);
-    if (w->sample_queries > 0) {
-        memcpy(out, w->samples[port].reals + query % w->sample_queries * count,
-               count * sizeof *out);
+    if (w->given_queries > 0) {
+        memcpy(out, w->given[port].reals + query % w->given_queries * count, count * sizeof *out);
         return;
     }
     for (size_t i = 0; i < count; i++) {
@@ -29,72 +30,114 @@ static void write_query(const workload *w, size_t port, uint64_t query, double *
 
 static void fill(const workload *w, role party, uint64_t run, void *const *inputs)
 {
-    const graph *g = &w->reference;
+    const plan *p = &w->program.plan;
     size_t queries = party == PARTY_2 ? w->request.count : 0;
-    for (size_t port = 0; port < g->input_count; port++) {
+    for (size_t port = 0; port < p->circuit.input_count; port++) {
         double *values = inputs[port];
         for (size_t i = 0; i < queries; i++) {
             write_query(w, port, run * queries + i,
-                        values + i * shape_count(&g->inputs[port].shape));
+                        values + i * shape_count(&p->inputs[port].shape));
         }
     }
 }
 
-/* Evaluates one query in the clear. Unless `outputs` is NULL, compares their entry `index`. */
-static STATUS compare_query(workload *w, uint64_t query, void *const *outputs, size_t index,
-                            double *worst, opaf_error *error)
+static STATUS evaluate(const workload *w, uint64_t query, double *const *results, opaf_error *error)
 {
-    const graph *g = &w->reference;
-    double *ports[2 * CIRCUIT_MAX_PORTS] = {NULL};
-    double **expected = ports + g->input_count;
+    const plan *p = &w->program.plan;
+    double *inputs[CIRCUIT_MAX_PORTS] = {NULL};
     opaf_status status = OPAF_OK;
-    for (size_t i = 0; i < g->input_count + g->output_count && status == OPAF_OK; i++) {
-        const graph_port *port =
-            i < g->input_count ? &g->inputs[i] : &g->outputs[i - g->input_count];
-        ports[i] = calloc(shape_count(&port->shape), sizeof(double));
-        if (!ports[i]) {
+    for (size_t i = 0; i < p->circuit.input_count && status == OPAF_OK; i++) {
+        inputs[i] = calloc(shape_count(&p->inputs[i].shape), sizeof(double));
+        if (inputs[i]) {
+            write_query(w, i, query, inputs[i]);
+        } else {
             status = FAIL_MEMORY(error);
-        } else if (i < g->input_count) {
-            write_query(w, i, query, ports[i]);
         }
     }
+    const double *const *given = (const double *const *)inputs;
     if (status == OPAF_OK) {
-        status = graph_evaluate(g, (const double *const *)ports, expected, error);
+        status = w->is_compiled ? simulate_model(&w->program, given, results, 1, error)
+                                : graph_evaluate(&w->reference, given, results, error);
     }
-    for (size_t port = 0; port < g->output_count && status == OPAF_OK; port++) {
-        size_t count = shape_count(&g->outputs[port].shape);
-        for (size_t i = 0; i < count; i++) {
-            w->largest_expected = fmax(w->largest_expected, fabs(expected[port][i]));
+    for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
+        free(inputs[i]);
+    }
+    TRY(status);
+    if (w->is_compiled && results_are_flagged(p, results, 0)) {
+        return FAIL(error, OPAF_ERROR_FLAGGED,
+                    "a guard flags one of the queries. Give --input like the model's samples");
+    }
+    return OPAF_OK;
+}
+
+/* Makes `w->expected` hold the results of `query`. A large model is slow in the clear, and is
+ * mostly given one query for all runs, so the last results are kept. */
+static STATUS expect(workload *w, uint64_t query, opaf_error *error)
+{
+    const plan *p = &w->program.plan;
+    query = w->given_queries > 0 ? query % w->given_queries : query;
+    if (query == w->expected_query) {
+        return OPAF_OK;
+    }
+    double *results[CIRCUIT_MAX_PORTS];
+    for (size_t port = 0; port < plan_result_count(p); port++) {
+        results[port] = w->expected[port].reals;
+    }
+    w->expected_query = UINT64_MAX;
+    TRY(evaluate(w, query, results, error));
+    w->expected_query = query;
+    for (size_t port = 0; port < plan_result_count(p); port++) {
+        for (size_t i = 0; i < w->expected[port].count; i++) {
+            w->largest_expected = fmax(w->largest_expected, fabs(results[port][i]));
         }
-        for (size_t i = 0; outputs && i < count; i++) {
+    }
+    return OPAF_OK;
+}
+
+/* How far entry `index` of the outputs is from `w->expected`. */
+static double compare(workload *w, void *const *outputs, size_t index)
+{
+    const plan *p = &w->program.plan;
+    double worst = 0;
+    for (size_t port = 0; port < plan_result_count(p); port++) {
+        const array *expected = &w->expected[port];
+        for (size_t i = 0; i < expected->count; i++) {
             double got = 0;
-            memcpy(&got, (const double *)outputs[port] + index * count + i, sizeof got);
-            double off = isnan(got - expected[port][i]) ? INFINITY : fabs(got - expected[port][i]);
-            *worst = fmax(*worst, off);
-            w->max_error_ulp =
-                fmax(w->max_error_ulp, ldexp(off, (int)w->program.plan.outputs[port].scale));
+            memcpy(&got, (const double *)outputs[port] + index * expected->count + i, sizeof got);
+            double off = got - expected->reals[i];
+            off = isnan(off) ? INFINITY : fabs(off);
+            worst = fmax(worst, off);
+            w->max_error_ulp = fmax(w->max_error_ulp, ldexp(off, (int)p->outputs[port].scale));
             w->checked++;
         }
     }
-    for (size_t i = 0; i < LENGTH(ports); i++) {
-        free(ports[i]);
+    return worst;
+}
+
+static double tolerance_of(const workload *w)
+{
+    if (w->request.tolerance >= 0) {
+        return w->request.tolerance;
     }
-    return status;
+    /* A query and a simulation round apart, and the compiler allows each so much. */
+    return w->is_compiled ? 2 * USUAL_TOLERANCE : ACCURACY_GOAL;
 }
 
 static opaf_status check(workload *w, uint64_t run, void *const *outputs, opaf_error *error)
 {
     double worst = 0;
     for (size_t i = 0; i < w->request.count; i++) {
-        TRY(compare_query(w, run * w->request.count + i, outputs, i, &worst, error));
+        TRY(expect(w, run * w->request.count + i, error));
+        worst = fmax(worst, compare(w, outputs, i));
     }
     double relative = worst > 0 ? worst / w->largest_expected : 0;
-    if (!(relative <= w->request.tolerance)) {
+    if (!(relative <= tolerance_of(w))) {
         return FAIL(error, OPAF_ERROR_LIMIT,
-                    "wrong output: one is %.3g off the model's in floating point. That is %.3g of "
-                    "the largest output, and the tolerance is %.3g. Raise --precision, or give "
+                    "wrong output: one is %.3g off the model's in %s. That is %.3g of the largest "
+                    "output, and the tolerance is %.3g. Compile with a higher --precision, or give "
                     "real inputs with --input",
-                    worst, relative, w->request.tolerance);
+                    worst, w->is_compiled ? "a simulation" : "floating point", relative,
+                    tolerance_of(w));
     }
     w->relative_error = fmax(w->relative_error, relative);
     return OPAF_OK;
@@ -113,74 +156,34 @@ static size_t count_activations(const graph *g)
     return total;
 }
 
-static STATUS load_samples(workload *w, opaf_error *error)
+/* Inputs that are uniform over their ranges are nothing like the samples of a guarded model. */
+static bool can_draw_queries(const plan *p)
 {
-    const workload_request *r = &w->request;
-    const graph *g = &w->reference;
-    if (r->input_path_count > 0 && r->input_path_count != g->input_count) {
-        return FAIL(error, OPAF_ERROR_USAGE, "the model has %zu inputs. Give --input for each",
-                    g->input_count);
-    }
-    for (size_t i = 0; i < r->input_path_count; i++) {
-        const char *path = r->input_paths[i];
-        size_t queries = 0;
-        TRY(array_load(path, ARRAY_REALS, &w->samples[i], error));
-        TRY(queries_count(path, &w->samples[i].shape, g->inputs[i].name, &g->inputs[i].shape,
-                          &queries, error));
-        if (queries == 0 || (i > 0 && queries != w->sample_queries)) {
-            return FAIL(error, OPAF_ERROR_DATA,
-                        "%s holds %zu queries. Every --input needs the same number, at least 1",
-                        path, queries);
+    for (size_t i = 0; i < p->circuit.input_count; i++) {
+        if (p->inputs[i].range_count == 0) {
+            return false;
         }
-        w->sample_queries = queries;
     }
-    return OPAF_OK;
-}
-
-static STATUS lower_as_declared(workload *w, lower_options options, opaf_error *error)
-{
-    opaf_status status =
-        declared_ranges_resolve(w->request.ranges, &w->reference, options.ranges, error);
-    if (status == OPAF_OK) {
-        status = lower_measured(&w->reference, &options, ACCURACY_GOAL, &w->program, &(accuracy){0},
-                                error);
-    }
-    declared_ranges_free(options.ranges);
-    return status;
-}
-
-/* Each input gets the range from -1 to 1, or as much more as its samples need. */
-static STATUS lower_undeclared(workload *w, lower_options options, opaf_error *error)
-{
-    double ranges[CIRCUIT_MAX_PORTS][2];
-    for (size_t port = 0; port < w->reference.input_count; port++) {
-        double *range = ranges[port];
-        range[0] = -1;
-        range[1] = 1;
-        for (size_t i = 0; i < w->samples[port].count; i++) {
-            range[0] = fmin(range[0], w->samples[port].reals[i]);
-            range[1] = fmax(range[1], w->samples[port].reals[i]);
-        }
-        options.ranges[port] = (input_range){.range = (const double(*)[2])range, .count = 1};
-    }
-    return lower_measured(&w->reference, &options, ACCURACY_GOAL, &w->program, &(accuracy){0},
-                          error);
+    return !p->is_guarded;
 }
 
 opaf_status workload_of_model(workload *w, opaf_error *error)
 {
-    const workload_request *r = &w->request;
-    if (baseline_find(r->suite)) {
-        return FAIL(error, OPAF_ERROR_USAGE, "a baseline is a sigmoid alone, and runs no model");
+    TRY(workload_load_model(w, error));
+    const plan *p = &w->program.plan;
+    if (w->given_queries == 0 && !can_draw_queries(p)) {
+        return FAIL(error, OPAF_ERROR_USAGE,
+                    "the model is calibrated for real inputs. Give some with --input");
     }
-    TRY(import_onnx(r->name, &r->import, &w->reference, error));
-    TRY(load_samples(w, error));
-    lower_options options = {.suite = r->suite, .precision = r->precision};
-    TRY((r->ranges ? lower_as_declared : lower_undeclared)(w, options, error));
-    for (uint64_t query = 0; query < SCALE_QUERIES; query++) {
-        TRY(compare_query(w, query, NULL, 0, NULL, error));
+    for (size_t port = 0; port < plan_result_count(p); port++) {
+        TRY(array_create(ARRAY_REALS, &p->outputs[port].shape, &w->expected[port], error));
     }
-    w->activations = r->count * count_activations(&w->reference);
+    w->expected_query = UINT64_MAX;
+    size_t queries = w->given_queries;
+    for (queries = queries > 0 && queries < SCALE_QUERIES ? queries : SCALE_QUERIES; queries > 0;) {
+        TRY(expect(w, --queries, error));
+    }
+    w->activations = w->request.count * count_activations(&w->reference);
     w->fill = fill;
     w->check = check;
     return OPAF_OK;

@@ -71,7 +71,8 @@ void workload_free(workload *w)
     model_free(&w->program);
     graph_free(&w->reference);
     for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
-        array_free(&w->samples[i]);
+        array_free(&w->given[i]);
+        array_free(&w->expected[i]);
     }
 }
 

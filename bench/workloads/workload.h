@@ -26,7 +26,7 @@ typedef enum {
 
 /* What it points to must outlive the workload. */
 typedef struct {
-    const char *name; /* A function's, a building block's, or the path of an ONNX file. */
+    const char *name; /* A function's, a building block's, or the path of a model. */
     const char *suite;
     size_t count; /* Values or queries in one run. */
     fixed_format in;
@@ -40,7 +40,7 @@ typedef struct {
     size_t input_path_count;
     import_options import;
     const range_declaration *ranges; /* Or NULL. */
-    double tolerance;                /* Of the largest expected output. */
+    double tolerance;                /* Of the largest expected output. Below 0: the default. */
 } workload_request;
 
 typedef struct workload workload;
@@ -69,14 +69,19 @@ struct workload {
     int64_t inputs[2]; /* The lowest and the highest encoded input. */
     int64_t window[2]; /* Those of them where the function moves. */
     const block_definition *block;
+    bool is_compiled; /* The model came so, and `reference` is empty. */
     graph reference;
-    array samples[CIRCUIT_MAX_PORTS];
-    size_t sample_queries;
+    array given[CIRCUIT_MAX_PORTS]; /* The queries in the request's files. */
+    size_t given_queries;
+    array expected[CIRCUIT_MAX_PORTS];
+    uint64_t expected_query;
     double largest_expected;
 };
 
 /* Tells what a name stands for. A usage error lists the choices. */
 STATUS workload_classify(const char *name, workload_kind *out, opaf_error *error);
+/* Whether a model's file is one of OPAF's own, and so no ONNX file. */
+bool workload_is_compiled(const char *path);
 /* A usage error that lists the suites, if `name` is not one. */
 STATUS workload_check_suite(const char *name, opaf_error *error);
 
@@ -91,6 +96,8 @@ void workload_forget_checks(workload *w);
 STATUS workload_of_function(workload *w, opaf_error *error);
 STATUS workload_of_block(workload *w, opaf_error *error);
 STATUS workload_of_model(workload *w, opaf_error *error);
+/* The first step of that: sets the program, the reference and the given queries. */
+STATUS workload_load_model(workload *w, opaf_error *error);
 /* NULL for a name that is no baseline's, or no block's. */
 suite_builder *baseline_find(const char *suite);
 const block_definition *block_find(const char *name);

@@ -3,6 +3,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "base/command/progress_bar.h"
 #include "bench/harness/follower.h"
 #include "bench/harness/process.h"
 #include "bench/machine.h"
@@ -30,6 +31,7 @@ static opaf_status lead(const void *context, const char *folder, json_t **findin
         }
         status = (o->paper ? paper_run : grid_run)(&l, &o->grid, *findings, error);
     }
+    progress_bar_clear();
     leader_stop(&l, status == OPAF_OK ? NULL : error);
     return status;
 }
@@ -162,7 +164,9 @@ static const command_option options[] = {
     {"count", 0, "LIST", "Values or queries in a run. Default: 16384 values, or 1 query.", true},
     {"threads", 0, "N", "Threads that compute for each party. Default: 1.", false},
     {"repeats", 0, "N", "Timed runs. Default: as many as fit in about a second.", false},
-    {"modes", 0, "LIST", "What to time beside warm: cold, preloaded, blocks, socket. Default: all.",
+    {"modes", 0, "LIST",
+     "What to time beside warm: cold, preloaded, blocks, socket, later. Default: all; for a large "
+     "model the last two.",
      true},
     {"bits", 0, "N", "The input's bits. Default: the scale + 4, or + 3 for the paper's tanh.",
      false},
@@ -176,10 +180,16 @@ static const command_option options[] = {
      "-1,1, widened to fit --input.",
      true},
     {"input-range-from", 0, "FILE", "A model's ranges from samples, as in opaf compile.", true},
+    {"samples", 0, "FILE", "A model's typical inputs, which calibrate it as in opaf compile.",
+     true},
+    {"headroom", 0, "TIMES", "How far values may pass their peak on the samples. Default: 4.",
+     false},
     {"input", 0, "FILE",
      "Queries for a model, a file for each input. Default: uniform in the range.", true},
     {"dim", 0, "NAME=N", "The length of a model's symbolic axis. Default: 1.", true},
-    {"tolerance", 0, "X", "A model's allowed error, over its largest output. Default: 0.001.",
+    {"tolerance", 0, "X",
+     "A model's allowed error, over its largest output. Default: 0.001, or 0.02 from its "
+     "simulation if it is compiled.",
      false},
     {"paper", 0, NULL, "Run the paper's evaluation. Names then choose among its parts.", false},
     {"listen", 0, "HOST:PORT", "Be party 1, and wait for party 2 on another machine.", false},
@@ -195,7 +205,7 @@ static const command_option options[] = {
 const command bench_command = {
     .name = "bench",
     .summary = "Measure offline and online cost apart.",
-    .usage = "[FUNCTION | BLOCK | MODEL.onnx]... [options]",
+    .usage = "[FUNCTION | BLOCK | MODEL.onnx | MODEL.opaf]... [options]",
     .description =
         "Deals throwaway stores, runs two processes over TLS, and checks every output. A wrong one "
         "fails the command. With no names it measures exp, expn, sigmoid and tanh.\n\n"
@@ -206,6 +216,7 @@ const command bench_command = {
         "connects first. Use a network that you trust, and no private data.\n\n"
         "  opaf bench sigmoid --suite fast,opaf,sirnn --network lan,wan --html report.html\n"
         "  opaf bench model.onnx --input-range=-16,16\n"
+        "  opaf bench model.opaf --input x.npy\n"
         "  opaf bench --paper rounds traffic",
     .options = options,
     .max_operands = GRID_MAX_ITEMS,

@@ -8,7 +8,8 @@
 
 enum {
     MAX_REPEATS = 100000,
-    MAX_THREADS = 256
+    MAX_THREADS = 256,
+    OPTION_NAME_BYTES = 24
 };
 
 typedef struct {
@@ -52,8 +53,9 @@ static STATUS read_count(const char *name, const char *text, size_t *out, opaf_e
 
 static STATUS read_modes(const word_list *words, unsigned *modes, opaf_error *error)
 {
-    static const char *const names[MODE_COUNT] = {"warm", "cold", "preloaded", "blocks", "socket"};
-    *modes = words->count ? MODES_WARM_ONLY : MODES_ALL;
+    static const char *const names[MODE_COUNT] = {"warm",   "cold",   "preloaded",
+                                                  "blocks", "socket", "later"};
+    *modes = words->count ? MODES_WARM_ONLY : MODES_DEFAULT;
     for (size_t i = 0; i < words->count; i++) {
         unsigned mode = 0;
         while (mode < MODE_COUNT && strcmp(words->items[i], names[mode]) != 0) {
@@ -62,7 +64,7 @@ static STATUS read_modes(const word_list *words, unsigned *modes, opaf_error *er
         if (mode == MODE_COUNT) {
             return FAIL(
                 error, OPAF_ERROR_USAGE,
-                "'%s' is not a mode. The modes are warm, cold, preloaded, blocks and socket",
+                "'%s' is not a mode. The modes are warm, cold, preloaded, blocks, socket and later",
                 words->items[i]);
         }
         *modes |= 1U << mode;
@@ -134,50 +136,68 @@ static STATUS read_model_options(const arguments *args, bench_options *o, opaf_e
         TRY(read_count("dim", length ? length : "", &o->axes[i].length, error));
     }
     r->import = (import_options){.axes = o->axes, .axis_count = words.count};
-    r->tolerance = 1e-3;
+    r->tolerance = -1;
     return option_real(args, "tolerance", 0, 1, &r->tolerance, error);
 }
 
-static STATUS read_names(const arguments *args, bench_options *o, opaf_error *error)
+/* Whether one of the space-separated `names` is given. If so, `found` gets it. */
+static bool find_given(const arguments *args, const char *names, char found[OPTION_NAME_BYTES])
 {
-    grid *g = &o->grid;
-    bool has_model = false;
-    for (; g->name_count < operand_count(args); g->name_count++) {
-        const char *name = g->names[g->name_count] = operand(args, g->name_count);
-        workload_kind kind = WORKLOAD_FUNCTION;
-        TRY(o->paper ? paper_check_part(name, error) : workload_classify(name, &kind, error));
-        has_model = has_model || kind == WORKLOAD_MODEL;
+    while (*names) {
+        size_t length = strcspn(names, " ");
+        memcpy(found, names, length);
+        found[length] = '\0';
+        if (option_count(args, found) > 0) {
+            return true;
+        }
+        names += length + (names[length] == ' ');
     }
-    if (!has_model && g->request.input_path_count > 0) {
-        return FAIL(error, OPAF_ERROR_USAGE,
-                    "--input is for models. A function's inputs cover its ring, or --input-range");
-    }
-    if (has_model && range_options_present(args)) {
-        g->request.ranges = &o->ranges;
-        return range_options_read(args, &o->ranges, error);
-    }
-    return OPAF_OK;
+    return false;
 }
 
 /* With `mode`, none of the space-separated `others` may be given. */
 static STATUS exclude(const arguments *args, const char *mode, const char *others, const char *why,
                       opaf_error *error)
 {
-    while (option_count(args, mode) > 0 && *others) {
-        char name[24] = "";
-        size_t length = strcspn(others, " ");
-        memcpy(name, others, length);
-        if (option_count(args, name) > 0) {
-            return FAIL(error, OPAF_ERROR_USAGE, "--%s cannot go with --%s: %s", name, mode, why);
-        }
-        others += length + (others[length] == ' ');
+    char name[OPTION_NAME_BYTES];
+    if (option_count(args, mode) > 0 && find_given(args, others, name)) {
+        return FAIL(error, OPAF_ERROR_USAGE, "--%s cannot go with --%s: %s", name, mode, why);
     }
     return OPAF_OK;
 }
 
-#define JOB_OPTIONS                                                            \
-    "suite network modes bits scale out-bits out-scale precision input-range " \
-    "input-range-from input dim tolerance"
+#define COMPILING_OPTIONS "suite precision input-range input-range-from samples headroom dim"
+
+static STATUS read_names(const arguments *args, bench_options *o, opaf_error *error)
+{
+    grid *g = &o->grid;
+    bool has_model = false;
+    size_t compiled = 0;
+    for (; g->name_count < operand_count(args); g->name_count++) {
+        const char *name = g->names[g->name_count] = operand(args, g->name_count);
+        workload_kind kind = WORKLOAD_FUNCTION;
+        TRY(o->paper ? paper_check_part(name, error) : workload_classify(name, &kind, error));
+        has_model = has_model || kind == WORKLOAD_MODEL;
+        compiled += kind == WORKLOAD_MODEL && workload_is_compiled(name);
+    }
+    char option[OPTION_NAME_BYTES];
+    if (compiled > 0 && compiled == g->name_count && find_given(args, COMPILING_OPTIONS, option)) {
+        return FAIL(error, OPAF_ERROR_USAGE, "%s is compiled already, so --%s cannot change it",
+                    g->names[0], option);
+    }
+    if (!has_model && find_given(args, "input samples headroom", option)) {
+        return FAIL(error, OPAF_ERROR_USAGE,
+                    "--%s is for models. A function's inputs cover its ring, or --input-range",
+                    option);
+    }
+    if (has_model && (range_options_present(args) || option_count(args, "headroom") > 0)) {
+        g->request.ranges = &o->ranges;
+        return range_options_read(args, &o->ranges, error);
+    }
+    return OPAF_OK;
+}
+
+#define JOB_OPTIONS COMPILING_OPTIONS " network modes bits scale out-bits out-scale input tolerance"
 
 static STATUS check_combination(const arguments *args, opaf_error *error)
 {

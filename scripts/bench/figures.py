@@ -18,6 +18,7 @@ from pathlib import Path
 
 import peers
 from idle import MAX_BUSY, require_idle
+from model_tables import model_cells, model_tables
 from tables import OPAF, ROOT, Cell, Json, bench, show, table
 
 PAGES = (ROOT / "docs" / "performance.md", ROOT / "docs" / "paper.md", ROOT / "README.md")
@@ -33,6 +34,16 @@ TARGETS = {
     ("fast", "exp"): (5, 128, 128, 1024),
     ("fast", "sigmoid"): (3, 64, 64, 512),
     ("fast", "tanh"): (3, 64, 64, 512),
+}
+RESNET18_TARGETS = {
+    "Error": 2e-3,
+    "x ONNX Runtime": 25,
+    "Rounds": 120,
+    "Online, MB": 60,
+    "Stored, MB": 250,
+    "Own memory, MB": 700,
+    "Compiling, s": 120,
+    "Compiling, MB": 3000,
 }
 
 targets: list[list[Cell]] = []
@@ -290,6 +301,17 @@ def google30(arguments: argparse.Namespace) -> None:
     target("Google-30 on the WAN, s", rows[-1]["online"]["seconds"], 12)
 
 
+def resnet18(arguments: argparse.Namespace) -> None:
+    if not arguments.resnet18:
+        print("Without --resnet18, that model's figures stay as they are.", file=sys.stderr)
+        return
+    found = json.loads(run_script("compare-model", arguments.resnet18 / "model.onnx", "--json"))
+    [result] = found["results"]
+    publish("resnet18", model_tables([result | {"model": "ResNet-18"}]))
+    for column, limit in RESNET18_TARGETS.items():
+        target(f"ResNet-18: {column}", model_cells(result)[column], limit)
+
+
 def paper(_: argparse.Namespace) -> None:
     names = ["paper-precision", *(f"paper-traffic-{f}" for f in ("expn", "sigmoid", "tanh"))]
     sections = with_plots(names, "--paper")["paper"]
@@ -357,7 +379,18 @@ def dealing(_: argparse.Namespace) -> None:
 
 PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
     part.__name__: part
-    for part in (functions, single, networks, google30, blocks, plots, paper, scaling, dealing)
+    for part in (
+        functions,
+        single,
+        networks,
+        google30,
+        resnet18,
+        blocks,
+        plots,
+        paper,
+        scaling,
+        dealing,
+    )
 }
 
 
@@ -377,6 +410,9 @@ def main() -> None:
         metavar="FOLDER",
         default=Path(data) / "google30" if (data := os.environ.get("OPAF_TEST_DATA")) else None,
         help="holds model.onnx and input.npy; default: $OPAF_TEST_DATA/google30",
+    )
+    parser.add_argument(
+        "--resnet18", type=Path, metavar="FOLDER", help="as scripts/export-model has filled it"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
