@@ -263,7 +263,7 @@ static const command_option options[] = {
     {"plan", 0, "FILE", "Write the plan for the dealer, which holds none.", false},
     {"dim", 0, "NAME=N", "The length of a symbolic axis (default 1).", true},
     {"precision", 0, "N",
-     "Fraction bits of ordinary values, from 8 to 30 (default: 12 to 20, and more if needed).",
+     "Fraction bits of ordinary values, from 8 to 30 (default: 14 to 20, and more if needed).",
      false},
     {"tolerance", 0, "SHARE",
      "Refuse an error above this share of an output's size (default 0.01).", false},

@@ -18,6 +18,7 @@ enum {
 
 typedef struct {
     function_spec spec;
+    uint64_t values;
     spline *table;
 } fitted_spline;
 
@@ -38,20 +39,21 @@ void activation_free_splines(lowering *l)
 }
 
 /* NULL after a failure. A spec's range follows from its input's bits. */
-static const spline *find_spline(lowering *l, const function_spec *spec)
+static const spline *find_spline(lowering *l, const function_spec *spec, venue v)
 {
     size_t count = 0;
     const fitted_spline *fitted = fitted_splines(l, &count);
     for (size_t i = 0; i < count; i++) {
         const function_spec *other = &fitted[i].spec;
         if (other->kind == spec->kind && other->in.bits == spec->in.bits &&
-            other->in.scale == spec->in.scale && other->out.scale == spec->out.scale) {
+            other->in.scale == spec->in.scale && other->out.scale == spec->out.scale &&
+            fitted[i].values == v.values) {
             return fitted[i].table;
         }
     }
-    spline_spec wanted = {spec->kind, spec->in,        spec->low,
-                          spec->high, spec->out.scale, SPLINE_TOLERANCE};
-    fitted_spline fresh = {.spec = *spec};
+    spline_spec wanted = {spec->kind,      spec->in,         spec->low, spec->high,
+                          spec->out.scale, SPLINE_TOLERANCE, v};
+    fitted_spline fresh = {.spec = *spec, .values = v.values};
     opaf_error error;
     if (spline_fit(&wanted, &fresh.table, &error) == OPAF_ERROR_LIMIT) {
         builder_fail(l->b, error.status, "%s: no table gives %s to %u fraction bits",
@@ -72,12 +74,8 @@ static const spline *find_spline(lowering *l, const function_spec *spec)
 
 static wire by_spline(lowering *l, const function_spec *spec, wire x)
 {
-    const spline *s = find_spline(l, spec);
-    if (!s) {
-        return NO_WIRE;
-    }
-    int fraction_bits = (int)spline_result(s).fraction_bits;
-    return shares_rescale(l->b, spline_evaluate(l->b, s, x), -fraction_bits, 64);
+    const spline *s = find_spline(l, spec, venue_of(l->b, wire_count(l->b, x)));
+    return s ? spline_evaluate(l->b, s, x, 0) : NO_WIRE;
 }
 
 static wire by_suite(lowering *l, const function_spec *spec, wire x)

@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum {
-    LEAN_PRECISION = 12, /* With calibrated scales. Where a query takes long, every bit counts. */
+    LEAN_PRECISION = 14, /* With calibrated scales. Where a query takes long, every bit counts. */
     HUGE_GRAPH = 1 << 20,
     QUICK_PRECISION = 16, /* Products and matrices usually fit one word. */
     FINE_PRECISION = 20,

@@ -1,6 +1,8 @@
-/* The two rounds that evaluate a fitted spline. docs/fast.md follows the same steps. */
+/* The rounds that evaluate a fitted spline. docs/fast.md follows the same steps. */
 #include "protocols/fast/spline_table.h"
+#include "protocols/shares/comparison.h"
 #include "protocols/shares/conjunction.h"
+#include "protocols/shares/digits.h"
 #include "protocols/shares/dpf.h"
 #include "protocols/shares/shares.h"
 
@@ -9,7 +11,7 @@ typedef struct {
     const spline_layout *layout;
     wire z, r;
     wire z_index;
-    dpf_key index_key;                  /* For the index of r. */
+    dpf_key index_key;                  /* For the index of r, or its low bits. */
     wire z_low;                         /* The used bits. */
     wire powers[SPLINE_MAX_DEGREE + 1]; /* For the dealer: those of minus the used bits of r. */
 } masked_input;
@@ -22,7 +24,7 @@ static masked_input mask_input(builder *b, const spline_layout *l, wire x)
     masked_input in = {.layout = l, .r = r.value};
     in.z = wire_open_sum(b, wire_add(b, bits, x, r.shares));
     in.z_index = wire_field(b, l->index_bits, in.z, l->low_bits);
-    in.index_key = dpf_key_create(b, wire_field(b, l->index_bits, in.r, l->low_bits));
+    in.index_key = dpf_key_create(b, wire_field(b, l->key_bits, in.r, l->low_bits));
     in.powers[0] = wire_constant(b, ring, 1);
     if (l->degree > 0) {
         in.z_low = wire_field(b, layout_used_bits(l), in.z, l->dropped_bits);
@@ -36,10 +38,9 @@ static masked_input mask_input(builder *b, const spline_layout *l, wire x)
     return in;
 }
 
-/* The index of r that gives `piece`. Later pieces have earlier indices. */
-static wire index_for(builder *b, const masked_input *in, int128 piece)
+/* The low `bits` of the index of r that gives `piece`. Later pieces have earlier indices. */
+static wire index_for(builder *b, unsigned bits, const masked_input *in, int128 piece)
 {
-    unsigned bits = in->layout->index_bits;
     return wire_sub(b, bits, in->z_index, wire_constant(b, bits, (uint128)piece));
 }
 
@@ -61,7 +62,7 @@ static void look_up(builder *b, const spline *s, const masked_input *in, wire *c
     const spline_layout *l = &s->layout;
     size_t count = wire_count(b, in->z), rows = layout_rows(l);
     block_begin(b, "table sum", count);
-    wire start = index_for(b, in, l->window.last);
+    wire start = index_for(b, l->key_bits, in, l->window.last);
     wire window = wire_dpf_window(b, in->index_key.half, start, rows);
     uint64_t table = builder_table(b, s->table, s->table_words);
     wire sums = wire_table_sum(b, l->ring_bits, window, table, rows, l->degree + 1);
@@ -163,7 +164,8 @@ static wire evaluate_patch(builder *b, const masked_input *in, const spline_patc
     }
     recentre(b, in, coefficients, patch->degree);
     uint64_t length = (uint64_t)(patch->pieces.last - patch->pieces.first) + 1;
-    wire within = dpf_within(b, in->index_key, index_for(b, in, patch->pieces.last), length);
+    wire start = index_for(b, l->key_bits, in, patch->pieces.last);
+    wire within = dpf_within(b, in->index_key, start, length);
     wire y = wire_constant(b, ring, 0);
     for (bit_list *all = when.cases; all < when.cases + when.count; all++) {
         all->bits[all->count] = within;
@@ -191,7 +193,46 @@ static wire add_patches(builder *b, const spline *s, const masked_input *in, wir
     return y;
 }
 
-wire spline_evaluate(builder *b, const spline *s, wire x)
+static wire negation(builder *b, wire bit)
+{
+    return shares_xor_known(b, bit, wire_constant(b, 1, 1));
+}
+
+/* Shares of one bit: whether the piece is near. The indices of r that make it so are 2^key_bits in
+ * a row. They have the high bits of the first, or the next ones where their low bits are below its.
+ */
+static wire is_near(builder *b, const masked_input *in)
+{
+    const spline_layout *l = in->layout;
+    unsigned bits = l->index_bits - l->key_bits;
+    wire start = index_for(b, l->index_bits, in, l->near.last);
+    wire high = wire_field(b, bits, start, l->key_bits);
+    wire below = wire_dpf_below(b, in->index_key.half, wire_field(b, l->key_bits, start, 0));
+    const candidate candidates[MATCH_CANDIDATES] = {
+        {high, negation(b, below)}, {wire_add(b, bits, high, wire_constant(b, 1, 1)), below}};
+    return digits_match(b, candidates, wire_field(b, bits, in->r, l->low_bits + l->key_bits));
+}
+
+/* A key on the index's low bits takes every piece for a near one. This keeps y where that is true,
+ * and gives the others their tail. */
+static wire test_range(builder *b, const masked_input *in, wire y, unsigned scale)
+{
+    const spline_layout *l = in->layout;
+    unsigned ring = wire_bits(b, y);
+    block_begin(b, "range test", wire_count(b, y));
+    wire near = is_near(b, in);
+    y = comparison_keep_if(b, near, y);
+    if (layout_far_rise(l) != 0) {
+        wire negative = comparison_is_negative(b, (hidden){.opened = in->z, .mask = in->r});
+        const wire far_right[] = {negation(b, near), negation(b, negative)};
+        wire rise = wire_constant(b, ring - scale, (uint128)layout_far_rise(l));
+        wire tail = conjunction_select(b, conjunction_open(b, far_right, LENGTH(far_right)), rise);
+        y = shares_add(b, y, wire_shift_left(b, ring, tail, scale));
+    }
+    return block_end(b, y);
+}
+
+wire spline_evaluate(builder *b, const spline *s, wire x, unsigned fraction_bits)
 {
     const spline_layout *l = &s->layout;
     if (wire_bits(b, x) < s->spec.in.bits) {
@@ -203,9 +244,13 @@ wire spline_evaluate(builder *b, const spline *s, wire x)
     wire coefficients[SPLINE_MAX_DEGREE + 1];
     look_up(b, s, &in, coefficients);
     wire y = add_patches(b, s, &in, evaluate_row(b, &in, coefficients));
+    y = shares_rescale(b, y, (int)fraction_bits - (int)layout_fraction_bits(l), CIRCUIT_MAX_BITS);
+    unsigned scale = s->spec.out_scale + fraction_bits;
+    if (layout_has_digits(l)) {
+        y = test_range(b, &in, y, scale);
+    }
     if (l->tails.left_value != 0) {
-        int128 unit = (int128)1 << (s->spec.out_scale + layout_fraction_bits(l));
-        y = shares_add_constant(b, y, unit * l->tails.left_value);
+        y = shares_add_constant(b, y, ((int128)1 << scale) * l->tails.left_value);
     }
     return block_end(b, y);
 }

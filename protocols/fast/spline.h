@@ -1,8 +1,10 @@
-/* Smooth functions as piecewise polynomials, in two rounds before truncation. */
+/* Smooth functions as piecewise polynomials, in two rounds before truncation. On a wide range,
+ * tests by digits may take one or two more. */
 #ifndef OPAF_PROTOCOLS_FAST_SPLINE_H
 #define OPAF_PROTOCOLS_FAST_SPLINE_H
 
 #include "protocols/function.h"
+#include "protocols/shares/effort.h"
 
 typedef struct {
     function_kind kind; /* exp, expn, sigmoid, tanh or reciprocal. */
@@ -11,6 +13,7 @@ typedef struct {
     int64_t high;       /* stays clear of the ring's ends saves a comparison. */
     unsigned out_scale;
     double tolerance; /* In units of 2^-out_scale. From 1/16 to 1. */
+    venue venue;
 } spline_spec;
 
 typedef struct spline spline;
@@ -29,7 +32,8 @@ STATUS spline_fit(const spline_spec *spec, spline **out, opaf_error *error);
 void spline_free(spline *s);
 spline_form spline_result(const spline *s);
 
-/* x: additive shares of at least spec.in.bits. Returns additive shares in the form above. */
-wire spline_evaluate(builder *b, const spline *s, wire x);
+/* x: additive shares of at least spec.in.bits. Returns additive shares in the form above, but with
+ * only `fraction_bits` of its fraction bits: the others are dropped by shares_rescale. */
+wire spline_evaluate(builder *b, const spline *s, wire x, unsigned fraction_bits);
 
 #endif

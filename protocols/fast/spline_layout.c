@@ -4,6 +4,8 @@
 #include <math.h>
 
 #include "circuit/layout.h"
+#include "protocols/shares/comparison.h"
+#include "protocols/shares/digits.h"
 #include "protocols/shares/dpf.h"
 
 enum {
@@ -17,17 +19,21 @@ static int128 clamp(int128 value, int128 low, int128 high)
     return value < low ? low : value > high ? high : value;
 }
 
-/* Cuts the input at l->low_bits. False if the table would be too long. */
-static bool cut(const spline_spec *spec, spline_layout *l)
+/* The bits that tell these pieces apart. */
+static unsigned bits_for(piece_range pieces)
+{
+    return bit_length((uint64_t)(pieces.last - pieces.first) | 1);
+}
+
+static piece_range possible_pieces(const spline_spec *spec, unsigned k)
+{
+    return (piece_range){spec->low >> k, (int128)(spec->high >> k) + (k > 0)};
+}
+
+/* False if the table would be too long. */
+static bool place_window(const spline_spec *spec, spline_layout *l)
 {
     unsigned k = l->low_bits;
-    l->possible = (piece_range){spec->low >> k, (int128)(spec->high >> k) + (k > 0)};
-    int128 steps = l->possible.last - l->possible.first;
-    l->index_bits = steps == 0 ? 1 : bit_length((uint64_t)steps);
-    l->wraps = l->index_bits + k > spec->in.bits;
-    l->index_bits -= l->wraps;
-    l->possible.last -= l->wraps;
-
     const long double far = 0x1p70L;
     int to_pieces = (int)spec->in.scale - (int)k;
     l->moving.first = (int128)floorl(fmaxl(ldexpl(l->tails.left, to_pieces), -far));
@@ -40,6 +46,52 @@ static bool cut(const spline_spec *spec, spline_layout *l)
     l->window.first = clamp(l->moving.first, l->possible.first, l->possible.last);
     l->window.last = clamp(l->moving.last, l->window.first, l->possible.last);
     return l->window.last - l->window.first < WINDOW_MAX_ROWS;
+}
+
+/* Cuts the input at l->low_bits. False if that gives no layout. */
+typedef bool cutter(const spline_spec *spec, spline_layout *l);
+
+/* One key covers the whole index. */
+static bool cut_for_key(const spline_spec *spec, spline_layout *l)
+{
+    l->possible = possible_pieces(spec, l->low_bits);
+    l->wraps = bits_for(l->possible) + l->low_bits > spec->in.bits;
+    l->key_bits = l->index_bits = bits_for(l->possible) - l->wraps;
+    l->possible.last -= l->wraps;
+    l->near = l->possible;
+    return place_window(spec, l);
+}
+
+/* The key covers the window and piece 0, so the sign of any other input tells its tail. For that
+ * the opening holds x as a signed number. Only the ring's two ends can share an index, and neither
+ * may be near. */
+static bool cut_for_digits(const spline_spec *spec, spline_layout *l)
+{
+    l->possible = possible_pieces(spec, l->low_bits);
+    uint64_t magnitudes = (uint64_t)(spec->low < 0 ? ~spec->low : spec->low) |
+                          (uint64_t)(spec->high < 0 ? ~spec->high : spec->high);
+    unsigned bits = bit_length(magnitudes) + 1;
+    if (bits <= l->low_bits || !place_window(spec, l)) {
+        return false;
+    }
+    l->index_bits = bits - l->low_bits;
+    l->near = (piece_range){l->window.first < 0 ? l->window.first : 0,
+                            l->window.last > 0 ? l->window.last : 0};
+    l->key_bits = bits_for(l->near);
+    l->near.first = l->near.last + 1 - ((int128)1 << l->key_bits);
+    int128 end = (int128)1 << (l->index_bits - 1);
+    return -end < l->near.first && l->near.last < end;
+}
+
+/* The range tests' first round is the polynomial's, and the selection follows their last. */
+static double digits_cost(const spline_spec *spec, const spline_layout *l)
+{
+    effort tests = digits_match_effort(spec->venue, l->index_bits - l->key_bits);
+    if (layout_far_rise(l) != 0) {
+        unsigned bits = l->index_bits + l->low_bits;
+        tests = effort_beside(tests, comparison_is_negative_effort(spec->venue, bits));
+    }
+    return effort_time(spec->venue, tests);
 }
 
 fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, int128 piece)
@@ -101,9 +153,10 @@ static double estimate_cost(const spline_spec *spec, const spline_layout *l,
     bool corner = spec->kind == FUNCTION_EXPN && spec->high > 0;
     unsigned carry_bits = l->wraps ? l->low_bits : corner ? layout_used_bits(l) : 0;
     double carry = fmin(dpf_key_bytes(carry_bits), 2 * dpf_key_bytes((carry_bits + 1) / 2) + 32);
-    double stored = dpf_key_bytes(l->index_bits) + carry + (terms + 1) * ring_bytes;
-    double sent = (terms + 1) * ring_bytes + (l->index_bits + l->low_bits) / 8.0;
-    double blocks = 4.0 * dpf_key_levels(l->index_bits);
+    double selections = layout_has_digits(l);
+    double stored = dpf_key_bytes(l->key_bits) + carry + (terms + 1 + 2 * selections) * ring_bytes;
+    double sent = (terms + 1 + selections) * ring_bytes + (l->index_bits + l->low_bits) / 8.0;
+    double blocks = 4.0 * dpf_key_levels(l->key_bits);
     double arithmetic = l->ring_bits > 64 ? 300 + 3 * terms * (terms + 12) : terms * (terms + 12);
     double rows = 64.0 * (double)divide_up(layout_rows(l), 64);
     return limbs > TABLE_MAX_LIMBS
@@ -114,6 +167,7 @@ static double estimate_cost(const spline_spec *spec, const spline_layout *l,
 typedef struct {
     const spline_spec *spec;
     unsigned result_bits; /* With the sign, and the spare bit. */
+    double cut_cost;      /* What the present cut adds, whatever the degree. */
     spline_layout best;
     double best_cost;
 } search;
@@ -133,7 +187,7 @@ static void consider(search *s, spline_layout l, fit_errors e, const double *ter
         term_bits[0] + l.guard_bits > COEFFICIENT_MAX_BITS) {
         return;
     }
-    double cost = estimate_cost(s->spec, &l, term_bits);
+    double cost = s->cut_cost + estimate_cost(s->spec, &l, term_bits);
     if (cost < s->best_cost) {
         s->best = l;
         s->best_cost = cost;
@@ -171,18 +225,31 @@ static unsigned result_bits(const spline_spec *spec)
     return most < 0x1p63L ? bit_length((uint64_t)most) + 2 : CIRCUIT_MAX_BITS;
 }
 
-bool layout_choose(const spline_spec *spec, spline_layout *out)
+static void consider_cuts(search *s, cutter *cut)
 {
-    search s = {.spec = spec, .result_bits = result_bits(spec), .best_cost = INFINITY};
+    const spline_spec *spec = s->spec;
     /* A little inside the share, which absorbs the rounding of the logarithm. */
     long double tail = ldexpl(0.999L * SPLINE_TAIL_SHARE * spec->tolerance, -(int)spec->out_scale);
     spline_layout l = {.tails = smooth_find_tails(spec->kind, tail)};
     for (l.low_bits = 0; l.low_bits < spec->in.bits; l.low_bits++) {
-        bool fits = cut(spec, &l);
-        /* A straight line errs to one side on average, which a recurrence would add up. */
-        for (l.degree = 0; fits && l.degree <= SPLINE_MAX_DEGREE; l.degree += l.degree ? 1 : 2) {
-            consider_degree(&s, l);
+        if (!cut(spec, &l)) {
+            continue;
         }
+        s->cut_cost = layout_has_digits(&l) ? digits_cost(spec, &l) : 0;
+        /* A straight line errs to one side on average, which a recurrence would add up. */
+        for (l.degree = 0; l.degree <= SPLINE_MAX_DEGREE; l.degree += l.degree ? 1 : 2) {
+            consider_degree(s, l);
+        }
+    }
+}
+
+bool layout_choose(const spline_spec *spec, spline_layout *out)
+{
+    search s = {.spec = spec, .result_bits = result_bits(spec), .best_cost = INFINITY};
+    consider_cuts(&s, cut_for_key);
+    /* Digits are worth their rounds only in place of a tree. */
+    if (dpf_key_levels(s.best.key_bits) > 0) {
+        consider_cuts(&s, cut_for_digits);
     }
     *out = s.best;
     return s.best_cost < INFINITY;

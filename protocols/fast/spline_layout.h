@@ -20,16 +20,29 @@ typedef struct {
 typedef struct {
     unsigned degree;
     unsigned index_bits;
+    unsigned key_bits; /* The index's low bits that the DPF key covers. Digits test the others. */
     unsigned low_bits;
     unsigned dropped_bits; /* The lowest bits of d, which move the result too little to matter. */
     unsigned guard_bits;   /* Bits of the coefficients below a unit of the output. */
     unsigned ring_bits;
     smooth_tails tails;
-    piece_range possible; /* One for each value of the index, at most. */
+    piece_range possible; /* Those that an input in range can give. */
     bool wraps;           /* The piece after `possible` occurs too, under its first's index. */
     piece_range moving;   /* Outside these the function is taken as constant. */
     piece_range window;   /* The table's rows: where the two meet, and at least one. */
+    piece_range near;     /* Those that the key tells apart. They include the window. */
 } spline_layout;
+
+static inline bool layout_has_digits(const spline_layout *l)
+{
+    return l->key_bits < l->index_bits;
+}
+
+/* How far the function lies above its left tail, on the pieces past the near ones. */
+static inline int layout_far_rise(const spline_layout *l)
+{
+    return l->near.last < l->possible.last ? l->tails.right_value - l->tails.left_value : 0;
+}
 
 static inline unsigned layout_used_bits(const spline_layout *l)
 {

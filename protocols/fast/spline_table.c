@@ -112,9 +112,12 @@ static void add_patches(spline *s)
     const spline_layout *l = &s->layout;
     int128 first = l->possible.first, last = l->possible.last;
     s->error = fmaxl(s->error, fit_piece(s, first).error);
-    if (l->window.last < last) {
-        add_patch(s, (piece_range){l->window.last + 1, last}, false, fit_piece(s, last),
-                  (polynomial){0});
+    piece_range tail = {l->window.last + 1, l->near.last < last ? l->near.last : last};
+    if (tail.first <= last) {
+        s->error = fmaxl(s->error, fit_piece(s, last).error);
+    }
+    if (tail.first <= tail.last) {
+        add_patch(s, tail, false, fit_piece(s, last), (polynomial){0});
     }
     if (l->wraps) {
         add_patch(s, (piece_range){first, first}, true, fit_piece(s, last + 1),

@@ -60,8 +60,13 @@ static wire round_to(builder *b, unsigned bits, wire y, unsigned fraction)
 
 static function_result smooth_function(builder *b, const function_spec *spec, wire x)
 {
-    spline_spec wanted = {spec->kind, spec->in,        spec->low,
-                          spec->high, spec->out.scale, SPLINE_TOLERANCE};
+    spline_spec wanted = {spec->kind,
+                          spec->in,
+                          spec->low,
+                          spec->high,
+                          spec->out.scale,
+                          SPLINE_TOLERANCE,
+                          venue_of(b, wire_count(b, x))};
     /* With no range of its own, expn is right on the whole ring: past 0 it stays at 1. */
     int64_t largest = (int64_t)ring_mask(spec->in.bits - 1);
     if (spec->kind == FUNCTION_EXPN && spec->low == -largest - 1 && spec->high == 0) {
@@ -73,7 +78,9 @@ static function_result smooth_function(builder *b, const function_spec *spec, wi
         return (function_result){.shares = builder_fail(b, error.status, "%s", error.message)};
     }
     spline_form form = spline_result(s);
-    wire y = round_to(b, spec->out.bits, spline_evaluate(b, s, x), form.fraction_bits);
+    /* Two carries at random in a row move y no further than the later one would alone. */
+    unsigned fraction = (unsigned)smaller(form.fraction_bits, ROUNDING_BITS + 1);
+    wire y = round_to(b, spec->out.bits, spline_evaluate(b, s, x, fraction), fraction);
     spline_free(s);
     return (function_result){.shares = y, .max_error_ulp = form.error + ROUNDING_ERROR};
 }

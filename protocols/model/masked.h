@@ -7,10 +7,6 @@
 
 #include "circuit/builder/builder.h"
 
-/* Shares of x * 2^shift, at no cost, in a ring with `shift` more bits but at most `max_bits`. A
- * negative shift rounds to one of the two neighbours, without bias if the shares are uniform. */
-wire shares_rescale(builder *b, wire x, int shift, unsigned max_bits);
-
 /* An integer that was opened under a uniform mask of the same bits. Elements may be gathered. */
 typedef struct {
     wire opened;

@@ -4,14 +4,20 @@
 #include "protocols/shares/dpf.h"
 #include "protocols/shares/shares.h"
 
+/* The quickest way to find a borrow out of `bits`. With no digits, that is a DPF key. */
+static digit_layout choose_borrow(venue v, unsigned bits)
+{
+    digit_layout by_digits = digits_choose(v, bits), by_key = {.effort = dpf_effort(bits)};
+    return effort_time(v, by_digits.effort) < effort_time(v, by_key.effort) ? by_digits : by_key;
+}
+
 /* Shares of the borrow out of the low `bits` of opened - mask. `together` such borrows share their
  * rounds. */
 static wire borrow(builder *b, hidden x, unsigned bits, size_t together)
 {
-    size_t count = together * wire_count(b, x.opened);
     wire r = wire_field(b, bits, x.mask, 0);
-    digit_layout l = digits_choose(b, bits, count);
-    if (effort_time(b, count, l.effort) < effort_time(b, count, dpf_effort(bits))) {
+    digit_layout l = choose_borrow(venue_of(b, together * wire_count(b, x.opened)), bits);
+    if (l.digits > 0) {
         bool is_narrow = wire_bits(b, x.opened) <= 64;
         return digits_less(b, l, is_narrow ? x.opened : wire_field(b, bits, x.opened, 0), r);
     }
@@ -82,7 +88,28 @@ static wire keep_if(builder *b, hidden_bit bit, hidden x, unsigned ring)
     return block_end(b, times_bit(b, bit, y, masked_y));
 }
 
+wire comparison_keep_if(builder *b, wire bit, wire x)
+{
+    hidden_bit zero = {wire_constant(b, 1, 0), wire_constant(b, 1, 0)};
+    return keep_if(b, open_onto(b, zero, bit), hide(b, x), wire_bits(b, x));
+}
+
 /* The sign of opened - mask is the sum of their top bits and the borrow into it. */
+wire comparison_is_negative(builder *b, hidden x)
+{
+    unsigned top = wire_bits(b, x.opened) - 1;
+    correlation_begin(b, "top bit", wire_count(b, x.opened));
+    wire mask_top = block_end(b, shares_deal_xor(b, wire_field(b, 1, x.mask, top)));
+    wire tops = shares_xor_known(b, mask_top, wire_field(b, 1, x.opened, top));
+    return wire_xor(b, 1, tops, borrow(b, x, top, 1));
+}
+
+effort comparison_is_negative_effort(venue v, unsigned bits)
+{
+    return choose_borrow(v, bits - 1).effort;
+}
+
+/* As above, but the top bits join the opened bit and its mask, so nothing is stored for them. */
 static wire relu(builder *b, hidden x, unsigned value_bits, unsigned ring)
 {
     unsigned top = value_bits - 1;

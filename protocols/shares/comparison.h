@@ -3,6 +3,7 @@
 #ifndef OPAF_PROTOCOLS_SHARES_COMPARISON_H
 #define OPAF_PROTOCOLS_SHARES_COMPARISON_H
 
+#include "protocols/shares/effort.h"
 #include "protocols/shares/hidden.h"
 
 /* max(x, 0) in the ring of x, where x fits in `value_bits` (at most 64), its sign included. The
@@ -15,5 +16,13 @@ wire comparison_relu_into(builder *b, hidden x, unsigned value_bits, unsigned ri
 wire comparison_less(builder *b, unsigned bits, wire x, wire y);
 /* The larger of any two signed values of the same ring. */
 wire comparison_max(builder *b, wire x, wire y);
+
+/* The two halves of a ReLU. */
+
+/* Exclusive-or shares of one bit: x < 0, for an x of 2 to 64 bits. At most two rounds. */
+wire comparison_is_negative(builder *b, hidden x);
+effort comparison_is_negative_effort(venue v, unsigned bits);
+/* One round: x where the exclusive-or shares of `bit` give 1, and 0 elsewhere. */
+wire comparison_keep_if(builder *b, wire bit, wire x);
 
 #endif

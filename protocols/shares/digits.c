@@ -162,7 +162,7 @@ static bool add_join(effort *e, unsigned digits, unsigned groups)
     return true;
 }
 
-digit_layout digits_choose(const builder *b, unsigned bits, size_t count)
+digit_layout digits_choose(venue v, unsigned bits)
 {
     digit_layout best = {.effort.work = INFINITY};
     for (unsigned digits = (unsigned)divide_up(bits, DIGIT_MAX_BITS);
@@ -170,7 +170,7 @@ digit_layout digits_choose(const builder *b, unsigned bits, size_t count)
         for (unsigned groups = 1; groups <= JOIN_MAX_DIGITS; groups++) {
             effort e = {.stored_bits = table_bits(bits, digits), .work = digits * DIGIT_WORK};
             if (add_join(&e, digits, groups) && (groups == 1 || add_join(&e, groups, 1)) &&
-                effort_time(b, count, e) < effort_time(b, count, best.effort)) {
+                effort_time(v, e) < effort_time(v, best.effort)) {
                 best = (digit_layout){digits, groups, e};
             }
         }
@@ -185,7 +185,7 @@ static unsigned later_digits(unsigned bits)
     return (unsigned)divide_up(bits, DIGIT_MAX_BITS);
 }
 
-static digit_layout choose_match(const builder *b, unsigned bits, size_t count)
+static digit_layout choose_match(venue v, unsigned bits)
 {
     digit_layout best = {.effort.work = INFINITY};
     for (unsigned digits = later_digits(bits); digits <= bits && digits <= MOST_DIGITS; digits++) {
@@ -197,16 +197,16 @@ static digit_layout choose_match(const builder *b, unsigned bits, size_t count)
             e.stored_bits += MATCH_CANDIDATES * table_bits(left, later_digits(left));
             e.work += MATCH_CANDIDATES * (ROUND_WORK + later_digits(left) * DIGIT_WORK);
         }
-        if (effort_time(b, count, e) < effort_time(b, count, best.effort)) {
+        if (effort_time(v, e) < effort_time(v, best.effort)) {
             best = (digit_layout){.digits = digits, .effort = e};
         }
     }
     return best;
 }
 
-effort digits_match_effort(const builder *b, unsigned bits, size_t count)
+effort digits_match_effort(venue v, unsigned bits)
 {
-    return choose_match(b, bits, count).effort;
+    return choose_match(v, bits).effort;
 }
 
 /* Shares of whether all the shared bits of `answers` are 1. */
@@ -225,7 +225,7 @@ static wire all_ones(builder *b, wire answers)
 wire digits_match(builder *b, const candidate candidates[MATCH_CANDIDATES], wire secret)
 {
     size_t count = wire_count(b, secret);
-    unsigned digits = choose_match(b, wire_bits(b, secret), count).digits;
+    unsigned digits = choose_match(venue_of(b, count), wire_bits(b, secret)).digits;
     block_begin(b, "digits", count);
     digit_tables tables = deal_digits(b, secret, digits, ASK_EQUAL);
     wire matches = NO_WIRE;

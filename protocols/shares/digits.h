@@ -6,13 +6,13 @@
 
 #include "protocols/shares/effort.h"
 
-/* The quickest way to compare `count` numbers of `bits`, from 2 on. */
+/* The quickest way to compare numbers of `bits`, from 2 on. */
 typedef struct {
     unsigned digits;
     unsigned groups; /* With more than one, the groups are joined in a round of their own. */
     effort effort;
 } digit_layout;
-digit_layout digits_choose(const builder *b, unsigned bits, size_t count);
+digit_layout digits_choose(venue v, unsigned bits);
 
 /* Exclusive-or shares of one bit: number < secret, in as many low bits as the secret has. */
 wire digits_less(builder *b, digit_layout l, wire number, wire secret);
@@ -29,6 +29,6 @@ typedef struct {
 /* Exclusive-or shares of one bit: whether the secret equals a candidate whose condition holds. The
  * candidates' numbers differ. */
 wire digits_match(builder *b, const candidate candidates[MATCH_CANDIDATES], wire secret);
-effort digits_match_effort(const builder *b, unsigned bits, size_t count);
+effort digits_match_effort(venue v, unsigned bits);
 
 #endif

@@ -12,18 +12,35 @@ typedef struct {
     double work;        /* Nanoseconds of computing at a party. */
 } effort;
 
-/* Nanoseconds for each of `count` values in a tile, on the builder's network. */
-static inline double effort_time(const builder *b, size_t count, effort e)
+/* Where a protocol is to run. */
+typedef struct {
+    network network;
+    uint64_t values; /* That share each round: at least 1. */
+} venue;
+
+/* For `count` values in each of the builder's tiles. */
+static inline venue venue_of(const builder *b, size_t count)
+{
+    return (venue){builder_network(b), (uint64_t)count * builder_tiles(b)};
+}
+
+/* Of two protocols that start in the same round. */
+static inline effort effort_beside(effort x, effort y)
+{
+    return (effort){x.rounds > y.rounds ? x.rounds : y.rounds, x.opened_bits + y.opened_bits,
+                    x.stored_bits + y.stored_bits, x.work + y.work};
+}
+
+/* Nanoseconds for each value. */
+static inline double effort_time(venue v, effort e)
 {
     static const struct {
         double round, opened_bit;
     } networks[] = {
         [NETWORK_LOOPBACK] = {2e4, 0.25}, [NETWORK_LAN] = {1.7e5, 0.6}, [NETWORK_WAN] = {2e7, 3}};
     const double stored_bit = 0.05;
-    network n = builder_network(b);
-    double values = (double)count * (double)builder_tiles(b);
-    return e.rounds * networks[n].round / values + e.opened_bits * networks[n].opened_bit +
-           e.stored_bits * stored_bit + e.work;
+    return e.rounds * networks[v.network].round / (double)v.values +
+           e.opened_bits * networks[v.network].opened_bit + e.stored_bits * stored_bit + e.work;
 }
 
 #endif

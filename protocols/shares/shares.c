@@ -74,3 +74,19 @@ wire shares_mul_constant(builder *b, wire x, int128 value)
     unsigned bits = wire_bits(b, x);
     return value == 1 ? x : wire_mul(b, bits, x, wire_constant(b, bits, (uint128)value));
 }
+
+/* Party 1 rounds its share up and party 2 rounds its share down. The sum is x rounded up just if
+ * the dropped bits of party 1's share lie between 1 and those of x. */
+wire shares_rescale(builder *b, wire x, int shift, unsigned max_bits)
+{
+    int available = (int)wire_bits(b, x) + shift;
+    if (available < 1) {
+        return builder_fail(b, OPAF_ERROR_INTERNAL, "rescaling by %d leaves no bits", shift);
+    }
+    unsigned bits = (unsigned)available < max_bits ? (unsigned)available : max_bits;
+    if (shift > 0) {
+        return wire_shift_left(b, bits, x, (unsigned)shift);
+    }
+    unsigned dropped = (unsigned)-shift;
+    return wire_field(b, bits, shares_add_constant(b, x, (int128)ring_mask_wide(dropped)), dropped);
+}

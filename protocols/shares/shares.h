@@ -28,4 +28,8 @@ wire shares_xor_known(builder *b, wire x, wire value);
 wire shares_add_constant(builder *b, wire x, int128 value);
 wire shares_mul_constant(builder *b, wire x, int128 value);
 
+/* Shares of x * 2^shift, at no cost, in a ring with `shift` more bits but at most `max_bits`. A
+ * negative shift rounds to one of the two neighbours, without bias if the shares are uniform. */
+wire shares_rescale(builder *b, wire x, int shift, unsigned max_bits);
+
 #endif

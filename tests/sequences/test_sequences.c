@@ -25,7 +25,7 @@ enum {
 
 static const struct {
     const char *name;
-    step *take;
+    step_function *take;
     unsigned weight;
 } kinds[] = {
     {"query", step_query, 30},

@@ -70,14 +70,12 @@ static model build(bool flipped)
     opaf_error error;
     assert_non_null(m.weights);
     assert_ok(builder_create(&b, &error), error);
-    wire zeros = wire_repeat(b, wire_constant(b, INPUT_BITS, 0), INPUTS);
-    wire x = wire_by_party(b, zeros, wire_input(b, PARTY_2, INPUT_BITS, INPUTS)), total = NO_WIRE;
+    wire x = wire_by_party(b, NO_WIRE, wire_input(b, PARTY_2, INPUT_BITS, INPUTS)), total = NO_WIRE;
     for (size_t i = 0, used = 0; i < LENGTH(layers); i++) {
         wire sum = add_layer(b, x, i, flipped, m.weights, &used);
         total = i == 0 ? sum : shares_add(b, total, sum);
     }
-    wire result = shares_add(b, total, wire_send(b, PARTY_1, total));
-    wire_output(b, wire_by_party(b, NO_WIRE, result));
+    wire_output(b, shares_add(b, total, wire_send(b, PARTY_1, total)));
     assert_ok(builder_finish(b, &m.plan.circuit, &error), error);
     assert_ok(plan_seal(&m.plan, &error), error);
     return m;

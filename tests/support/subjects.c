@@ -42,6 +42,16 @@ static const function_request functions[] = {
     {FUNCTION_MAX, "fast", WIDE},
 };
 
+/* Planned as for so many tiles that comparisons go by digits. */
+static const function_request digit_functions[] = {
+    {FUNCTION_RELU, "fast", .in = {32, 16}, .out = {32, 16}},
+    {FUNCTION_MAX, "fast", .in = {24, 16}, .out = {24, 16}},
+    {FUNCTION_SIGMOID, "fast", .in = {40, 8}, .out = {40, 8}},
+    {FUNCTION_RELU, "fast", WIDE},
+    {FUNCTION_COMPARE, "fast", WIDE},
+    {FUNCTION_TANH, "fast", WIDE},
+};
+
 /* Large circuits that add no block to those above. */
 static const function_request slow_functions[] = {
     {FUNCTION_EXP, "opaf", WIDE, WITHIN(-100, 10)},
@@ -118,24 +128,68 @@ static subject function_subject(function_request r, size_t width)
     return s;
 }
 
+static bool has_operation(const circuit *c, operation op)
+{
+    for (size_t i = 0; i < c->node_count; i++) {
+        if (c->nodes[i].op == op) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static subject digit_subject(function_request r, size_t width)
+{
+    subject s = function_subject(r, width);
+    plan *p = &s.model.plan;
+    int64_t high = (int64_t)ring_mask(r.in.bits - 1);
+    function_spec spec = {.kind = r.kind, .in = r.in, .out = r.out, .low = -high - 1, .high = high};
+    builder *b = NULL;
+    opaf_error error;
+    assert_ok(builder_create(&b, &error), error);
+    builder_set_tiles(b, 1 << 20);
+    wire inputs[2] = {NO_WIRE};
+    for (size_t i = 0; i < function_input_count(r.kind); i++) {
+        inputs[i] = wire_input(b, PARTIES, r.in.bits, width);
+    }
+    wire_output(b, fast_suite(b, &spec, inputs).shares);
+    circuit_free(&p->circuit);
+    circuit_cost_free(&p->cost);
+    buffer_free(&p->encoded);
+    assert_ok(builder_finish(b, &p->circuit, &error), error);
+    assert_ok(plan_seal(p, &error), error);
+    assert_true(has_operation(&p->circuit, OP_DIGIT_JOIN));
+    (void)snprintf(s.name, sizeof s.name, "%s (%u, %u) by digits", function_name(r.kind), r.in.bits,
+                   r.in.scale);
+    return s;
+}
+
+enum {
+    MODELS = 3
+};
+
 size_t subject_count(void)
 {
-    return LENGTH(functions) + 3 + (test_is_slow() ? LENGTH(slow_functions) + 1 : 0);
+    size_t slow = test_is_slow() ? LENGTH(slow_functions) + 1 : 0;
+    return LENGTH(functions) + LENGTH(digit_functions) + MODELS + slow;
 }
 
 subject subject_create(size_t index, size_t width)
 {
-    if (index + 1 == subject_count()) {
-        return guarded_subject(width);
+    if (index < LENGTH(functions)) {
+        return function_subject(functions[index], width);
     }
-    if (index + 2 == subject_count()) {
-        return conv_subject();
+    index -= LENGTH(functions);
+    if (index < LENGTH(digit_functions)) {
+        return digit_subject(digit_functions[index], width);
     }
-    if (index <= LENGTH(functions)) {
-        return index < LENGTH(functions) ? function_subject(functions[index], width)
-                                         : model_subject("fast");
+    index -= LENGTH(digit_functions);
+    if (index < MODELS) {
+        return index == 0   ? model_subject("fast")
+               : index == 1 ? conv_subject()
+                            : guarded_subject(width);
     }
-    index -= LENGTH(functions) + 1;
+    index -= MODELS;
     return index < LENGTH(slow_functions) ? function_subject(slow_functions[index], width)
                                           : model_subject("opaf");
 }

@@ -100,7 +100,7 @@ static void a_record_opens_only_in_its_own_place(void **state)
     test_store_create(&t, 1);
     assert_ok(test_store_add(&t, 2, &error), error);
     uint8_t material[1024];
-    assert_true(store_tile_bytes(t.store) <= sizeof material);
+    assert_true(store_cut(t.store).tile_bytes <= sizeof material);
     for (int change = 0; change <= 5; change++) {
         segment in = *ledger_segment(&t.store->ledger, 1);
         plan p = t.plan;

@@ -352,7 +352,9 @@ static void check_legacy(void *context)
 static void a_legacy_circuit_keeps_its_bytes(void **state)
 {
     (void)state;
-    transcript pinned = {PINNED};
+    transcript pinned = {{0x1d83a97f572a21ba, 0x291d91433903ba07},
+                         {0x1c65a6a7d6de3c63, 0x51de9edf313e8647},
+                         {0xdb4fe35a373f1f20, 0xb7d2fbb8b2be8627}};
     for_each_backend(check_legacy, &pinned);
 }
 

@@ -36,7 +36,7 @@ static view random_view(test_random *random, size_t count)
         v.first += choice < 2 ? 0 : first * stride;
         v.axes[i] = v.axes[place];
         v.axes[place] = choices[choice];
-        v.axes[place].stride *= (int64_t)stride;
+        v.axes[place].stride *= v.axes[place].length > 1 ? (int64_t)stride : 0;
         stride *= length;
     }
     return v;

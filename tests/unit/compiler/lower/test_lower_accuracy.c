@@ -194,6 +194,13 @@ static graph_id random_node(sketch *s, graph_id x, graph_id y)
     switch (op) {
     case GRAPH_GATHER:
         return shuffled(s, x);
+    case GRAPH_VIEW:
+        return graph_view(&s->b, x, &(view){0, 2, {{SIDE, 1}, {SIDE, SIDE}}});
+    case GRAPH_CONV: {
+        conv_axis single = {1, 1, 1, 1, 1, 0}, same = {SIDE, SIDE, SIDE, 1, 1, 1};
+        return graph_conv(&s->b, x, random_constant(s),
+                          &(conv_shape){1, 1, 1, 1, false, {single, same, same}});
+    }
     case GRAPH_CONCAT:
         return shuffled(s, graph_concat(&s->b, first, second));
     case GRAPH_MATMUL:

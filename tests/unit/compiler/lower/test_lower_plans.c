@@ -148,7 +148,7 @@ static void what_could_overflow_is_refused_by_name(void **state)
                    OPAF_ERROR_LIMIT, "proved range");
 
     graph_id h = sketch_input(&s, 16, -1, 1);
-    for (int layer = 0; layer < 100; layer++) {
+    for (int depth = 0; depth < 100; depth++) {
         h = graph_unary(&s.b, GRAPH_RELU, sketch_linear(&s, h, 16, 0.6));
     }
     assert_refused(&s, h, OPAF_ERROR_LIMIT, "proved range");

@@ -69,6 +69,23 @@ static void small_rings_are_right_on_every_input(void **state)
     }
 }
 
+/* Coarse inputs leave a long index, most of which is far from the table's window. */
+static void range_tests_by_digits_are_right_on_every_input(void **state)
+{
+    (void)state;
+    test_random random = test_random_start();
+    for (function_kind kind = FUNCTION_EXPN; kind <= FUNCTION_TANH; kind++) {
+        function_request r = request_for(kind, 18, 1, 12);
+        r.count = TILE * TILE;
+        plan p;
+        opaf_error error;
+        assert_ok(function_plan(&r, &p, &error), error);
+        assert_true(p.cost.rounds > 3);
+        plan_free(&p);
+        check_every_input(r, &random);
+    }
+}
+
 static function_request random_request(test_random *random)
 {
     static const unsigned usual[] = {32, 64};
@@ -92,6 +109,7 @@ static function_request random_request(test_random *random)
     if (smooth && test_random_between(random, 0, 3) == 0) {
         r.out.bits = 64;
     }
+    r.count = TILE << test_random_between(random, 0, 10);
     return r;
 }
 
@@ -108,7 +126,7 @@ static void random_settings(void *context)
             continue; /* Results that large may be refused. */
         }
         assert_ok(status, error);
-        assert_true(p.max_error_ulp < 1 && p.cost.rounds <= 5);
+        assert_true(p.max_error_ulp < 1 && p.cost.rounds <= 6);
         long double high = (long double)ring_mask(r.in.bits - 1), low = -high - 1;
         if (r.has_range) {
             low = roundl(ldexpl(r.range[0], (int)r.in.scale));
@@ -177,6 +195,47 @@ static void costs_meet_their_targets(void **state)
     }
 }
 
+static void wide_rings_meet_their_targets(void **state)
+{
+    (void)state;
+    static int64_t inputs[2][SAMPLE];
+    static const struct {
+        function_kind kind;
+        unsigned bits;
+        size_t rounds, online, stored;
+    } targets[] = {{FUNCTION_RELU, 32, 3, 14, 64},
+                   {FUNCTION_RELU, 64, 4, 28, 128},
+                   {FUNCTION_SIGMOID, 64, 5, 80, 320}};
+    test_random random = test_random_start();
+    for (size_t i = 0; i < LENGTH(targets); i++) {
+        function_request r = request_for(targets[i].kind, targets[i].bits, 16, 16);
+        r.count = 16384;
+        plan p;
+        opaf_error error;
+        assert_ok(function_plan(&r, &p, &error), error);
+        assert_int_equal(p.cost.rounds, targets[i].rounds);
+        assert_true(plan_online_bytes(&p) <= targets[i].online * r.count);
+        assert_true(p.cost.material_bytes[0] + p.cost.material_bytes[1] <=
+                    targets[i].stored * TILE);
+        assert_true(r.kind == FUNCTION_RELU ? p.max_error_ulp == 0 : p.max_error_ulp < 1);
+        int64_t high = (int64_t)ring_mask(r.in.bits - 1);
+        for (unsigned split = 0; split <= SPLIT_MIXED; split++) {
+            for (size_t k = 0; k < SAMPLE; k++) {
+                inputs[0][k] = spread_input(&random, -high - 1, high);
+            }
+            check_sample(&r, &p, &random, split, inputs, &(errors){0});
+        }
+        plan_free(&p);
+
+        /* A round costs more there than a tree key does. */
+        r.network = NETWORK_WAN;
+        r.count = TILE;
+        assert_ok(function_plan(&r, &p, &error), error);
+        assert_int_equal(p.cost.rounds, r.kind == FUNCTION_RELU ? 2 : 3);
+        plan_free(&p);
+    }
+}
+
 static void refusals_name_a_setting_that_works(void **state)
 {
     (void)state;
@@ -236,6 +295,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(costs_meet_their_targets),
+        cmocka_unit_test(wide_rings_meet_their_targets),
+        cmocka_unit_test(range_tests_by_digits_are_right_on_every_input),
         cmocka_unit_test(small_rings_are_right_on_every_input),
         cmocka_unit_test(every_input_is_within_one_ulp),
         cmocka_unit_test(random_settings_are_within_their_bound),

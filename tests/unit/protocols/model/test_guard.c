@@ -97,7 +97,8 @@ static circuit under_one_mask(unsigned ring, unsigned bound_bits, uint64_t mask_
     builder *b = start();
     guards g = {0};
     wire x = wire_input(b, PARTIES, ring, 1), r = wire_constant(b, ring, mask_value);
-    guard_check(b, &g, (hidden){wire_open_sum(b, shares_add_known(b, x, r)), r}, bound_bits);
+    guard_check(b, &g, (hidden){.opened = wire_open_sum(b, shares_add_known(b, x, r)), .mask = r},
+                bound_bits);
     return finish(b, &g, x);
 }
 
