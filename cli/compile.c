@@ -30,7 +30,6 @@ typedef struct {
     graph graph;
     model model;
     accuracy measured;
-    buffer encoded;
 } compilation;
 
 static STATUS read_axis(compilation *c, const char *text, opaf_error *error)
@@ -221,8 +220,7 @@ static STATUS compile(compilation *c, const arguments *args, opaf_error *error)
 
     const plan *p = &c->model.plan;
     if (c->model_file) {
-        TRY(model_encode(&c->model, &c->encoded, error));
-        TRY(output_write(c->model_file, c->encoded.data, c->encoded.size, error));
+        TRY(model_write(&c->model, c->model_file, error));
     }
     if (c->plan_file) {
         TRY(output_write(c->plan_file, p->encoded.data, p->encoded.size, error));
@@ -245,7 +243,6 @@ static opaf_status run(const arguments *args, opaf_error *error)
     declared_ranges_free(c.options.ranges);
     graph_free(&c.graph);
     model_free(&c.model);
-    buffer_free(&c.encoded);
     return status;
 }
 
@@ -283,8 +280,8 @@ const command compile_command = {
     .description =
         "No value can overflow in silence: its range is proved, or else taken from the samples and "
         "guarded in every query. The compiled model stays with party 1. The plan is public: it "
-        "shows the graph, shapes, "
-        "widths, the declared range and the column names in the samples' header. Accuracy is "
+        "shows the graph, shapes, widths, the declared range and the column names in the samples' "
+        "header. Accuracy is "
         "proved for a shallow model, and otherwise measured: check it on your own inputs with "
         "`opaf run` before dealing.\n\n"
         "  opaf compile model.onnx --samples x.npy -o model.opaf --plan model.plan",

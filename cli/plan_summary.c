@@ -109,12 +109,13 @@ json_t *plan_summary_json(const plan *p)
 {
     json_t *summary = p->kind == PLAN_FUNCTION ? function_json(p) : json_object();
     /* clang-format off */
-    json_t *common = json_pack("{so si sI sI sI s[II] so so so so so}",
+    json_t *common = json_pack("{so si sI sI sI sI s[II] so so so so so}",
         "suite", json_text(p->suite),
         "precision", (int)p->precision,
         "count", (json_int_t)p->count,
         "rounds", (json_int_t)p->cost.rounds,
         "online_bytes", (json_int_t)plan_online_bytes(p),
+        "later_online_bytes", (json_int_t)plan_later_online_bytes(p),
         "store_bytes", (json_int_t)store_run_bytes(p, PARTY_1),
                        (json_int_t)store_run_bytes(p, PARTY_2),
         "plan", json_hex(p->digest, sizeof p->digest),
@@ -177,6 +178,9 @@ void plan_summary_print(const plan *p)
     }
     (void)printf(PLAN_SUMMARY_LABEL "%zu\n", "rounds", p->cost.rounds);
     print_bytes(p, "online", plan_online_bytes(p), "in both directions");
+    if (plan_keeps_masked_weights(p)) {
+        print_bytes(p, "", plan_later_online_bytes(p), "once party 2 has the masked weights");
+    }
     print_bytes(p, "stored", store_run_bytes(p, PARTY_1), "at party 1");
     print_bytes(p, "", store_run_bytes(p, PARTY_2), "at party 2");
 }

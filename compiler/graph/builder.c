@@ -31,11 +31,17 @@ static void *duplicate(graph_builder *b, const void *bytes, size_t size)
     return copy == NULL ? NULL : memcpy(copy, bytes, size);
 }
 
+static size_t element_limit(const graph_builder *b)
+{
+    return b->max_elements == 0 ? GRAPH_MAX_ELEMENTS : b->max_elements;
+}
+
 bool graph_spend(graph_builder *b, size_t elements, size_t steps)
 {
-    size_t limit = b->max_elements == 0 ? GRAPH_MAX_ELEMENTS : b->max_elements;
+    size_t limit = element_limit(b);
     if (elements > limit - b->elements || steps > limit * GRAPH_STEPS_PER_ELEMENT - b->steps) {
-        GRAPH_FAIL(b, OPAF_ERROR_LIMIT, "unrolled, the model passes the limit of %zu values in all",
+        GRAPH_FAIL(b, OPAF_ERROR_LIMIT,
+                   "unrolled, the model passes the limit of %zu values that are known ahead",
                    limit);
         return false;
     }
@@ -127,24 +133,38 @@ static bool make_room(graph_builder *b)
     return true;
 }
 
+static bool can_fold(const graph_node *nodes, const graph_node *n)
+{
+    size_t arity = graph_arity(n->op);
+    return arity > 0 && nodes[n->in[0]].values != NULL && nodes[n->in[arity - 1]].values != NULL;
+}
+
 /* Gives the node its values if all its operands have theirs. */
 static void fold(graph_builder *b, graph_node *n)
 {
     const graph_node *nodes = b->graph.nodes;
-    size_t arity = graph_arity(n->op);
-    if (arity == 0) {
+    if (!can_fold(nodes, n) || !graph_spend(b, 0, n->count * graph_terms(nodes, n))) {
         return;
     }
+    size_t arity = graph_arity(n->op);
     const double *x = nodes[n->in[0]].values;
     const double *y = nodes[n->in[arity - 1]].values;
-    if (x == NULL || y == NULL || !graph_spend(b, 0, n->count * graph_terms(nodes, n))) {
-        return;
-    }
     n->is_trained = nodes[n->in[0]].is_trained || nodes[n->in[arity - 1]].is_trained;
     n->values = checked(b, malloc(n->count * sizeof *n->values));
     if (n->values != NULL) {
         graph_compute(nodes, n, x, y, n->values);
     }
+}
+
+static bool spend_on(graph_builder *b, const graph_node *n)
+{
+    bool is_known = n->values != NULL || can_fold(b->graph.nodes, n);
+    size_t limit = element_limit(b) * GRAPH_RESULTS_PER_ELEMENT;
+    b->results += is_known ? 0 : n->count;
+    if (b->results > limit) {
+        GRAPH_FAIL(b, OPAF_ERROR_LIMIT, "a query passes the limit of %zu values in all", limit);
+    }
+    return graph_spend(b, (is_known || n->indices != NULL ? n->count : 0) + NODE_OVERHEAD, 0);
 }
 
 /* Adds a copy of `n`, which only borrows its arrays. */
@@ -154,7 +174,7 @@ static graph_id append(graph_builder *b, const graph_node *n)
         GRAPH_FAIL(b, OPAF_ERROR_LIMIT, "a tensor passes the limit of %d values", GRAPH_MAX_COUNT);
     }
     (void)graph_require(b, n->count > 0);
-    if (n->count == 0 || !graph_spend(b, n->count + NODE_OVERHEAD, 0) || !make_room(b)) {
+    if (n->count == 0 || graph_failed(b) || !spend_on(b, n) || !make_room(b)) {
         return 0;
     }
     graph_node *copy = &b->graph.nodes[b->graph.node_count];

@@ -7,9 +7,12 @@
 
 enum {
     GRAPH_MAX_NODES = 1 << 22,
-    GRAPH_MAX_COUNT = 1 << 25,    /* Elements of one node. */
-    GRAPH_MAX_ELEMENTS = 1 << 28, /* Elements of all nodes, folded ones too. */
-    GRAPH_STEPS_PER_ELEMENT = 8   /* Building may take this many steps for each of those. */
+    GRAPH_MAX_COUNT = 1 << 26,    /* Elements of one node. */
+    GRAPH_MAX_ELEMENTS = 1 << 29, /* In memory: all constants, folded ones too, and indices. */
+    /* For each of those, building may take so many steps, and a query may compute so many values.
+     */
+    GRAPH_STEPS_PER_ELEMENT = 4,
+    GRAPH_RESULTS_PER_ELEMENT = 8
 };
 
 /* Starts as {0}, and ends in graph_finish. Callers may set the first two fields, and read all. */
@@ -23,6 +26,7 @@ typedef struct {
     uint32_t *table; /* Open addressing over 2 * capacity slots, each an id + 1, or 0. */
     size_t elements;
     size_t steps;
+    size_t results; /* The elements of nodes that depend on an input. */
 } graph_builder;
 
 graph_id graph_input(graph_builder *b, const char *name, const shape *s);

@@ -8,8 +8,8 @@
 /* compiler/graph/builder.h has the limits on the unrolled graph. */
 enum {
     IMPORT_MIN_OPSET = 11,
-    IMPORT_MAX_BYTES = 1 << 30,
-    IMPORT_MAX_NESTING = 48, /* Protobuf messages inside each other. A subgraph takes three. */
+    IMPORT_MAX_BYTES = INT32_MAX, /* Protobuf's own limit. */
+    IMPORT_MAX_NESTING = 48,      /* Protobuf messages inside each other. A subgraph takes three. */
     IMPORT_MAX_MESSAGES = 1 << 22,
     IMPORT_MAX_FIELDS = 1 << 24,
     IMPORT_MAX_ITERATIONS = 1 << 17 /* Of one loop or recurrent layer. */

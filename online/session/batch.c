@@ -27,6 +27,9 @@ void batch_make_current(opaf_session *s, size_t span)
 
 void batch_keep(opaf_session *s, const uint8_t *masked)
 {
+    if (s->job.model || !plan_keeps_masked_weights(s->store->plan)) {
+        return;
+    }
     double start = clock_seconds();
     masked_copy_save(s->store->store, (masked_name){s->batch, s->job.copy_key}, masked,
                      session_wait_limit(s).seconds);

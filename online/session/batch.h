@@ -16,8 +16,7 @@ STATUS batch_start_early(opaf_session *s, opaf_error *error);
 /* Whether the executor holds the per-batch values for that span of the job. */
 bool batch_is_current(const opaf_session *s, size_t span);
 void batch_make_current(opaf_session *s, size_t span);
-/* Party 2 keeps the current batch's masked weights, which have just arrived, if the plan says so.
- */
+/* Party 2 keeps the masked weights that have just arrived, if the plan says so. */
 void batch_keep(opaf_session *s, const uint8_t *masked);
 
 #endif

@@ -8,8 +8,10 @@ import functools
 import json
 import os
 import resource
+import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -211,3 +213,14 @@ def real_data():
     if not os.environ.get("OPAF_TEST_DATA"):
         pytest.skip("needs real models: set OPAF_TEST_DATA to their folder")
     return Path(os.environ["OPAF_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def python_with_torch():
+    if named := os.environ.get("OPAF_TEST_TORCH"):
+        return named
+    probe = "import importlib.util as u, sys; sys.exit(not u.find_spec('torch'))"
+    for python in (sys.executable, "/usr/bin/python3"):
+        if shutil.which(python) and subprocess.run([python, "-c", probe]).returncode == 0:
+            return python
+    return pytest.skip("needs PyTorch: set OPAF_TEST_TORCH to a Python that has it")

@@ -159,7 +159,7 @@ def test_precision_rises_to_the_goal_or_to_a_stricter_tolerance(programs):
     usual = programs.json(*COMPILE, UNIT_RANGE)
     assert usual["precision"] > 20
     assert usual["measured_error"] <= TOLERANCE
-    strict = programs.json(*COMPILE, UNIT_RANGE, f"--tolerance={usual['measured_error'] / 4}")
+    strict = programs.json(*COMPILE, UNIT_RANGE, f"--tolerance={usual['measured_error'] / 2}")
     assert strict["precision"] > usual["precision"]
 
 

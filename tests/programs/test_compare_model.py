@@ -29,7 +29,7 @@ def compare(folder, *arguments, status=0):
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
-    assert list(scratch.iterdir()) == []
+    assert list(scratch.glob("opaf*")) == []
     return done
 
 

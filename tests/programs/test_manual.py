@@ -29,17 +29,6 @@ python3() { "$PYTHON" "$@"; }
 """
 
 
-@pytest.fixture(scope="module")
-def python_with_torch():
-    if named := os.environ.get("OPAF_TEST_TORCH"):
-        return named
-    probe = "import importlib.util as u, sys; sys.exit(not u.find_spec('torch'))"
-    for python in (sys.executable, "/usr/bin/python3"):
-        if shutil.which(python) and subprocess.run([python, "-c", probe]).returncode == 0:
-            return python
-    return pytest.skip("needs PyTorch: set OPAF_TEST_TORCH to a Python that has it")
-
-
 def commands_in(page):
     script = "".join(re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.M | re.S))
     assert "opaf-online" in script

@@ -101,7 +101,7 @@ BAD_FILES = {
     "undefined": (model_of(node("Add", ["x", "z"], ["y"])), 'defines "z"'),
     "defined twice": (model_of(node("Neg", ["x"], ["y"]), node("Neg", ["x"], ["y"])), "twice"),
     "huge input": (shaped([1 << 20, 1 << 20, 3]), "input x: the shape 1048576 x 1048576 x 3"),
-    "overflowing input": (shaped([1 << 32, 1 << 32, 3]), "limit of 33554432 values"),
+    "overflowing input": (shaped([1 << 32, 1 << 32, 3]), "limit of 67108864 values"),
     "shapeless input": (shaped(None), "declared shape"),
     "empty input": (shaped([0, 3]), "is empty"),
     "integer input": (shaped([3], TensorProto.INT64), "floating-point"),
@@ -151,15 +151,23 @@ def test_endless_loop(programs):
     assert "limit of 131072 iterations" in refusal(programs, model, limits=None)
 
 
+def test_a_query_of_too_many_values_is_refused_quickly(programs):
+    steps = [node("Tanh", [f"v{i}" if i else "x"], [f"v{i + 1}"]) for i in range(70)]
+    model = shaped([1 << 26])
+    del model.graph.node[:]
+    model.graph.node.extend([*steps, node("Neg", ["v70"], ["y"])])
+    assert "limit of 4294967296 values in all" in refusal(programs, model)
+
+
 def test_a_limit_advises_only_axes_that_help(programs):
-    dims = ["--dim", "batch=20000000"]
+    dims = ["--dim", "batch=40000000"]
     assert "within the limit with --dim batch=1" in refusal(programs, shaped(["batch", 3]), *dims)
     programs.run("opaf", "compile", "model.onnx", *COMPILED, "--dim", "batch=1")
     for name in ("model.opaf", "model.plan"):
         (programs.folder / name).unlink()
-    wide = shaped(["batch", 1 << 25, 3])
+    wide = shaped(["batch", 1 << 26, 3])
     assert "is also refused with --dim batch=1" in refusal(programs, wide, *dims)
-    message = refusal(programs, shaped([20000000, 3]))
+    message = refusal(programs, shaped([40000000, 3]))
     assert "No option raises this limit" in message
     assert "--dim" not in message
 

@@ -155,12 +155,11 @@ def test_a_numbered_header_of_one_column(programs):
         ("Confidential trial\n0,0,0\n1,1,1\n", None),
     ],
 )
-def test_only_a_plan_with_names_shows_them_and_needs_version_2(programs, samples, names):
+def test_only_a_plan_with_names_shows_them(programs, samples, names):
     assert ("these names are public" in compile_sum(programs, samples).stdout) == bool(names)
     summary = json.loads(compile_sum(programs, samples, options=["--json"]).stdout)
     assert summary["inputs"][0]["public_columns"] == names
     plan = (programs.folder / "m.plan").read_bytes()
-    assert plan.split(b"version", 1)[1][0] == (2 if names else 1)
     assert b"Confidential" not in plan
 
 

@@ -155,7 +155,7 @@ static void run_pad(const call *c)
     }
     const tensor *fill = c->in[2] != NULL ? tensor_reshape(im, c->in[2], &(shape){0})
                          : t->kind == TENSOR_REAL
-                             ? tensor_literal(im, 0)
+                             ? tensor_scalar(im, t->type, 0)
                              : tensor_integers(im, t->type, &(shape){0}, &(int64_t){0});
     for (size_t i = 0; i < count; i++) {
         size_t axis =
