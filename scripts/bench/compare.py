@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import onnxruntime
+from memory import watching_memory
 from model_tables import model_tables
 from reference import Array, Reference
 from tables import OPAF, Json, bench
@@ -61,7 +62,21 @@ def await_address(server: "subprocess.Popen[bytes]", log: Path) -> str:
         time.sleep(0.02)
 
 
-def ask_privately(folder: Path, inputs: list[Path], queries: int, outputs: int) -> list[Array]:
+def run_client(command: list[str], server: "subprocess.Popen[bytes]") -> list[int]:
+    with (
+        watching_memory(str(server.pid)) as first,
+        subprocess.Popen(command, stdout=subprocess.DEVNULL) as client,
+        watching_memory(str(client.pid)) as second,
+    ):
+        if client.wait() != 0:
+            raise subprocess.CalledProcessError(client.returncode, command)
+    return [max(first), max(second)]
+
+
+def ask_privately(
+    folder: Path, inputs: list[Path], queries: int, outputs: int
+) -> tuple[list[Array], list[int]]:
+    """The outputs, and the peaks of the server's and the client's own memory."""
     files = [folder / f"output{i}.npy" for i in range(outputs)]
     with tempfile.TemporaryDirectory(dir=folder) as parent, open(folder / "log", "w") as log:
         deal = Path(parent) / "deal"
@@ -71,10 +86,11 @@ def ask_privately(folder: Path, inputs: list[Path], queries: int, outputs: int) 
             try:
                 address = await_address(server, folder / "log")
                 ports = [*repeated("--input", inputs), *repeated("--output", files)]
-                run(ONLINE, "query", "--store", deal / "party2", "--connect", address, *ports)
+                query = [ONLINE, "query", "--store", deal / "party2", "--connect", address, *ports]
+                peaks = run_client(list(map(str, query)), server)
             finally:
                 server.terminate()
-    return [np.load(file) for file in files]
+    return [np.load(file) for file in files], peaks
 
 
 def relative_error(found: Array, expected: Array) -> float:
@@ -99,7 +115,7 @@ def compare(model: Path, arguments: argparse.Namespace, folder: Path) -> tuple[J
     except (OSError, ValueError) as why:
         wanted = ", ".join(f"{port['name']} {port['shape']}" for port in summary["inputs"])
         sys.exit(f"Give --input a .npy file for each of {wanted}, with equally many queries: {why}")
-    found = ask_privately(folder, inputs, len(reference.queries), len(summary["outputs"]))
+    found, peaks = ask_privately(folder, inputs, len(reference.queries), len(summary["outputs"]))
     errors = [relative_error(*pair) for pair in zip(found, reference.answers(), strict=True)]
 
     timings = reference.timings()
@@ -116,6 +132,7 @@ def compare(model: Path, arguments: argparse.Namespace, folder: Path) -> tuple[J
         "errors": errors,
         "onnx_runtime_seconds": plain_seconds,
         "times_onnx_runtime": row["online"]["seconds"] / plain_seconds,
+        "memory_bytes": peaks,
         "compile": compiled,
         "bench": row,
     }

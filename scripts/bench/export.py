@@ -14,7 +14,9 @@ from pathlib import Path
 
 import numpy as np
 import onnxruntime
-import skimage
+import skimage.data
+import skimage.io
+import skimage.transform
 from huggingface_hub import hf_hub_download
 from numpy.typing import NDArray
 from safetensors.numpy import load_file

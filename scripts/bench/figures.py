@@ -4,20 +4,19 @@ It refuses a busy machine, and ends by printing each speed target beside what it
 """
 
 import argparse
-import contextlib
 import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import peers
 from idle import MAX_BUSY, require_idle
+from memory import watching_memory
 from model_tables import model_cells, model_tables
 from tables import OPAF, ROOT, Cell, Json, bench, show, table
 
@@ -34,6 +33,11 @@ TARGETS = {
     ("fast", "exp"): (5, 128, 128, 1024),
     ("fast", "sigmoid"): (3, 64, 64, 512),
     ("fast", "tanh"): (3, 64, 64, 512),
+}
+WIDE_TARGETS = {
+    ("relu", 32): (3, 14, 16, 64),
+    ("relu", 64): (4, 28, 32, 128),
+    ("sigmoid", 64): (5, 80, 64, 320),
 }
 RESNET18_TARGETS = {
     "Error": 2e-3,
@@ -142,15 +146,32 @@ def describe_machine(machine: Json, libm_seconds: float) -> str:
     )
 
 
+def function_targets(row: Json, limits: tuple[int | None, ...] | None) -> None:
+    online, count = row["online"], row["count"]
+    found = {
+        "rounds": online["rounds"],
+        "online bytes": online["bytes"] / count,
+        "x libm": online["times_libm"],
+        "stored bytes": row["offline"]["bytes"] / count,
+    }
+    for (what, value), limit in zip(found.items(), limits or (), strict=False):
+        target(f"{row['suite']} {row['function']}, {row['in_bits']} bits: {what}", value, limit)
+
+
 def functions(_: argparse.Namespace) -> None:
     arguments = [*FUNCTIONS, "--suite", "fast,opaf,sirnn", "--repeats", 31]
     findings = bench(*arguments)
     rows = sorted(findings["results"], key=lambda row: row["suite"])
-    wide, wide_command = measure("sigmoid", "tanh", "--bits", "64", "--modes", "warm")
+    warm = ["--modes", "warm", "--repeats", 101]
+    half, half_command = measure("relu", "--bits", 32, *warm)
+    wide, wide_command = measure("relu", "sigmoid", "tanh", "--bits", 64, *warm)
+    rest = half + wide
     publish("machine", describe_machine(findings["machine"], rows[0]["floors"]["libm_seconds"]))
-    cost_rows = [[r["suite"], r["function"], r["in_bits"], *costs(r)] for r in rows + wide]
+    cost_rows = [[r["suite"], r["function"], r["in_bits"], *costs(r)] for r in rows + rest]
     cost_table = table(["Suite", "Function", "Bits", *COST_COLUMNS], cost_rows)
-    publish("functions", f"{command(*arguments)}, and {wide_command}\n\n{cost_table}")
+    publish(
+        "functions", f"{command(*arguments)},\n{half_command}, and\n{wide_command}\n\n{cost_table}"
+    )
     time_rows = [[r["suite"], r["function"], *times(r)[1:]] for r in rows if r["suite"] != "sirnn"]
     publish("times", table(["Suite", "Function", *TIME_COLUMNS[1:]], time_rows))
     headline = [
@@ -161,17 +182,9 @@ def functions(_: argparse.Namespace) -> None:
     columns = ["16,384 values", "Error, ULP", "Rounds", "Bytes a value", "Online, ms", "x libm"]
     publish("headline", table([*columns, "Stored bytes a value"], headline))
     for row in rows:
-        online, count = row["online"], row["count"]
-        found = online["rounds"], online["bytes"] / count, online["times_libm"]
-        for what, value, limit in zip(
-            ("rounds", "online bytes", "x libm", "stored bytes"),
-            (*found, row["offline"]["bytes"] / count),
-            TARGETS.get((row["suite"], row["function"]), (None,) * 4),
-            strict=True,
-        ):
-            target(f"{row['suite']} {row['function']}: {what}", value, limit)
-    for row in wide:
-        target(f"fast {row['function']} at 64 bits: rounds", row["online"]["rounds"], 4)
+        function_targets(row, TARGETS.get((row["suite"], row["function"])))
+    for row in rest:
+        function_targets(row, WIDE_TARGETS.get((row["function"], row["in_bits"])))
 
 
 def blocks(_: argparse.Namespace) -> None:
@@ -187,35 +200,8 @@ def plots(_: argparse.Namespace) -> None:
     with_plots(names, "sigmoid", "--suite", "fast,opaf,sirnn", "--modes", "warm", "--repeats", 7)
 
 
-def own_memory(process: str) -> int:
-    """The most anonymous memory that the process or any one of its descendants has now."""
-    with contextlib.suppress(OSError):
-        found = re.search(r"RssAnon:\s*(\d+) kB", Path(f"/proc/{process}/status").read_text())
-        children = Path(f"/proc/{process}/task/{process}/children").read_text().split()
-        return max([1024 * int(found[1]) if found else 0, *map(own_memory, children)])
-    return 0
-
-
-@contextlib.contextmanager
-def watching_memory() -> Iterator[list[int]]:
-    readings: list[int] = []
-    done = threading.Event()
-
-    def watch() -> None:
-        while not done.wait(0.05):
-            readings.append(own_memory(Path("/proc/self").resolve().name))
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield readings
-    finally:
-        done.set()
-        watcher.join()
-
-
 def scaling(_: argparse.Namespace) -> None:
-    with watching_memory() as readings:
+    with watching_memory(Path("/proc/self").resolve().name) as readings:
         rows, shown = measure(
             "sigmoid", "--count", "16384,262144,2097152,16777216", "--modes", "warm"
         )

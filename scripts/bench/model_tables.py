@@ -4,8 +4,8 @@ from tables import Cell, Json, table
 
 TABLES = (
     ("Error", "x ONNX Runtime", "Rounds", "Online, MB", "Stored, MB", "Own memory, MB"),
-    ("ONNX Runtime, ms", "Query, ms", "Preloaded, ms", "First query, ms", "First query, MB"),
-    ("Compiling, s", "Compiling, MB", "Dealing a query, ms"),
+    ("ONNX Runtime, ms", "Query, ms", "Preloaded, ms", "On a new connection, ms"),
+    ("First query, ms", "First query, MB", "Compiling, s", "Compiling, MB", "Dealing a query, ms"),
 )
 
 
@@ -18,9 +18,10 @@ def model_cells(result: Json) -> dict[str, float]:
         "Rounds": online["later"]["rounds"],
         "Online, MB": online["later"]["bytes"] / 1e6,
         "Stored, MB": offline["bytes"] / 1e6,
-        "Own memory, MB": max(online["memory_bytes"]) / 1e6,
+        "Own memory, MB": max(result["memory_bytes"]) / 1e6,
         "ONNX Runtime, ms": 1e3 * result["onnx_runtime_seconds"],
         "Query, ms": 1e3 * online["seconds"],
+        "On a new connection, ms": 1e3 * online["later"]["median"],
         "First query, ms": 1e3 * online["first_seconds"],
         "First query, MB": online["bytes"] / 1e6,
         "Compiling, s": result["compile"]["seconds"],

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import onnxruntime
@@ -12,7 +12,7 @@ from tables import Json
 LEAST_TIMINGS = 3
 TIMING_SECONDS = 0.25
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 
 
 def as_array(output: Any) -> Array:

@@ -108,7 +108,8 @@ def test_rare_probabilities_survive_what_follows_a_softmax(programs, steps, afte
     x = random.uniform(-1, 1, (40, 4))
     [y] = evaluate_model(programs, "model.onnx", [x], 1, ["--input-range=-1,1"])
     terms = np.exp(x @ weights)
-    assert_rare_values_hold(y, after(terms / terms.sum(1)[:, None]))
+    certain = after(np.eye(10)).max()  # What stands for a probability of 1.
+    assert_rare_values_hold(y / certain, after(terms / terms.sum(1)[:, None]) / certain)
 
 
 @pytest.mark.parametrize("small", [1e-4, 1e-7, 1e-10])

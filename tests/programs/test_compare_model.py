@@ -74,6 +74,6 @@ def test_the_files_beside_a_model_give_every_column(programs, tmp_path):
         headings, _, row = (line.strip("| ").split(" | ") for line in table.splitlines())
         cells |= dict(zip(headings, row, strict=True))
     assert cells.pop("Model") == "model.onnx"
-    assert len(cells) == 14
+    assert len(cells) == 15
     assert all(float(cell.replace(",", "")) > 0 for cell in cells.values())
     assert float(cells["Error"]) < 1e-3
