@@ -12,13 +12,17 @@
 
 enum {
     CIRCUIT_MAX_BITS = 128,
-    CIRCUIT_MAX_NODES = 1 << 23,
+    CIRCUIT_MAX_NODES = 1 << 25,
     CIRCUIT_MAX_COUNT = 1 << 26, /* Elements of one node. */
     CIRCUIT_MAX_PORTS = 64,
     CIRCUIT_MAX_BLOCKS = 4096,
     NODE_OPERANDS = 4,
     NODE_PARAMETERS = 3
 };
+
+/* The status of a circuit that passes those limits. OPAF_ERROR_LIMIT would set a planner trying
+ * other precisions and ranges, at length and in vain. */
+#define TOO_LARGE OPAF_ERROR_MEMORY
 
 /* Roles are bits, so they combine into sets. The parties' values are also their numbers. */
 typedef enum {

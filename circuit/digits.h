@@ -61,7 +61,7 @@ static inline uint64_t widths_rest(uint64_t widths)
  * or with ties the pair (less ^ U[index] ^ U[index + 1], less). */
 static inline unsigned join_table_bits(uint64_t digits, bool with_ties)
 {
-    return (2U + with_ties) << (digits - 1);
+    return ((2U + with_ties) << digits) / 2;
 }
 
 #endif

@@ -123,7 +123,7 @@ static wire find_node(const builder *b, const node_identity *identity, uint32_t 
 static wire append_node(builder *b, const node *n)
 {
     if (b->c.node_count == CIRCUIT_MAX_NODES) {
-        return builder_fail(b, OPAF_ERROR_LIMIT, "the circuit needs more than %d operations",
+        return builder_fail(b, TOO_LARGE, "the circuit passes the limit of %d operations",
                             CIRCUIT_MAX_NODES);
     }
     node *nodes = with_room(b, b->c.nodes, b->c.node_count, sizeof *nodes);
@@ -144,7 +144,7 @@ wire builder_add(builder *b, node n)
         return NO_WIRE;
     }
     if (n.count > CIRCUIT_MAX_COUNT) {
-        return builder_fail(b, OPAF_ERROR_LIMIT, "the circuit needs a vector of over %d elements",
+        return builder_fail(b, TOO_LARGE, "the circuit passes the limit of %d elements in a vector",
                             CIRCUIT_MAX_COUNT);
     }
     if (n.op == OP_WEIGHTS && n.parameter[0] + node_words(&n) > b->c.weight_words) {

@@ -37,12 +37,23 @@ static void fill_public(void *state, void *out, size_t size)
     }
 }
 
-static extent find_extent(const test_points *t, size_t port, const element_forecast *elements)
+/* A guard may flag any input but a sample. Its true outputs may then be of any size. */
+static bool is_excused(const trial *t, size_t port, size_t i)
 {
+    size_t count = t->computed[port].shape.axes[1];
+    return isnan(t->computed[port].reals[i]) && i >= t->points.sampled * count;
+}
+
+static extent find_extent(const trial *of, size_t port, const element_forecast *elements)
+{
+    const test_points *t = &of->points;
     const double *values = t->outputs[port].reals;
     size_t count = t->outputs[port].shape.axes[1];
     double largest = 0, usual = 0, typical = 0, movement = 0;
     for (size_t i = 0; i < t->count * count; i++) {
+        if (is_excused(of, port, i)) {
+            continue;
+        }
         largest = fmax(largest, fabs(values[i]));
         usual = i < t->sampled * count ? largest : usual;
         typical = fmax(typical, elements[i % count].typical);
@@ -92,8 +103,7 @@ static double measured_error(const trial *t, size_t port, const element_forecast
     double most = 0;
     for (size_t i = 0; i < t->points.count * count; i++) {
         double difference = fabs(t->computed[port].reals[i] - expected->reals[i]);
-        /* A guard may flag any input but a sample. */
-        if (isnan(t->computed[port].reals[i]) && i >= t->points.sampled * count) {
+        if (is_excused(t, port, i)) {
             continue;
         }
         most = fmax(
@@ -130,7 +140,7 @@ static STATUS check(trial *t, const model *m, const forecast *f, accuracy *out, 
     *out = (accuracy){.points = t->points.count, .missing_bits = f->missing_bits};
     memcpy(out->coarse_node, f->coarse_node, sizeof out->coarse_node);
     for (size_t port = 0; port < t->graph->output_count; port++) {
-        extent output = find_extent(&t->points, port, f->outputs[port]);
+        extent output = find_extent(t, port, f->outputs[port]);
         double bound = proved_error(f->outputs[port], f->counts[port], output);
         double measured = measured_error(t, port, f->outputs[port], output);
         double judged = output.moves ? measured : fmax(measured, bound);

@@ -13,7 +13,9 @@
 enum {
     MIN_POINTS = 4, /* Of each kind. */
     MAX_POINTS = 128,
-    HUGE_WORK = 1 << 22,   /* From here on, samples leave the other kinds only the corners. */
+    /* From so many values and products on, samples leave the other kinds only the corners. */
+    HUGE_QUERY = 1 << 28,
+    VALUE_WEIGHT = 64,     /* A value counts as so many products. */
     WORK_BUDGET = 1 << 18, /* Elements of all nodes at one kind's points, if MIN_POINTS allows. */
     CORNERS = 2,
     GENERATIONS = 4, /* Of steep points. */
@@ -46,6 +48,15 @@ size_t points_work(const graph *g)
         work += g->nodes[id].count;
     }
     return work;
+}
+
+static bool is_huge_query(const graph *g)
+{
+    size_t work = 0;
+    for (const graph_node *n = g->nodes; n < g->nodes + g->node_count && work < HUGE_QUERY; n++) {
+        work += n->op == GRAPH_CONSTANT ? 0 : n->count * (VALUE_WEIGHT + graph_terms(g->nodes, n));
+    }
+    return work >= HUGE_QUERY;
 }
 
 static double *row(const array *port, size_t point)
@@ -231,7 +242,7 @@ static STATUS choose(chooser *c, opaf_error *error)
         c->resolution += RESOLUTION * elements * sqrt(elements);
     }
     c->resolution = fmin(c->resolution, COARSEST_RESOLUTION);
-    bool is_huge = t->sampled > 0 && points_work(g) >= HUGE_WORK;
+    bool is_huge = t->sampled > 0 && is_huge_query(g);
     size_t known = t->sampled + (is_huge ? CORNERS : 2 * each);
     t->count = known + (is_huge ? 0 : each);
     TRY(make_room(g->inputs, g->input_count, t->count, t->inputs, error));

@@ -185,5 +185,6 @@ opaf_status write_model(const graph *g, const lower_settings *settings, const in
     (void)snprintf(p->suite, sizeof p->suite, "%s", settings->suite->name);
     TRY(build(g, settings, formats, out, layers, error));
     TRY(describe_ports(g, ranges, formats, p, error));
-    return plan_seal(p, error);
+    opaf_status status = plan_seal(p, error);
+    return status == OPAF_ERROR_LIMIT ? TOO_LARGE : status;
 }

@@ -90,9 +90,23 @@ static STATUS check_count(const char *option, size_t count, const graph *g, opaf
     return OPAF_OK;
 }
 
+/* Whether the axes agree from the last one back, up to the first of either shape. */
+static bool ends_alike(const shape *x, const shape *y)
+{
+    for (size_t back = 1; back < x->rank && back < y->rank; back++) {
+        if (x->axes[x->rank - back] != y->axes[y->rank - back]) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static STATUS check_samples(const char *path, const graph_port *port, const input_range *r,
                             opaf_error *error)
 {
+    if (!ends_alike(&r->samples.shape, &port->shape)) {
+        TRY(queries_count(path, &r->samples.shape, port->name, &port->shape, &(size_t){0}, error));
+    }
     if (r->samples.count % shape_count(&port->shape) != 0) {
         return FAIL(error, OPAF_ERROR_DATA, "%s does not hold whole queries of the shape %s", path,
                     shape_describe(&port->shape).text);

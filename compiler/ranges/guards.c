@@ -13,8 +13,9 @@ enum {
      * and any other needs an opening of its own. */
     BITS_SAVED_AT_RELU = 1,
     BITS_SAVED_ELSEWHERE = 10,
-    /* Below e^this, results that are near 1 keep about 32 fraction bits. */
-    EXP_EASY_ARGUMENT = 20
+    /* Results that are e^this under their ceiling keep 30 significant bits. */
+    EXP_EASY_REACH = 20,
+    LOWEST_CEILING = -40
 };
 
 static bool may_be_guarded(graph_op op)
@@ -60,12 +61,15 @@ void guards_consider_ceiling(const interval_analysis *a, graph_id id, node_forma
 {
     graph_id operand = a->graph->nodes[id].in[0];
     const node_intervals *x = &a->nodes[operand];
-    double highest = a->settings->observations[operand].highest, proved = -INFINITY;
+    const observation *seen = &a->settings->observations[operand];
+    double highest = seen->highest, proved = -INFINITY;
     for (size_t i = 0; i < a->graph->nodes[id].count; i++) {
         proved = fmax(proved, x->elements[i].high);
     }
-    /* A multiple of 4, since the plan shows it. */
-    double ceiling = 4 * ceil(fmax(highest + log(a->settings->headroom), EXP_EASY_ARGUMENT) / 4);
+    /* It comes down to leave small results their bits. It is a multiple of 4, as the plan shows it.
+     */
+    double easy = fmax(EXP_EASY_REACH + fmin((seen->lowest + highest) / 2, 0), LOWEST_CEILING);
+    double ceiling = 4 * ceil(fmax(highest + log(a->settings->headroom), easy) / 4);
     format->has_ceiling = proved > ceiling + 1 && ceiling < 1 << EXP_FLOOR_BITS;
     format->ceiling = format->has_ceiling ? (int)ceiling : 0;
     a->nodes[id].ceiling = format->has_ceiling ? ceiling + 1 : INFINITY;

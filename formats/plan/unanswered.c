@@ -32,7 +32,7 @@ opaf_status unanswered_create(const plan *p, array *inputs, size_t queries, bool
 /* Names some queries without numbers for one of the two reasons, from `*next` on. */
 static query_list list_next(const unanswered *u, double *const *results, bool outside, size_t *next)
 {
-    size_t found[LISTED_QUERIES];
+    size_t found[LISTED_QUERIES] = {0};
     query_list list = {0};
     for (; *next < u->queries && list.count < LISTED_QUERIES; ++*next) {
         if (results_are_flagged(u->plan, results, *next) && u->is_outside[*next] == outside) {

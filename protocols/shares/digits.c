@@ -98,7 +98,7 @@ static wire read_digits(builder *b, unsigned bits, const digit_tables *t, wire n
  * at which all are tied, and Q takes off the masks of the bits that count at each index. */
 static wire join_tables(builder *b, wire masks, unsigned first, unsigned digits, bool with_ties)
 {
-    unsigned bits = wire_bits(b, masks), q_bits = 1U << (digits - 1);
+    unsigned bits = wire_bits(b, masks), q_bits = (1U << digits) / 2;
     wire ties = wire_xor(b, bits, masks, wire_field(b, bits, masks, 1));
     ties = wire_xor(b, bits, ties, wire_constant(b, bits, ring_mask(bits)));
     wire index = wire_constant(b, 1, 0), q = NO_WIRE;

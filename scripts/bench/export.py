@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import skimage.data
-import skimage.io
 import skimage.transform
 from huggingface_hub import hf_hub_download
 from numpy.typing import NDArray
 from safetensors.numpy import load_file
+from skimage.io import imread
 
 SIDE = 224
 # These come inside scikit-image's package.
@@ -31,7 +31,7 @@ TORCH_PYTHON = os.environ.get("OPAF_TEST_TORCH", "/usr/bin/python3")
 
 def photograph(name: str, mean: list[float], deviation: list[float]) -> NDArray[np.float32]:
     """Its central square, as a normalised batch of one, channels first."""
-    pixels = skimage.io.imread(Path(skimage.data.data_dir) / name)
+    pixels = imread(Path(skimage.data.data_dir) / name)
     side = min(pixels.shape[:2])
     top, left = ((length - side) // 2 for length in pixels.shape[:2])
     square = pixels[top : top + side, left : left + side, :3]

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from onnx_graphs import TOLERANCE, in_private
+from onnx import helper
+from onnx_graphs import SEED, TOLERANCE, in_private, open_reference, save_model
 
 FILES = ["-o", "model.opaf", "--plan", "model.plan"]
 
@@ -43,6 +44,55 @@ def exports(tmp_path_factory, python_with_torch):
 @pytest.mark.parametrize("name", ["depthwise", "dilated", "channels-last"])
 def test_a_network_from_pytorch(programs, exports, name):
     check_folder(programs, exports / name)
+
+
+def save_rate(programs, random, bias):
+    """e^(bias + a small network), whose proved range is far too wide under a wide input range."""
+    steps = [("MatMul", "xv", "a"), ("Relu", "a", "h"), ("MatMul", "hw", "s"), ("Add", "sb", "t")]
+    nodes = [helper.make_node(*step) for step in [*steps, ("Exp", "t", "y")]]
+    weights = {
+        "v": random.normal(0, 0.5, (8, 16)),
+        "w": random.normal(0, 0.4, (16, 1)),
+        "b": [bias],
+    }
+    np.save(programs.folder / "samples.npy", random.uniform(-1, 1, (100, 8)))
+    return open_reference(save_model(programs, nodes, {"x": [1, 8]}, weights))
+
+
+@pytest.mark.parametrize("bias", [-25, -14, 0, 20])
+def test_a_rate_of_any_size_is_right_or_flagged(programs, bias):
+    random = np.random.default_rng(SEED)
+    reference = save_rate(programs, random, bias)
+    options = ["--samples", "samples.npy", "--input-range=-900,900"]
+    programs.run("opaf", "compile", "model.onnx", *options, *FILES)
+    scales = np.concatenate([np.ones(30), np.geomspace(1, 900, 60)])
+    x = np.float32(random.uniform(-1, 1, (90, 8)) * scales[:, None])
+    np.save(programs.folder / "x.npy", x)
+    files = ["--input", "x.npy", "--output", "y.npy"]
+    programs.run("opaf", "run", "model.opaf", *files, "--keep-going", status=4)
+    y = np.load(programs.folder / "y.npy")[:, 0]
+    expected = np.array([reference.run(None, {"x": row[None]})[0].item() for row in x])
+    answered = ~np.isnan(y)
+    assert answered[:30].all()
+    size = np.maximum(expected, expected[:30].min())
+    assert (abs(y - expected)[answered] <= TOLERANCE * size[answered]).all()
+
+
+def test_samples_of_another_resolution_are_refused(programs):
+    save_model(programs, [helper.make_node("Relu", "x", "y")], {"x": [1, 6, 6, 3]})
+    np.save(programs.folder / "samples.npy", np.ones((2, 12, 12, 3)))
+    message = programs.fail("opaf", "compile", "model.onnx", "--samples", "samples.npy")
+    assert "has the shape 2 x 12 x 12 x 3" in message
+
+
+@pytest.mark.long
+def test_a_model_of_many_weights_is_tested_on_more_than_its_samples(programs):
+    random = np.random.default_rng(SEED)
+    weights = {"w": random.normal(0, 0.02, (2100, 2100))}
+    save_model(programs, [helper.make_node("MatMul", "xw", "y")], {"x": [1, 2100]}, weights)
+    np.save(programs.folder / "samples.npy", random.uniform(-1, 1, (4, 2100)))
+    done = programs.run("opaf", "compile", "model.onnx", "--samples", "samples.npy")
+    assert "measured on 16 inputs" in done.stdout
 
 
 @pytest.mark.slow

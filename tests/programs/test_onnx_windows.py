@@ -1,9 +1,11 @@
 """Convolutions, pools and their activations, with random attributes, against ONNX Runtime."""
 
 import numpy as np
+import onnx
 import pytest
 from conftest import SLOW
-from onnx_graphs import Graph
+from onnx import helper
+from onnx_graphs import Graph, declare, make_model, run_reference
 
 CASES = range(20 if SLOW else 2)
 NODES_IN_A_CASE = 12
@@ -170,3 +172,33 @@ def random_graph(kind, case):
 def test_random_attributes(programs, kind, case):
     g, outputs = random_graph(kind, case)
     g.check(programs, outputs)
+
+
+@pytest.mark.parametrize("rule", ["SAME_UPPER", "SAME_LOWER"])
+@pytest.mark.parametrize("op", ["MaxPool", "AveragePool"])
+def test_auto_pad_gives_onnx_runtimes_pool_or_is_refused(programs, op, rule):
+    x = np.float32(np.linspace(-1, 1, 8)).reshape(1, 1, 8)
+    np.save(programs.folder / "x.npy", x)
+    refused = 0
+    for taps, stride, dilation in [
+        (1, 2, 1),
+        (2, 4, 1),
+        (1, 4, 1),
+        (2, 1, 2),
+        (3, 2, 2),
+        (2, 3, 1),
+    ]:
+        sliding = {"kernel_shape": [taps], "strides": [stride], "dilations": [dilation]}
+        node = helper.make_node(op, "x", "y", auto_pad=rule, **sliding)
+        model = make_model([node], [declare("x", x)], ["y"], [], 19)
+        onnx.save(model, programs.folder / "m.onnx")
+        options = ["--input-range=-1,1", "-o", "m.opaf"]
+        done = programs.run("opaf", "compile", "m.onnx", *options, status=None)
+        if done.returncode != 0:
+            assert "explicit pads" in done.stderr
+            refused += 1
+            continue
+        programs.run("opaf", "run", "m.opaf", "--input", "x.npy", "--output", "y.npy")
+        [expected] = run_reference(model, {"x": x})
+        assert np.load(programs.folder / "y.npy") == pytest.approx(expected, abs=1e-4)
+    assert refused <= 4

@@ -265,7 +265,7 @@ static void add_products(const blocking *b, interval filters, size_t tap)
     scratch *s = b->s;
     bool is_winograd = b->points > 1;
     size_t depth = block_depth(b), filter_words = c->shape.in_channels * c->sizes.taps;
-    size_t spacing = filter_words / b->depth;
+    size_t spacing = c->shape.is_transposed ? c->sizes.taps : is_winograd ? WINOGRAD_TAPS : 1;
     for (size_t i = 0; i < (is_winograd ? WINOGRAD_OUTPUTS : 1); i++) {
         KERNEL(find_stretches)(&s->block, &b->map.output, tap + i, &s->stretches[i]);
     }

@@ -21,19 +21,19 @@ const tensor *tensor_group_maxima(importer *im, const tensor *t, size_t group)
 
 /* The maximum of `length` taps in a row, from some position on. One of more than one tap is the
  * maximum of two shorter ones. All those of a level are one GRAPH_MAX. */
-typedef struct stretch {
+typedef struct subwindow {
     size_t length, level;
     int64_t position; /* In its level's tensor. */
-    const struct stretch *halves[2];
-    struct stretch *next_here, *next_in_level;
-} stretch;
+    const struct subwindow *halves[2];
+    struct subwindow *next_here, *next_in_level;
+} subwindow;
 
 typedef struct {
     importer *im;
     size_t axis, dilation;
     bool overlaps;
-    stretch *taps; /* One for each position, which heads the list of those that start there. */
-    stretch *last[MAX_LEVELS];
+    subwindow *taps; /* One for each position, which heads the list of those that start there. */
+    subwindow *last[MAX_LEVELS];
     size_t counts[MAX_LEVELS];
     const tensor *levels[MAX_LEVELS];
 } forest;
@@ -50,9 +50,9 @@ static size_t choose_cut(const forest *f, size_t first, size_t length, size_t mo
 }
 
 /* NULL after a failure. */
-static const stretch *find_stretch(forest *f, size_t first, size_t length)
+static const subwindow *find_subwindow(forest *f, size_t first, size_t length)
 {
-    stretch *s = &f->taps[first];
+    subwindow *s = &f->taps[first];
     while (s != NULL && s->length != length && graph_spend(&f->im->builder, 0, 1)) {
         s = s->next_here;
     }
@@ -63,21 +63,21 @@ static const stretch *find_stretch(forest *f, size_t first, size_t length)
     while ((size_t)1 << level < length) {
         level++;
     }
-    *s = (stretch){.length = length,
-                   .level = level,
-                   .position = (int64_t)f->counts[level]++,
-                   .next_here = f->taps[first].next_here,
-                   .next_in_level = f->last[level]};
+    *s = (subwindow){.length = length,
+                     .level = level,
+                     .position = (int64_t)f->counts[level]++,
+                     .next_here = f->taps[first].next_here,
+                     .next_in_level = f->last[level]};
     f->taps[first].next_here = f->last[level] = s;
     size_t cut = choose_cut(f, first, length, (size_t)1 << (level - 1));
     /* The longer half goes first, so that an operand tends to come from one level. */
     bool swap = 2 * cut < length;
-    s->halves[swap] = find_stretch(f, first, cut);
-    s->halves[!swap] = find_stretch(f, first + cut * f->dilation, length - cut);
+    s->halves[swap] = find_subwindow(f, first, cut);
+    s->halves[!swap] = find_subwindow(f, first + cut * f->dilation, length - cut);
     return s;
 }
 
-static tensor_slice slice_of(const forest *f, const stretch *s)
+static tensor_slice slice_of(const forest *f, const subwindow *s)
 {
     return (tensor_slice){f->levels[s->level], s->position};
 }
@@ -85,7 +85,7 @@ static tensor_slice slice_of(const forest *f, const stretch *s)
 static const tensor *weave_halves(const forest *f, size_t level, size_t half)
 {
     tensor_slice *slices = importer_allocate(f->im, f->counts[level], sizeof *slices);
-    for (const stretch *s = f->last[level]; slices != NULL && s != NULL; s = s->next_in_level) {
+    for (const subwindow *s = f->last[level]; slices != NULL && s != NULL; s = s->next_in_level) {
         slices[s->position] = slice_of(f, s->halves[half]);
     }
     return tensor_weave(f->im, slices, f->counts[level], f->axis);
@@ -96,14 +96,17 @@ const tensor *tensor_window_maxima(importer *im, const tensor *t, size_t axis, c
     forest f = {.im = im, .axis = axis, .dilation = a->dilation, .levels = {t}};
     f.overlaps = (a->taps - 1) * a->dilation >= a->stride;
     f.taps = importer_allocate(im, a->input, sizeof *f.taps);
-    const stretch **roots = importer_allocate(im, a->output, sizeof(const stretch *));
+    const subwindow **roots = importer_allocate(im, a->output, sizeof(const subwindow *));
     tensor_slice *results = importer_allocate(im, a->output, sizeof *results);
+    if (f.taps == NULL || roots == NULL || results == NULL) {
+        return &no_tensor;
+    }
     for (size_t i = 0; i < a->input && !failed(im); i++) {
-        f.taps[i] = (stretch){.length = 1, .position = (int64_t)i};
+        f.taps[i] = (subwindow){.length = 1, .position = (int64_t)i};
     }
     for (size_t i = 0; i < a->output && !failed(im); i++) {
         tap_range inside = taps_within(im, a, i, 0, (int64_t)a->input);
-        roots[i] = failed(im) ? NULL : find_stretch(&f, (size_t)inside.position, inside.count);
+        roots[i] = failed(im) ? NULL : find_subwindow(&f, (size_t)inside.position, inside.count);
     }
     for (size_t level = 1; level < MAX_LEVELS && f.counts[level] > 0 && !failed(im); level++) {
         const tensor *longer = weave_halves(&f, level, 0);

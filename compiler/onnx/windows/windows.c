@@ -40,10 +40,23 @@ static void share_padding(sliding *s, int64_t total)
     s->after = total - s->before;
 }
 
+/* Negative if the windows end short of the input. */
+static int64_t same_padding(const sliding *s)
+{
+    return (s->input - 1) / s->stride * s->stride + s->span - s->input;
+}
+
+/* ONNX Runtime pads a pool as if it had no dilation, and may pad it by a negative amount. */
+static bool is_disputed(const sliding *s, int64_t dilation)
+{
+    return s->rule >= PADS_SAME_UPPER && ((dilation > 1 && s->span > 1) ||
+                                          (same_padding(s) + (s->rule == PADS_SAME_LOWER)) / 2 < 0);
+}
+
 static int64_t count_windows(sliding *s, bool rounds_up)
 {
     if (s->rule >= PADS_SAME_UPPER) {
-        share_padding(s, (s->input - 1) / s->stride * s->stride + s->span - s->input);
+        share_padding(s, same_padding(s));
     }
     int64_t room = s->before + s->input + s->after - s->span + (rounds_up ? s->stride - 1 : 0);
     int64_t count = room < 0 ? 0 : room / s->stride + 1;
@@ -84,6 +97,10 @@ static void read_axis(const call *c, windows_kind kind, size_t i, windows *w)
                  .rule = (pads_rule)choice_attribute(c, "auto_pad", rules)};
     if (s.rule != PADS_GIVEN && s.before + s.after > 0) {
         REJECT(c->im, "it has both pads and auto_pad");
+    }
+    if (kind == WINDOWS_POOL && is_disputed(&s, dilation)) {
+        REJECT(c->im, "runtimes disagree on what auto_pad does with its %s. Give it explicit pads",
+               dilation > 1 ? "dilations" : "strides, which are longer than its kernel");
     }
     int64_t output = 0;
     if (kind == WINDOWS_TRANSPOSED) {

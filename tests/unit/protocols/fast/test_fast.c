@@ -109,7 +109,7 @@ static function_request random_request(test_random *random)
     if (smooth && test_random_between(random, 0, 3) == 0) {
         r.out.bits = 64;
     }
-    r.count = TILE << test_random_between(random, 0, 10);
+    r.count = (uint64_t)TILE << test_random_between(random, 0, 10);
     return r;
 }
 
