@@ -194,6 +194,16 @@ static void add_stretch(allocator *a, size_t first)
     a->p->steps[head] = s;
 }
 
+/* No scratch value or strip outlives its stage, so the next one cuts their memory anew. It must: a
+ * node may have a task in two stages, and its `slot` cannot be on a free list when it is set again.
+ */
+static void empty_home(allocator *a, size_t home, size_t *most)
+{
+    *most = a->used[home] > *most ? a->used[home] : *most;
+    a->used[home] = 0;
+    memset(a->free_slots[home], 0, sizeof a->free_slots[home]);
+}
+
 static void add_stage(allocator *a)
 {
     const size_t *starts = a->order.stage_starts;
@@ -207,11 +217,8 @@ static void add_stage(allocator *a)
             release_operands(a, i, false);
         }
     }
-    /* No scratch value outlives its stage, so the next one cuts the region anew. */
-    size_t *most = &a->p->words[REGION_SCRATCH];
-    *most = a->used[REGION_SCRATCH] > *most ? a->used[REGION_SCRATCH] : *most;
-    a->used[REGION_SCRATCH] = 0;
-    memset(a->free_slots[REGION_SCRATCH], 0, sizeof a->free_slots[REGION_SCRATCH]);
+    empty_home(a, REGION_SCRATCH, &a->p->words[REGION_SCRATCH]);
+    empty_home(a, HOME_STRIP, &a->p->strip_words);
 }
 
 static opaf_status check_size(const char *what, size_t words, opaf_error *error)
@@ -261,7 +268,6 @@ static opaf_status fill(allocator *a, opaf_error *error)
     }
     p->words[REGION_PER_BATCH] = a->used[REGION_PER_BATCH];
     p->words[REGION_CARRIED] = a->used[REGION_CARRIED];
-    p->strip_words = a->used[HOME_STRIP];
     TRY(check_size("weights and their masks", p->words[REGION_PER_BATCH], error));
     TRY(check_size("values that outlive a round", p->words[REGION_CARRIED], error));
     return check_size("one round's values", p->words[REGION_SCRATCH] + MAX_THREADS * p->strip_words,

@@ -13,8 +13,7 @@ enum {
 /* These are shares of an output's largest value. */
 #define SMALL_ELEMENT 0x1p-4
 #define LEAST_MOVEMENT 0x1p-30
-/* Of an output's typical magnitude. What is left under this is the rounding of doubles. */
-#define CANCELLED 0x1p-44
+#define CANCELLED 0x1p-44 /* What is left under this is the rounding of doubles. */
 
 typedef struct {
     const graph *graph;
@@ -59,11 +58,11 @@ static extent find_extent(const trial *of, size_t port, const element_forecast *
         typical = fmax(typical, elements[i % count].typical);
         movement = fmax(movement, fabs(values[i] - values[i % count]));
     }
-    double noise = CANCELLED * typical;
-    if (largest <= noise) {
+    if (largest == 0) {
         return (extent){typical, typical, false};
     }
-    return (extent){largest, usual > noise ? usual : largest, movement > LEAST_MOVEMENT * largest};
+    usual = usual > CANCELLED * largest ? usual : largest;
+    return (extent){largest, usual, movement > LEAST_MOVEMENT * largest};
 }
 
 /* What the error of a value is a share of. That is its output's largest value, with two exceptions.
@@ -112,15 +111,17 @@ static double measured_error(const trial *t, size_t port, const element_forecast
     return most;
 }
 
-static size_t count_untested(const test_points *t, size_t port, const element_forecast *elements,
+static size_t count_untested(const trial *of, size_t port, const element_forecast *elements,
                              extent output)
 {
+    const test_points *t = &of->points;
     size_t count = t->outputs[port].shape.axes[1], untested = 0;
     for (size_t i = 0; i < count; i++) {
         const double *values = t->outputs[port].reals + i;
         bool moves = false;
         for (size_t point = 1; point < t->count && !moves; point++) {
-            moves = fabs(values[point * count] - values[0]) > LEAST_MOVEMENT * fabs(values[0]);
+            moves = !is_excused(of, port, point * count + i) &&
+                    fabs(values[point * count] - values[0]) > LEAST_MOVEMENT * fabs(values[0]);
         }
         untested += !moves && proved_error(&elements[i], 1, output) > USUAL_TOLERANCE;
     }
@@ -145,8 +146,7 @@ static STATUS check(trial *t, const model *m, const forecast *f, accuracy *out, 
         double measured = measured_error(t, port, f->outputs[port], output);
         double judged = output.moves ? measured : fmax(measured, bound);
         out->is_unmoved[port] = !output.moves;
-        out->untested[port] =
-            output.moves ? count_untested(&t->points, port, f->outputs[port], output) : 0;
+        out->untested[port] = output.moves ? count_untested(t, port, f->outputs[port], output) : 0;
         out->bound = fmax(out->bound, bound);
         out->measured = fmax(out->measured, measured);
         if (f->overstated_bits[port] > 0) {

@@ -204,6 +204,11 @@ static int least_scale(const analysis *a, graph_id id)
 
 static STATUS choose_scale(analysis *a, graph_id id, double bound, opaf_error *error)
 {
+    /* A maximum compares its operands at its own scale, and the loser may be far the larger. */
+    const graph_node *n = &a->intervals.graph->nodes[id];
+    for (size_t k = 0; n->op == GRAPH_MAX && k < 2; k++) {
+        bound = fmax(bound, ldexp(1, a->formats[n->in[k]].integer_bits - 2));
+    }
     int integer_bits = bound > 0 ? ilogb(bound) + 1 : 0;
     int room = VALUE_MAX_BITS - 1 - integer_bits; /* The node's own rounding may add a bit. */
     int wanted = smaller_int(wanted_scale(a, id, integer_bits), MAX_SCALE);

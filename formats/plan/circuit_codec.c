@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "circuit/layout.h"
 #include "circuit/rules.h"
 #include "formats/plan/numbers.h"
 
@@ -74,13 +75,32 @@ static void pack_written(const circuit *c, const char *key,
     buffer_free(&bytes);
 }
 
-bool circuit_is_packable(const circuit *c)
+static opaf_status check_table_words(const circuit *c, uint64_t words, opaf_error *error)
 {
-    size_t numbers = 1;
-    for (size_t i = 0; i < c->table_count; i++) {
-        numbers += 1 + c->tables[i].count;
+    /* A legacy circuit has no repeats, so the size of its file limits its tables. */
+    if (words > CIRCUIT_MAX_TABLE_WORDS && !c->is_legacy) {
+        return FAIL(error, OPAF_ERROR_LIMIT, "the circuit's tables pass the limit of %d words",
+                    CIRCUIT_MAX_TABLE_WORDS);
     }
-    return numbers <= NUMBERS_MAX_COUNT;
+    return OPAF_OK;
+}
+
+opaf_status circuit_check_tables(const circuit *c, opaf_error *error)
+{
+    uint64_t words = 1, stretches = 0;
+    for (size_t i = 0; i < c->table_count; i++) {
+        words += 1 + c->tables[i].count;
+    }
+    for (const node *n = c->nodes; n < c->nodes + c->node_count; n++) {
+        if (n->op == OP_GATHER && n->parameter[0] < c->table_count) {
+            stretches += c->tables[n->parameter[0]].count / STRETCH_WORDS;
+        }
+    }
+    if (stretches > CIRCUIT_MAX_STRETCHES) {
+        return FAIL(error, OPAF_ERROR_LIMIT, "the circuit's gathers pass the limit of %d stretches",
+                    CIRCUIT_MAX_STRETCHES);
+    }
+    return check_table_words(c, words, error);
 }
 
 void circuit_pack(const circuit *c, buffer *out)
@@ -146,6 +166,7 @@ static opaf_status read_nodes(number_reader *in, circuit *c, opaf_error *error)
 
 static opaf_status read_tables(number_reader *in, circuit *c, opaf_error *error)
 {
+    TRY(check_table_words(c, in->left, error));
     size_t count = bounded(in, c->node_count);
     c->tables = calloc(count + 1, sizeof *c->tables);
     if (!c->tables) {
@@ -214,5 +235,6 @@ opaf_status circuit_unpack(document *d, circuit *out, opaf_error *error)
             (wire)unpack_uint(d, &outputs.ptr[out->output_count], NULL, out->node_count - 1);
     }
     out->weight_words = unpack_uint(d, d->root, "weight_words", UINT32_MAX);
+    TRY(circuit_check_tables(out, error));
     return circuit_check(out, error);
 }

@@ -6,11 +6,14 @@
 #include "formats/msgpack/pack.h"
 
 enum {
-    CIRCUIT_FIELDS = 5
+    CIRCUIT_FIELDS = 5,
+    /* These two bound what a small file can ask of its reader. */
+    CIRCUIT_MAX_TABLE_WORDS = 1 << 26, /* With their lengths. */
+    CIRCUIT_MAX_STRETCHES = 1 << 30    /* Of all gathers, so a shared table counts each time. */
 };
 
-/* Whether its tables are within the limit of a plan, NUMBERS_MAX_COUNT words. */
-bool circuit_is_packable(const circuit *c);
+/* Refuses a circuit whose tables pass those limits. */
+STATUS circuit_check_tables(const circuit *c, opaf_error *error);
 /* Appends CIRCUIT_FIELDS entries to an open map. */
 void circuit_pack(const circuit *c, buffer *out);
 /* Reads them from the document's root, and checks the circuit. The caller frees `out` either way.

@@ -6,7 +6,6 @@
 #include "base/file.h"
 #include "formats/plan/check.h"
 #include "formats/plan/circuit_codec.h"
-#include "formats/plan/numbers.h"
 
 static const char format_name[] = "opaf-plan";
 
@@ -103,10 +102,7 @@ static opaf_status measure(plan *p, opaf_error *error)
 opaf_status plan_seal(plan *p, opaf_error *error)
 {
     TRY(plan_check(p, error));
-    if (!circuit_is_packable(&p->circuit)) {
-        return FAIL(error, OPAF_ERROR_LIMIT, "the circuit's tables pass the limit of %d words",
-                    NUMBERS_MAX_COUNT);
-    }
+    TRY(circuit_check_tables(&p->circuit, error));
     buffer_free(&p->encoded);
     pack_plan(p, &p->encoded);
     if (p->encoded.failed) {
@@ -178,17 +174,24 @@ static opaf_status unpack_plan(document *d, plan *p, opaf_error *error)
     return unpack_ports(d, "outputs", p->circuit.output_count, &p->outputs, error);
 }
 
+static opaf_status check_digest(const uint8_t *bytes, size_t size, plan *p, opaf_error *error)
+{
+    size_t covered = size > DIGEST_BYTES ? size - DIGEST_BYTES : 0;
+    TRY(digest_compute(bytes, covered, p->digest, error));
+    if (covered == 0 || memcmp(p->digest, bytes + covered, DIGEST_BYTES) != 0) {
+        return FAIL(error, OPAF_ERROR_DATA, "the plan is damaged: its checksum does not match");
+    }
+    return OPAF_OK;
+}
+
 static opaf_status decode(const uint8_t *bytes, size_t size, plan *p, opaf_error *error)
 {
     document d;
     TRY(unpack_document(&d, bytes, size, format_name, PLAN_VERSION, error));
-    opaf_status status = unpack_plan(&d, p, error);
+    opaf_status status = check_digest(bytes, size, p, error);
+    status = status == OPAF_OK ? unpack_plan(&d, p, error) : status;
     TRY(unpack_finish(&d, error));
     TRY(status);
-    TRY(digest_compute(bytes, size - DIGEST_BYTES, p->digest, error));
-    if (memcmp(p->digest, bytes + size - DIGEST_BYTES, DIGEST_BYTES) != 0) {
-        return FAIL(error, OPAF_ERROR_DATA, "the plan is damaged: its checksum does not match");
-    }
     TRY(plan_check(p, error));
     TRY(measure(p, error));
     buffer_append(&p->encoded, bytes, size);

@@ -230,3 +230,25 @@ def test_a_refusal_says_when_nothing_helps(programs):
     save_chain(programs, 2, ("Add", [0, -3e38]), "Softmax")
     message = programs.fail(*COMPILE, UNIT_RANGE)
     assert "No other --precision or narrower --input-range that was tried helps" in message
+
+
+@pytest.mark.parametrize("large", [1e3, 1e8, 1e12])
+@pytest.mark.parametrize("op", ["Max", "ReduceMax"])
+def test_a_small_maximum_beside_a_large_loser_is_right_or_refused(programs, op, large):
+    nodes = [helper.make_node(*n) for n in [("Mul", "xs", "a"), ("Relu", "x", "r")]]
+    nodes.append(helper.make_node("Mul", "rl", "b"))
+    if op == "Max":
+        nodes.append(helper.make_node("Max", "ab", "y"))
+    else:
+        nodes.append(helper.make_node("Concat", "ab", "c", axis=1))
+        nodes.append(helper.make_node("ReduceMax", "c", "y", axes=[1]))
+    model = save_model(programs, nodes, {"x": ["n", 1]}, {"s": [1e-6], "l": [-large]})
+    done = programs.run(*COMPILE, "--input-range=-100,100", status=None)
+    if done.returncode != 0:
+        assert large > 1e3
+        assert re.search("too few of a value's|amplifies|lacks", done.stderr), done.stderr
+        return
+    x = np.float32(np.linspace(-100, 100, 41))[:, None]
+    [y] = evaluate_model(programs, "model.onnx", [x], 1, ["--input-range=-100,100"])
+    [expected] = run_reference(model, {"x": x})
+    assert abs(y - expected).max() <= 0.01 * abs(expected).max()

@@ -1,5 +1,6 @@
 """A batch's masked weights travel once: party 2 keeps them, across connections."""
 
+import itertools
 import json
 import stat
 
@@ -86,3 +87,28 @@ def test_a_damaged_copy_is_replaced(service, place):
 def test_a_preloaded_query_has_them_before_its_input(service):
     assert [service.ask(1, "--preload"), service.ask(1, "--preload")] == [service.later] * 2
     assert service.ask() == service.later
+
+
+@pytest.mark.parametrize("widths", [(256, 128), (64, 512, 10), (128, 256, 256, 4)])
+def test_weights_that_each_tile_reads_anew_serve_every_connection(programs, widths):
+    """So many rows make the server read the weights twice: for their masks, and for the product."""
+    random = np.random.default_rng(SEED)
+    x = expected = random.uniform(-1, 1, (1, 32, widths[0]))
+    nodes, weights, value = [], {}, "x"
+    for i, shape in enumerate(itertools.pairwise(widths)):
+        weights[f"w{i}"] = random.normal(0, shape[0] ** -0.5, shape)
+        expected = np.maximum(expected @ weights[f"w{i}"], 0)
+        nodes.append(helper.make_node("MatMul", [value, f"w{i}"], [f"z{i}"]))
+        value = "y" if i == len(widths) - 2 else f"h{i}"
+        nodes.append(helper.make_node("Relu", [f"z{i}"], [value]))
+    save_model(programs, nodes, {"x": x.shape}, weights)
+    np.save(programs.folder / "x.npy", x)
+    options = ["--input-range=-1,1", "-o", "model.opaf", "--plan", "model.plan"]
+    programs.run("opaf", "compile", "model.onnx", *options)
+    programs.run("opaf-dealer", "generate", "model.plan", "--runs", 3, "--out", "deal")
+    serve = ["serve", "model.opaf", "--store", "deal/party1", "--listen", "127.0.0.1:0"]
+    address = f"127.0.0.1:{listening_port(programs.start('opaf-online', *serve))}"
+    for _ in range(3):
+        files = ["--input", "x.npy", "-o", "y.npy"]
+        programs.run("opaf-online", "query", "--store", "deal/party2", "--connect", address, *files)
+        assert abs(np.load(programs.folder / "y.npy") - expected).max() <= TOLERANCE

@@ -180,14 +180,9 @@ def test_auto_pad_gives_onnx_runtimes_pool_or_is_refused(programs, op, rule):
     x = np.float32(np.linspace(-1, 1, 8)).reshape(1, 1, 8)
     np.save(programs.folder / "x.npy", x)
     refused = 0
-    for taps, stride, dilation in [
-        (1, 2, 1),
-        (2, 4, 1),
-        (1, 4, 1),
-        (2, 1, 2),
-        (3, 2, 2),
-        (2, 3, 1),
-    ]:
+    windows = [(1, 2, 1), (2, 4, 1), (1, 4, 1), (2, 1, 2), (3, 2, 2), (2, 3, 1)]
+    # The first three are padded by a negative amount, and ONNX Runtime has no MaxPool of those.
+    for taps, stride, dilation in windows[3 if op == "MaxPool" else 0 :]:
         sliding = {"kernel_shape": [taps], "strides": [stride], "dilations": [dilation]}
         node = helper.make_node(op, "x", "y", auto_pad=rule, **sliding)
         model = make_model([node], [declare("x", x)], ["y"], [], 19)

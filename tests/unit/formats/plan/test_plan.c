@@ -1,7 +1,10 @@
 /* Plans as bytes, and plain numbers through their ports. */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "circuit/layout.h"
+#include "formats/plan/circuit_codec.h"
 #include "formats/plan/fixed.h"
 #include "protocols/function.h"
 #include "tests/support/test.h"
@@ -45,6 +48,47 @@ static void every_cut_and_every_flipped_bit_is_refused(void **state)
         }
     }
     plan_free(&p);
+}
+
+/* Reads a circuit of `gathers` gathers that share one table of `words` zeros. The file is tiny. */
+static opaf_status read_gathers(size_t gathers, size_t words, opaf_error *error)
+{
+    circuit_table table = {.words = calloc(words, sizeof(uint64_t)), .count = words};
+    circuit c = {.nodes = calloc(gathers + 1, sizeof(node)),
+                 .node_count = gathers + 1,
+                 .tables = &table,
+                 .table_count = 1};
+    assert_true(table.words && c.nodes);
+    for (size_t i = 1; i <= gathers; i++) {
+        c.nodes[i].op = OP_GATHER;
+    }
+    buffer bytes = {0};
+    pack_document(&bytes, "test", 1, CIRCUIT_FIELDS);
+    circuit_pack(&c, &bytes);
+    assert_in_range(bytes.size, 1, 20000);
+    document d;
+    circuit copy = {0};
+    assert_ok(unpack_document(&d, bytes.data, bytes.size, "test", 1, error), *error);
+    opaf_status status = circuit_unpack(&d, &copy, error);
+    assert_int_equal(unpack_finish(&d, NULL), OPAF_OK);
+    assert_int_equal(circuit_check_tables(&c, NULL) == OPAF_ERROR_LIMIT,
+                     status == OPAF_ERROR_LIMIT);
+    circuit_free(&copy);
+    buffer_free(&bytes);
+    free(table.words);
+    free(c.nodes);
+    return status;
+}
+
+static void a_small_file_cannot_ask_for_endless_work(void **state)
+{
+    (void)state;
+    opaf_error error;
+    assert_int_equal(read_gathers(1 << 15, STRETCH_WORDS << 15, &error), OPAF_ERROR_DATA);
+    assert_int_equal(read_gathers((1 << 15) + 1, STRETCH_WORDS << 15, &error), OPAF_ERROR_LIMIT);
+    assert_non_null(strstr(error.message, "stretches"));
+    assert_int_equal(read_gathers(1, CIRCUIT_MAX_TABLE_WORDS, &error), OPAF_ERROR_LIMIT);
+    assert_non_null(strstr(error.message, "words"));
 }
 
 static void names_are_for_the_inputs_of_a_model(void **state)
@@ -110,6 +154,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(decoding_gives_back_the_plan),
         cmocka_unit_test(every_cut_and_every_flipped_bit_is_refused),
+        cmocka_unit_test(a_small_file_cannot_ask_for_endless_work),
         cmocka_unit_test(names_are_for_the_inputs_of_a_model),
         cmocka_unit_test(values_round_to_the_nearest_and_stay_in_the_ring),
         cmocka_unit_test(refusals_give_the_place_and_not_the_value),
