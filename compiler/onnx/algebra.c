@@ -1,8 +1,11 @@
 /* Arithmetic on real tensors. */
 #include <float.h>
+#include <math.h>
 
 #include "compiler/onnx/ops/fold.h"
 #include "compiler/onnx/rounding.h"
+
+#define LARGEST_PLAIN_BOUND 0x1p10
 
 static void require_real(importer *im, const tensor *t)
 {
@@ -94,8 +97,20 @@ static bool is_no_bound(const importer *im, const tensor *bound, int side)
            side * tensor_value(im, bound, 0) >= FLT_MAX;
 }
 
-/* bound + relu(x - bound), or its mirror image. With the constant as the bound, interval analysis
- * loses nothing. */
+/* Whether adding the bound to a small value and taking it away again could lose that value, even in
+ * the doubles that a model's accuracy is tested against. */
+static bool can_swamp(const importer *im, const tensor *bound)
+{
+    bool found = bound->varies;
+    for (size_t i = 0; !found && !failed(im) && bound->kind == TENSOR_REAL && i < bound->count;
+         i++) {
+        found = fabs(tensor_value(im, bound, i)) > LARGEST_PLAIN_BOUND;
+    }
+    return found;
+}
+
+/* With a modest constant as the bound this is bound + relu(x - bound), or its mirror image, whose
+ * sums fold into the layers around it. */
 static const tensor *bounded(importer *im, const tensor *x, const tensor *y, bool below)
 {
     if (!x->varies && !y->varies) {
@@ -106,6 +121,12 @@ static const tensor *bounded(importer *im, const tensor *x, const tensor *y, boo
     if (is_no_bound(im, bound, below ? -1 : 1)) {
         shape s = broadcast_shapes(im, &x->shape, &bound->shape);
         return tensor_reshape(im, x, &s);
+    }
+    if (can_swamp(im, bound)) {
+        return below ? tensor_binary(im, GRAPH_MAX, x, bound)
+                     : tensor_unary(im, GRAPH_NEG,
+                                    tensor_binary(im, GRAPH_MAX, tensor_unary(im, GRAPH_NEG, x),
+                                                  tensor_unary(im, GRAPH_NEG, bound)));
     }
     const tensor *gap = tensor_binary(im, GRAPH_SUB, below ? x : bound, below ? bound : x);
     return tensor_binary(im, below ? GRAPH_ADD : GRAPH_SUB, bound,

@@ -233,16 +233,20 @@ def test_a_refusal_says_when_nothing_helps(programs):
 
 
 @pytest.mark.parametrize("large", [1e3, 1e8, 1e12])
-@pytest.mark.parametrize("op", ["Max", "ReduceMax"])
+@pytest.mark.parametrize("op", ["Max", "Min", "Clip", "ReduceMax"])
 def test_a_small_maximum_beside_a_large_loser_is_right_or_refused(programs, op, large):
     nodes = [helper.make_node(*n) for n in [("Mul", "xs", "a"), ("Relu", "x", "r")]]
     nodes.append(helper.make_node("Mul", "rl", "b"))
-    if op == "Max":
-        nodes.append(helper.make_node("Max", "ab", "y"))
+    weights = {"s": [1e-6], "l": [large if op == "Min" else -large]}
+    if op == "Clip":
+        nodes[1:] = [helper.make_node("Clip", "alh", "y")]
+        weights |= {"l": -large, "h": large}
+    elif op != "ReduceMax":
+        nodes.append(helper.make_node(op, "ab", "y"))
     else:
         nodes.append(helper.make_node("Concat", "ab", "c", axis=1))
         nodes.append(helper.make_node("ReduceMax", "c", "y", axes=[1]))
-    model = save_model(programs, nodes, {"x": ["n", 1]}, {"s": [1e-6], "l": [-large]})
+    model = save_model(programs, nodes, {"x": ["n", 1]}, weights)
     done = programs.run(*COMPILE, "--input-range=-100,100", status=None)
     if done.returncode != 0:
         assert large > 1e3

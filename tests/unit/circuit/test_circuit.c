@@ -70,7 +70,7 @@ static void a_huge_vector_is_refused_as_a_limit(void **state)
     (void)state;
     builder *b = start();
     assert_refused(b, wire_repeat(b, wire_input(b, PARTIES, 8, 4), (size_t)1 << 40),
-                   "vector of over");
+                   "elements in a vector");
 }
 
 static void equal_masks_are_never_merged(void **state)
