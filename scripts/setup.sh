@@ -80,5 +80,9 @@ quietly() {
 build() {
     say "Building in $1"
     quietly cmake -S . -B "$@"
+    # A change of compiler makes CMake forget all settings, even those of the same command.
+    if [[ $* == *-DCMAKE_C_COMPILER=* ]]; then
+        quietly cmake -S . -B "$@"
+    fi
     quietly cmake --build "$1" --parallel "$(nproc)"
 }
