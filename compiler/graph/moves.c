@@ -171,7 +171,7 @@ static graph_id add_gather(graph_builder *b, graph_id x, const uint32_t *indices
                            size_t count)
 {
     graph_node n = {.op = GRAPH_GATHER, .count = count, .in = {x}};
-    n.indices = malloc((count + 1) * sizeof *n.indices);
+    n.indices = calloc(count + 1, sizeof *n.indices);
     if (n.indices == NULL) {
         GRAPH_FAIL(b, OPAF_ERROR_MEMORY, "out of memory");
         return 0;

@@ -113,7 +113,8 @@ void circuit_pack(const circuit *c, buffer *out)
     }
     pack_uint_field(out, "weight_words", c->weight_words);
     pack_array_field(out, "blocks", c->block_count);
-    for (const circuit_block *b = c->blocks; b < c->blocks + c->block_count; b++) {
+    for (size_t i = 0; i < c->block_count; i++) {
+        const circuit_block *b = &c->blocks[i];
         pack_array(out, BLOCK_FIELDS);
         pack_text(out, b->name);
         pack_uint(out, b->parent);
