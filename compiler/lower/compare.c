@@ -67,6 +67,6 @@ void guard_ceiling(lowering *l, value *x, int ceiling)
     int scale = CEILING_SCALE;
     unsigned bits = (unsigned)(integer_bits + scale + 1);
     wire shares = wire_field(l->b, bits, value_shares(l, x, scale, integer_bits + 1), 0);
-    shares = shares_add_constant(l->b, shares, -((int128)ceiling << scale));
+    shares = shares_add_constant(l->b, shares, -ceiling * ((int128)1 << scale));
     guard_check(l->b, &l->guards, hide(l->b, comparison_relu(l->b, shares, bits)), 0);
 }
