@@ -35,10 +35,12 @@ def run(programs, x):
     return np.load(programs.folder / "y.npy")
 
 
-def error_of(wild, x, got):
-    """As a share of its column's size. A probability is held to twice the tolerance of itself."""
+def error_of(wild, x, got, given=None):
+    """As a share of its column's size, on x and on the samples that the compiler was `given`. A
+    probability is held to twice the tolerance of itself."""
     expected = wild.expected(x)
-    size = 2 * np.maximum(expected, RARE) if wild.is_probability else wild.column_sizes(x)
+    seen = x if given is None else np.concatenate([x, given])
+    size = 2 * np.maximum(expected, RARE) if wild.is_probability else wild.column_sizes(seen)
     difference = abs(got - expected)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(difference > 0, difference / size, 0).max()
@@ -74,7 +76,8 @@ def try_case(programs, case):
     real = np.concatenate([real, wild.well_conditioned(wild.near_changes(real))])
     x = np.concatenate([real, anywhere])
     got = run(programs, x)
-    assert error_of(wild, x, got) <= TOLERANCE, context
+    given = samples if len(anywhere) == 0 else None
+    assert error_of(wild, x, got, given) <= TOLERANCE, context
     bound = json.loads(result.stdout)["error_bound"]
     if bound is not None and (wild.is_probability or len(anywhere) == 0):
         assert holds(bound, wild, samples, x, got), context
