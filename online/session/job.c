@@ -5,10 +5,7 @@
 
 #include "base/clock.h"
 #include "online/session/batch.h"
-
-enum {
-    STREAMED_MIN_BYTES = 4 << 20 /* Of a tile's material. */
-};
+#include "store/records/pieces.h"
 
 /* The values or queries in one tile. */
 static size_t tile_width(const plan *p)
@@ -24,8 +21,8 @@ static size_t tile_material(const opaf_session *s)
 /* A large tile that is a wave by itself is read a piece at a time, as its rounds need them. */
 static bool streams(const opaf_session *s, size_t tiles)
 {
-    return tiles == 1 && !s->job.preloaded && !s->store->plan->circuit.is_legacy &&
-           tile_material(s) > STREAMED_MIN_BYTES;
+    return tiles == 1 && !s->job.preloaded &&
+           tile_cut_of(s->store->plan, (role)s->store->info.party).tile_pieces > 1;
 }
 
 opaf_status job_make_room(opaf_session *s, size_t tiles, opaf_error *error)
