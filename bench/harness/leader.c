@@ -162,12 +162,13 @@ static STATUS link_parties(leader *l, const bench_network *net, int sockets[2], 
 
 static STATUS save_model(const model *m, const char *path, opaf_error *error)
 {
-    buffer encoded = {0};
-    opaf_status status = model_encode(m, &encoded, error);
+    output_file *file = NULL;
+    TRY(output_open(path, FILE_SECRET, &file, error));
+    opaf_status status = model_write(m, file, error);
     if (status == OPAF_OK) {
-        status = file_write(path, FILE_SECRET, encoded.data, encoded.size, error);
+        status = output_commit(&file, 1, error);
     }
-    buffer_free(&encoded);
+    output_close(file);
     return status;
 }
 
