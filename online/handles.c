@@ -139,10 +139,7 @@ opaf_status opaf_model_load(const char *path, opaf_model **out, opaf_error *erro
     if (!m) {
         return FAIL_MEMORY(error);
     }
-    opaf_status status = model_load(path, &m->model, error);
-    if (status == OPAF_OK) {
-        status = model_hash_weights(&m->model, m->weights_secret, m->weights_digest, error);
-    }
+    opaf_status status = model_load_hashed(path, &m->model, &m->hashes, error);
     if (status != OPAF_OK) {
         opaf_model_free(m);
         return status;

@@ -22,8 +22,7 @@ struct opaf_store {
 
 struct opaf_model {
     model model;
-    uint8_t weights_secret[DIGEST_BYTES]; /* See model_hash_weights for both. */
-    uint8_t weights_digest[DIGEST_BYTES];
+    weight_hashes hashes;
 };
 
 /* Refuses a store that is not party 1's for this model's plan. */

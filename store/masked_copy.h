@@ -15,7 +15,7 @@ enum {
     COPY_KEY_BYTES = 16
 };
 
-/* For party 1: the key that it lends party 2. See model_hash_weights for `weights_secret`. */
+/* For party 1: the key that it lends party 2. See weight_hashes for `weights_secret`. */
 STATUS masked_copy_key(const store *s, const uint8_t weights_secret[DIGEST_BYTES],
                        uint8_t out[COPY_KEY_BYTES], opaf_error *error);
 

@@ -41,13 +41,12 @@ static STATUS hash_blocks(const model *m, weight_blocks *blocks, uint8_t secret[
     return digest_compute(secret, DIGEST_BYTES, digest, error);
 }
 
-opaf_status model_hash_weights(const model *m, uint8_t secret[DIGEST_BYTES],
-                               uint8_t digest[DIGEST_BYTES], opaf_error *error)
+static STATUS hash_weights(const model *m, weight_hashes *out, opaf_error *error)
 {
     weight_blocks blocks;
     opaf_status status = weight_blocks_create(&m->plan.circuit, &blocks, error);
     if (status == OPAF_OK) {
-        status = hash_blocks(m, &blocks, secret, digest, error);
+        status = hash_blocks(m, &blocks, out->secret, out->digest, error);
     }
     weight_blocks_free(&blocks);
     return status;
@@ -55,9 +54,10 @@ opaf_status model_hash_weights(const model *m, uint8_t secret[DIGEST_BYTES],
 
 opaf_status model_weights_digest(const model *m, uint8_t out[DIGEST_BYTES], opaf_error *error)
 {
-    uint8_t secret[DIGEST_BYTES];
-    opaf_status status = model_hash_weights(m, secret, out, error);
-    secret_wipe(secret, sizeof secret);
+    weight_hashes hashes = {0};
+    opaf_status status = hash_weights(m, &hashes, error);
+    memcpy(out, hashes.digest, DIGEST_BYTES);
+    secret_wipe(&hashes, sizeof hashes);
     return status;
 }
 
@@ -296,25 +296,29 @@ static STATUS read_any_version(reading *r, model *m, opaf_error *error)
 }
 
 /* Any words are valid weights, so only the digest can tell that a file was damaged. */
-static STATUS check_digest(const model *m, const uint8_t stated[DIGEST_BYTES], opaf_error *error)
+static STATUS check_digest(const model *m, const uint8_t stated[DIGEST_BYTES], weight_hashes *found,
+                           opaf_error *error)
 {
-    uint8_t digest[DIGEST_BYTES];
-    TRY(model_weights_digest(m, digest, error));
-    bool equal = CRYPTO_memcmp(digest, stated, DIGEST_BYTES) == 0;
-    secret_wipe(digest, sizeof digest);
+    TRY(hash_weights(m, found, error));
+    bool equal = CRYPTO_memcmp(found->digest, stated, DIGEST_BYTES) == 0;
     return equal ? OPAF_OK : refuse_damage("its digest does not match", error);
 }
 
-static STATUS decode(reading *r, model *out, opaf_error *error)
+/* `hashes` may be NULL. */
+static STATUS decode(reading *r, model *out, weight_hashes *hashes, opaf_error *error)
 {
     *out = (model){0};
+    weight_hashes found;
     opaf_status status = read_any_version(r, out, error);
     if (status == OPAF_OK) {
-        status = check_digest(out, r->digest, error);
+        status = check_digest(out, r->digest, &found, error);
     }
     if (status != OPAF_OK) {
         model_free(out);
+    } else if (hashes) {
+        *hashes = found;
     }
+    secret_wipe(&found, sizeof found);
     buffer_free(&r->expected);
     buffer_free(&r->found);
     weight_blocks_free(&r->blocks);
@@ -324,20 +328,26 @@ static STATUS decode(reading *r, model *out, opaf_error *error)
 
 opaf_status model_decode(const void *bytes, size_t size, model *out, opaf_error *error)
 {
-    return decode(&(reading){.memory = {.next = bytes, .left = size}}, out, error);
+    return decode(&(reading){.memory = {.next = bytes, .left = size}}, out, NULL, error);
 }
 
-opaf_status model_load(const char *path, model *out, opaf_error *error)
+opaf_status model_load_hashed(const char *path, model *out, weight_hashes *hashes,
+                              opaf_error *error)
 {
     *out = (model){0};
     input_file file;
     TRY(input_open(path, &file, error));
-    opaf_status status = decode(&(reading){.file = &file}, out, error);
+    opaf_status status = decode(&(reading){.file = &file}, out, hashes, error);
     if (status == OPAF_ERROR_DATA) {
         error_prefix(error, "%s", file.name);
     }
     input_close(&file);
     return status;
+}
+
+opaf_status model_load(const char *path, model *out, opaf_error *error)
+{
+    return model_load_hashed(path, out, NULL, error);
 }
 
 void model_free(model *m)

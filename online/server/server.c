@@ -118,7 +118,7 @@ opaf_status opaf_server_add_store(opaf_server *server, opaf_store *handle, opaf_
 {
     TRY(require_own(server, error));
     TRY(model_check_store(server->model, handle, error));
-    TRY(store_check_weights(handle->store, server->model->weights_digest,
+    TRY(store_check_weights(handle->store, server->model->hashes.digest,
                             options_timeout(&server->options), error));
     (void)pthread_mutex_lock(&server->mutex);
     opaf_status status = append_store(server, handle, error);

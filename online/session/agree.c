@@ -111,7 +111,7 @@ static STATUS choose_runs(opaf_session *s, const message *request, negotiation *
     shown_offer peers = {.runs = request->runs};
     memcpy(peers.tag, request->weights_tag, DIGEST_BYTES);
     run_list usable = {0};
-    opaf_status status = store_read_offer(s->store->store, s->job.model->weights_digest, &peers,
+    opaf_status status = store_read_offer(s->store->store, s->job.model->hashes.digest, &peers,
                                           &usable, n->weights_tag, error);
     if (status == OPAF_OK) {
         status = match_offer(s, &usable, n, error);
@@ -187,7 +187,7 @@ static STATUS spend(opaf_session *s, const message *request, negotiation *n, opa
     }
     const uint8_t *tag = s->store->info.is_model ? n->weights_tag : NULL;
     double start = clock_seconds();
-    TRY(store_reserve(s->store->store, &j->runs, j->model ? j->model->weights_digest : tag,
+    TRY(store_reserve(s->store->store, &j->runs, j->model ? j->model->hashes.digest : tag,
                       &j->reservation, error));
     j->report.store_seconds = clock_seconds() - start;
     reservation_summary summary = reservation_summarise(j->reservation);

@@ -40,7 +40,7 @@ static STATUS lend_key(opaf_session *s, message *ready, opaf_error *error)
 {
     job *j = &s->job;
     ready->has_copy = true;
-    TRY(masked_copy_key(s->store->store, j->model->weights_secret, ready->copy, error));
+    TRY(masked_copy_key(s->store->store, j->model->hashes.secret, ready->copy, error));
     TRY(channel_send(&s->channel, ready, session_wait_limit(s), error));
     TRY(channel_receive(&s->channel, MESSAGE_READY, ready, session_wait_limit(s), error));
     j->is_kept = ready->has_copy;

@@ -152,7 +152,7 @@ static void the_session_outlives_a_flagged_query_and_the_server_sees_none(void *
     int sockets[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, sockets), 0);
     server s = {.socket = sockets[0], .store = open_store(folder, 1), .model.model = guarded.model};
-    assert_ok(model_weights_digest(&guarded.model, s.model.weights_digest, &error), error);
+    assert_ok(model_weights_digest(&guarded.model, s.model.hashes.digest, &error), error);
     pthread_t thread;
     assert_int_equal(pthread_create(&thread, NULL, serve, &s), 0);
     opaf_store *client = open_store(folder, 2);
