@@ -36,6 +36,11 @@ static inline unsigned bit_length(uint64_t value)
 }
 
 /* For public values only. */
+static inline uint64_t larger(uint64_t a, uint64_t b)
+{
+    return a > b ? a : b;
+}
+
 static inline uint64_t smaller(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;

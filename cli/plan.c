@@ -93,8 +93,7 @@ static const command_option options[] = {
     {"out-scale", 0, "N", "Fraction bits of the output (default: the input's).", false},
     {"count", 0, "N", "Values in one run (default 16384).", false},
     {"input-range", 0, "LOW,HIGH",
-     "The inputs that can occur, ends included (default: the whole ring). reciprocal needs one.",
-     false},
+     "The inputs that can occur, ends included (default: the whole ring).", false},
     {"suite", 0, "NAME", "The protocols to use: fast (default), opaf or sirnn.", false},
     {"precision", 0, "N", "The paper's s', for the opaf suite.", false},
     NETWORK_OPTION,
@@ -107,7 +106,9 @@ const command plan_command = {
     .summary = "Plan one function on secret shares, and show its error and cost.",
     .usage = "FUNCTION [OPTIONS] [-o FILE]",
     .description =
-        "FUNCTION is exp, expn (exp of x <= 0), sigmoid, tanh, reciprocal or relu, or one with two "
+        "FUNCTION is exp, expn (exp of x <= 0), sigmoid, tanh, erf, gelu, gelu-tanh, silu, mish, "
+        "elu, selu, softplus, softsign or relu; or reciprocal, sqrt, rsqrt or log, on a positive "
+        "--input-range; or one with two "
         "inputs: compare (1 where x < y) or max. The error bound is in units of the output's last "
         "place, and holds for every input. A setting that cannot meet its bound is refused.\n\n"
         "  opaf plan sigmoid --bits 20 --scale 16 --count 16384 -o job.plan",

@@ -2,36 +2,36 @@
 #include "protocols/function.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
-static const char *const names[FUNCTION_COUNT] = {
-    [FUNCTION_EXP] = "exp",
-    [FUNCTION_EXPN] = "expn",
-    [FUNCTION_SIGMOID] = "sigmoid",
-    [FUNCTION_TANH] = "tanh",
-    [FUNCTION_RECIPROCAL] = "reciprocal",
-    [FUNCTION_RELU] = "relu",
-    [FUNCTION_COMPARE] = "compare",
-    [FUNCTION_MAX] = "max",
-};
+#include "protocols/fast/smooth.h"
 
 const char *function_name(function_kind kind)
 {
-    return names[kind];
+    const smooth_function *f = smooth_find(kind);
+    return f ? f->name : kind == FUNCTION_RELU ? "relu" : kind == FUNCTION_MAX ? "max" : "compare";
 }
 
 opaf_status function_find(const char *name, function_kind *out, opaf_error *error)
 {
+    char names[16 * FUNCTION_COUNT] = "";
     for (function_kind kind = 0; kind < FUNCTION_COUNT; kind++) {
-        if (strcmp(name, names[kind]) == 0) {
+        if (strcmp(name, function_name(kind)) == 0) {
             *out = kind;
             return OPAF_OK;
         }
+        const char *separator = kind == 0 ? "" : kind + 1 < FUNCTION_COUNT ? ", " : " or ";
+        size_t used = strlen(names);
+        (void)snprintf(names + used, sizeof names - used, "%s%s", separator, function_name(kind));
     }
-    return FAIL(error, OPAF_ERROR_USAGE,
-                "there is no function \"%s\". Choose exp, expn, sigmoid, tanh, reciprocal, relu, "
-                "compare or max",
-                name);
+    return FAIL(error, OPAF_ERROR_USAGE, "there is no function \"%s\". Choose %s", name, names);
+}
+
+bool function_is_positive(function_kind kind)
+{
+    const smooth_function *f = smooth_find(kind);
+    return f && f->is_positive;
 }
 
 size_t function_input_count(function_kind kind)
@@ -41,22 +41,10 @@ size_t function_input_count(function_kind kind)
 
 long double function_exact(function_kind kind, long double x, long double y)
 {
-    switch (kind) {
-    case FUNCTION_EXP:
-        return expl(x);
-    case FUNCTION_EXPN:
-        return expl(fminl(x, 0));
-    case FUNCTION_SIGMOID:
-        return 1 / (1 + expl(-x));
-    case FUNCTION_TANH:
-        return tanhl(x);
-    case FUNCTION_RECIPROCAL:
-        return 1 / x;
-    case FUNCTION_RELU:
-        return fmaxl(x, 0);
-    case FUNCTION_COMPARE:
-        return x < y;
-    default:
-        return fmaxl(x, y);
+    const smooth_function *f = smooth_find(kind);
+    if (f) {
+        long double part = smooth_part(kind, x);
+        return f->slope == 0 ? part : f->slope * fmaxl(x, 0) + f->gain * part;
     }
+    return kind == FUNCTION_COMPARE ? x < y : fmaxl(x, kind == FUNCTION_MAX ? y : 0);
 }

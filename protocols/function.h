@@ -14,7 +14,24 @@ typedef enum {
     FUNCTION_RELU,
     FUNCTION_COMPARE, /* Two inputs: 1 where x < y, else 0. */
     FUNCTION_MAX,     /* Two inputs. */
-    FUNCTION_COUNT
+    FUNCTION_SQRT,    /* These three are on a declared positive range too. */
+    FUNCTION_RSQRT,
+    FUNCTION_LOG,
+    FUNCTION_ERF,
+    FUNCTION_GELU,
+    FUNCTION_GELU_TANH,
+    FUNCTION_SILU,
+    FUNCTION_MISH,
+    FUNCTION_SOFTPLUS,
+    FUNCTION_ELU,
+    FUNCTION_SELU,
+    FUNCTION_SOFTSIGN,
+    FUNCTION_COUNT,
+    /* For models alone, where f(x) = x * gate(x) costs less than f. */
+    FUNCTION_GELU_GATE = FUNCTION_COUNT,
+    FUNCTION_GELU_TANH_GATE,
+    FUNCTION_MISH_GATE,
+    FUNCTION_KINDS
 } function_kind;
 
 /* Two's complement in `bits` bits, the sign included, of which `scale` are the fraction. */
@@ -64,6 +81,8 @@ STATUS function_plan(const function_request *request, plan *out, opaf_error *err
 const char *function_name(function_kind kind);
 /* A usage error that lists the names, if `name` is not one. */
 STATUS function_find(const char *name, function_kind *out, opaf_error *error);
+/* Whether its inputs must be above 0. */
+bool function_is_positive(function_kind kind);
 size_t function_input_count(function_kind kind);
 /* The function in long double. `y` is the second input, if there is one. */
 long double function_exact(function_kind kind, long double x, long double y);

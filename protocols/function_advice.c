@@ -99,17 +99,17 @@ static bool narrow_range(search *s, function_request r)
     double end = ring_end(&r), top = r.kind == FUNCTION_EXPN ? 0 : end;
     double low = r.has_range ? fmax(r.range[0], -end) : -end;
     double high = r.has_range ? fmin(r.range[1], top) : top;
-    bool is_reciprocal = r.kind == FUNCTION_RECIPROCAL;
-    if (is_reciprocal) {
+    bool is_positive = function_is_positive(r.kind);
+    if (is_positive) {
         high = high > 0 ? high : end;
         low = fmax(low, fmin(1, high / 2));
     }
-    bool is_new = r.has_range ? low != r.range[0] || high != r.range[1] : is_reciprocal;
+    bool is_new = r.has_range ? low != r.range[0] || high != r.range[1] : is_positive;
     if (is_new && change_output_or_suite(s, with_range(r, low, high))) {
         return true;
     }
     high = fmin(top, 2);
-    return change_output_or_suite(s, with_range(r, is_reciprocal ? high / 2 : -fmin(end, 2), high));
+    return change_output_or_suite(s, with_range(r, is_positive ? high / 2 : -fmin(end, 2), high));
 }
 
 /* The two settings that the search left to their defaults go back as near as they can. */

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "protocols/fast/smooth.h"
 #include "protocols/function_advice.h"
 
 enum {
@@ -59,9 +60,9 @@ static opaf_status find_range(const function_request *r, function_spec *spec, do
     long double largest = (long double)ring_mask(r->in.bits - 1);
     spec->low = (int64_t)fminl(roundl(ldexpl(range[0], (int)r->in.scale)), largest);
     spec->high = (int64_t)fminl(roundl(ldexpl(range[1], (int)r->in.scale)), largest);
-    if (r->kind == FUNCTION_RECIPROCAL && spec->low < 1) {
+    if (function_is_positive(r->kind) && spec->low < 1) {
         return FAIL(error, OPAF_ERROR_LIMIT,
-                    "reciprocal needs a declared range of inputs of at least %.17g",
+                    "%s needs a declared range of inputs of at least %.17g", function_name(r->kind),
                     ldexp(1, -(int)r->in.scale));
     }
     return OPAF_OK;
@@ -72,9 +73,12 @@ static long double result_bits(const function_spec *spec, long double error_ulp)
 {
     const long double ends[2] = {ldexpl(spec->low, -(int)spec->in.scale),
                                  ldexpl(spec->high, -(int)spec->in.scale)};
+    const smooth_function *f = smooth_find(spec->kind);
+    const long double extremes[] = {ends[0], ends[1],
+                                    fminl(fmaxl(f ? f->dip : 0, ends[0]), ends[1])};
     long double largest = 0;
-    for (size_t i = 0; i < 4; i++) {
-        long double y = function_exact(spec->kind, ends[i / 2], ends[i % 2]);
+    for (size_t i = 0; i < 2 * LENGTH(extremes); i++) {
+        long double y = function_exact(spec->kind, extremes[i / 2], ends[i % 2]);
         y = ldexpl(y, (int)spec->out.scale);
         largest = fmaxl(largest, fmaxl(ceill(y) + error_ulp, -floorl(y) + error_ulp - 1));
     }

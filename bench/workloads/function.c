@@ -116,7 +116,7 @@ opaf_status workload_of_function(workload *w, opaf_error *error)
                                 .has_range = r->has_range,
                                 .range = {r->range[0], r->range[1]},
                                 .count = workload_run_size(r->count)};
-    if (w->function == FUNCTION_RECIPROCAL && !r->has_range) {
+    if (function_is_positive(w->function) && !r->has_range) {
         request.has_range = true;
         request.range[0] = 1;
         request.range[1] = 2;

@@ -9,7 +9,7 @@
 #include "protocols/function.h"
 
 /* For help and messages. */
-#define WORKLOAD_FUNCTIONS "exp, expn, sigmoid, tanh, reciprocal, relu, compare and max"
+#define WORKLOAD_FUNCTIONS "those of `opaf plan`, such as sigmoid, gelu or relu"
 #define WORKLOAD_BLOCKS \
     "msb, wrap, msb-to-wrap, mux, and, crossterm, mult, b2a, tr, rec, digdec, lut and extend"
 #define WORKLOAD_SUITES "fast, opaf, sirnn, secureml, minionn12 and minionn48"

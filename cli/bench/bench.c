@@ -176,7 +176,8 @@ static const command_option options[] = {
     {"out-scale", 0, "N", "The output's fraction bits. Default: the input's.", false},
     {"precision", 0, "N", "The paper's s', or a model's fraction bits.", false},
     {"input-range", 0, "LOW,HIGH",
-     "The inputs that can occur. Default: a function's whole ring; 1,2 for reciprocal; for a model "
+     "The inputs that can occur. Default: a function's whole ring; 1,2 if it must be positive; for "
+     "a model "
      "-1,1, widened to fit --input.",
      true},
     {"input-range-from", 0, "FILE", "A model's ranges from samples, as in opaf compile.", true},

@@ -7,7 +7,7 @@
 #include "protocols/shares/effort.h"
 
 typedef struct {
-    function_kind kind; /* exp, expn, sigmoid, tanh or reciprocal. */
+    function_kind kind; /* A smooth one. The spline gives its part: see smooth.h. */
     fixed_format in;    /* Up to 64 bits. Scales far finer than the output's cost little. */
     int64_t low;        /* The encoded inputs that can occur. They show in the plan. A range that */
     int64_t high;       /* stays clear of the ring's ends saves a comparison. */

@@ -98,7 +98,7 @@ fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, in
 {
     long double half = l->low_bits > 0 ? ldexpl(1, (int)l->low_bits) : 0;
     long double low = ldexpl((long double)piece, (int)l->low_bits) - half;
-    if (spec->kind == FUNCTION_RECIPROCAL) {
+    if (function_is_positive(spec->kind)) {
         /* No input lies further left, and the pole may. */
         low = fmaxl(low, (long double)spec->low - (long double)ring_mask(l->dropped_bits));
     }
@@ -110,9 +110,11 @@ fit_interval layout_interval(const spline_spec *spec, const spline_layout *l, in
 static long double term_bound(const spline_spec *spec, const spline_layout *l, unsigned order,
                               fit_interval span)
 {
-    long double bound = smooth_bound(spec->kind, order, span.low, span.high);
+    long double width = ldexpl(1, (int)l->low_bits - (int)spec->in.scale);
+    smooth_span where = {span.low, span.high, l->low_bits > 0 ? width : 0};
+    long double bound = smooth_find(spec->kind)->bound(order, where);
     for (unsigned i = 1; i <= order; i++) {
-        bound *= ldexpl(1, (int)l->low_bits - (int)spec->in.scale) / i;
+        bound *= width / i;
     }
     return ldexpl(bound, (int)spec->out_scale);
 }
@@ -129,7 +131,7 @@ fit_errors layout_errors(const spline_spec *spec, const spline_layout *l, fit_in
      * multiplies that by the Lebesgue constant, which is under 2.5 up to degree 8. */
     long double reach = fmaxl(fabsl(span.low), fabsl(span.high));
     long double moved =
-        spec->kind == FUNCTION_RECIPROCAL ? 0 : ldexpl(e.slope * reach, (int)spec->in.scale);
+        function_is_positive(spec->kind) ? 0 : ldexpl(e.slope * reach, (int)spec->in.scale);
     e.arithmetic = 2.5L * LDBL_EPSILON * (32 * term_bound(spec, l, 0, span) + 2 * moved);
     return e;
 }
@@ -150,7 +152,7 @@ static double estimate_cost(const spline_spec *spec, const spline_layout *l,
     for (unsigned i = 0; i <= l->degree; i++) {
         limbs += ceil(fmax(term_bits[i] + l->guard_bits + 2, 1) / layout_limb_bits(l));
     }
-    bool corner = spec->kind == FUNCTION_EXPN && spec->high > 0;
+    bool corner = spline_has_corner(spec);
     unsigned carry_bits = l->wraps ? l->low_bits : corner ? layout_used_bits(l) : 0;
     double carry = fmin(dpf_key_bytes(carry_bits), 2 * dpf_key_bytes((carry_bits + 1) / 2) + 32);
     double selections = layout_has_digits(l);
@@ -208,7 +210,7 @@ static void consider_degree(search *s, spline_layout l)
     /* Degree 0 is the same as dropping all of d. */
     unsigned end = l.degree == 0 ? l.low_bits + 1 : l.low_bits;
     for (l.dropped_bits = l.degree == 0 ? l.low_bits : 0; l.dropped_bits < end; l.dropped_bits++) {
-        if (spec->kind == FUNCTION_RECIPROCAL) { /* Its intervals depend on the dropped bits. */
+        if (function_is_positive(spec->kind)) { /* Its intervals depend on the dropped bits. */
             e = layout_errors(spec, &l, window_span(spec, &l));
         }
         consider(s, l, e, term_bits);
@@ -219,8 +221,8 @@ static unsigned result_bits(const spline_spec *spec)
 {
     int to_real = -(int)spec->in.scale;
     int64_t high = spec->kind == FUNCTION_EXPN && spec->high > 0 ? 0 : spec->high;
-    long double most =
-        smooth_bound(spec->kind, 0, ldexpl(spec->low, to_real), ldexpl(high, to_real));
+    smooth_span span = {ldexpl(spec->low, to_real), ldexpl(high, to_real), 0};
+    long double most = smooth_find(spec->kind)->bound(0, span);
     most = ceill(ldexpl(most, (int)spec->out_scale)) + 2;
     return most < 0x1p63L ? bit_length((uint64_t)most) + 2 : CIRCUIT_MAX_BITS;
 }

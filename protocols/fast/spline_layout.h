@@ -33,6 +33,13 @@ typedef struct {
     piece_range near;     /* Those that the key tells apart. They include the window. */
 } spline_layout;
 
+/* Whether inputs lie on both sides of a corner. A patch then mends the left half of piece 0. */
+static inline bool spline_has_corner(const spline_spec *spec)
+{
+    return (spec->kind == FUNCTION_EXPN || smooth_find(spec->kind)->right) && spec->low < 0 &&
+           spec->high > 0;
+}
+
 static inline bool layout_has_digits(const spline_layout *l)
 {
     return l->key_bits < l->index_bits;

@@ -42,7 +42,7 @@ static long double largest_residual(const long double *nodes, const long double 
     return largest;
 }
 
-static polynomial fit_curve(const spline *s, int128 piece)
+static polynomial fit_curve(const spline *s, int128 piece, bool is_left)
 {
     const spline_spec *spec = &s->spec;
     const spline_layout *l = &s->layout;
@@ -53,7 +53,8 @@ static polynomial fit_curve(const spline *s, int128 piece)
     long double nodes[SPLINE_MAX_DEGREE + 1], values[LENGTH(nodes)], exact[LENGTH(nodes)];
     for (unsigned i = 0; i <= l->degree; i++) {
         nodes[i] = l->degree ? offset + cos(M_PI * (2 * i + 1) / (2 * l->degree + 2)) : 0;
-        long double y = smooth_value(spec->kind, centre + nodes[i] * width) - l->tails.left_value;
+        long double y =
+            smooth_branch(spec->kind, centre + nodes[i] * width, is_left) - l->tails.left_value;
         values[i] = ldexpl(y, (int)spec->out_scale);
     }
     interpolate(nodes, values, l->degree, exact);
@@ -74,7 +75,7 @@ static polynomial fit_piece(const spline *s, int128 piece)
 {
     const spline_layout *l = &s->layout;
     if (piece >= l->moving.first && piece <= l->moving.last) {
-        return fit_curve(s, piece);
+        return fit_curve(s, piece, piece < 0 || s->spec.high <= 0);
     }
     polynomial flat = {.error = SPLINE_TAIL_SHARE * s->spec.tolerance};
     if (piece > l->moving.last) {
@@ -123,8 +124,8 @@ static void add_patches(spline *s)
         add_patch(s, (piece_range){first, first}, true, fit_piece(s, last + 1),
                   fit_piece(s, first));
     }
-    if (s->spec.kind == FUNCTION_EXPN && s->spec.low < 0 && s->spec.high > 0 && l->low_bits > 0) {
-        add_patch(s, (piece_range){0, 0}, true, fit_curve(s, 0), fit_piece(s, 0));
+    if (spline_has_corner(&s->spec) && l->low_bits > 0) {
+        add_patch(s, (piece_range){0, 0}, true, fit_curve(s, 0, true), fit_piece(s, 0));
     }
 }
 
@@ -192,7 +193,7 @@ opaf_status spline_fit(const spline_spec *spec, spline **out, opaf_error *error)
     bool in_ring = spec->in.bits >= 1 && spec->in.bits <= 64 && spec->low <= spec->high &&
                    spec->low == ring_signed((uint64_t)spec->low, spec->in.bits) &&
                    spec->high == ring_signed((uint64_t)spec->high, spec->in.bits);
-    if (!in_ring || spec->kind > FUNCTION_RECIPROCAL || !(spec->tolerance > 0)) {
+    if (!in_ring || !smooth_find(spec->kind) || !(spec->tolerance > 0)) {
         return FAIL(error, OPAF_ERROR_INTERNAL,
                     "a spline needs a smooth function, and a range within a ring of 1 to 64 bits");
     }

@@ -12,7 +12,7 @@ typedef struct {
 } polynomial;
 
 /* A polynomial that is added on a few pieces, for what the table cannot do: the right tail, the
- * ring's far end, and the corner of expn. */
+ * ring's far end, and a corner. */
 typedef struct {
     piece_range pieces;
     bool only_negative_d;

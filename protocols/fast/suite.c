@@ -1,12 +1,16 @@
 /* The fast suite: a spline and a rounding for smooth functions, exact protocols for the rest. */
+#include <math.h>
+
+#include "protocols/fast/smooth.h"
 #include "protocols/fast/spline.h"
-#include "protocols/function.h"
+#include "protocols/model/masked.h"
 #include "protocols/shares/comparison.h"
 #include "protocols/shares/shares.h"
 
-/* Rounding looks at this many of the discarded bits. */
 enum {
-    ROUNDING_BITS = 3
+    ROUNDING_BITS = 3, /* Rounding looks at this many of the discarded bits. */
+    WEIGHED_FRACTION_BITS = 8,
+    SLOPE_SCALE = 23 /* Every slope is a whole number at this scale. */
 };
 
 /* Half a unit, and half the weight of the last bit that is looked at. */
@@ -58,15 +62,11 @@ static wire round_to(builder *b, unsigned bits, wire y, unsigned fraction)
     return block_end(b, shares_add_known(b, result, wire_field(b, bits, opened, fraction)));
 }
 
-static function_result smooth_function(builder *b, const function_spec *spec, wire x)
+/* NULL after a failure. */
+static spline *fit(builder *b, const function_spec *spec, unsigned out_scale, size_t count)
 {
-    spline_spec wanted = {spec->kind,
-                          spec->in,
-                          spec->low,
-                          spec->high,
-                          spec->out.scale,
-                          SPLINE_TOLERANCE,
-                          venue_of(b, wire_count(b, x))};
+    spline_spec wanted = {spec->kind, spec->in,         spec->low,         spec->high,
+                          out_scale,  SPLINE_TOLERANCE, venue_of(b, count)};
     /* With no range of its own, expn is right on the whole ring: past 0 it stays at 1. */
     int64_t largest = (int64_t)ring_mask(spec->in.bits - 1);
     if (spec->kind == FUNCTION_EXPN && spec->low == -largest - 1 && spec->high == 0) {
@@ -75,14 +75,65 @@ static function_result smooth_function(builder *b, const function_spec *spec, wi
     spline *s = NULL;
     opaf_error error;
     if (spline_fit(&wanted, &s, &error) != OPAF_OK) {
-        return (function_result){.shares = builder_fail(b, error.status, "%s", error.message)};
+        builder_fail(b, error.status, "%s", error.message);
+    }
+    return s;
+}
+
+/* The rounded spline, plus an exact ReLU if the function has one. */
+static function_result smooth(builder *b, const function_spec *spec, wire x)
+{
+    spline *s = fit(b, spec, spec->out.scale, wire_count(b, x));
+    if (!s) {
+        return (function_result){0};
     }
     spline_form form = spline_result(s);
     /* Two carries at random in a row move y no further than the later one would alone. */
     unsigned fraction = (unsigned)smaller(form.fraction_bits, ROUNDING_BITS + 1);
     wire y = round_to(b, spec->out.bits, spline_evaluate(b, s, x, fraction), fraction);
     spline_free(s);
+    if (smooth_find(spec->kind)->slope != 0) {
+        wire above = comparison_relu_into(b, hide(b, x), spec->in.bits, spec->out.bits);
+        y = shares_add(b, y,
+                       wire_shift_left(b, spec->out.bits, above, spec->out.scale - spec->in.scale));
+    }
     return (function_result){.shares = y, .max_error_ulp = form.error + ROUNDING_ERROR};
+}
+
+/* For a ReLU that is no whole number of the output's units. Both terms are weighed and added in a
+ * wide ring, which takes one more round, and rounded together. The part is a bit finer than the
+ * output, for a gain of up to 2. */
+static function_result weighed_smooth(builder *b, const function_spec *spec, wire x)
+{
+    const smooth_function *f = smooth_find(spec->kind);
+    spline *s = fit(b, spec, spec->out.scale + 1, wire_count(b, x));
+    if (!s) {
+        return (function_result){0};
+    }
+    spline_form form = spline_result(s);
+    unsigned kept = (unsigned)smaller(form.fraction_bits, WEIGHED_FRACTION_BITS);
+    wire part = spline_evaluate(b, s, x, kept);
+    spline_free(s);
+
+    unsigned part_scale = spec->out.scale + 1 + kept, gain_scale = spec->out.scale + kept + 4;
+    unsigned scale = (unsigned)larger(part_scale + gain_scale, spec->in.scale + SLOPE_SCALE);
+    unsigned fraction = scale - spec->out.scale, ring = spec->out.bits + fraction + 2;
+    if (ring > CIRCUIT_MAX_BITS) {
+        builder_fail(b, OPAF_ERROR_LIMIT, "%s needs a ring of %u bits here, and the widest has %d",
+                     f->name, ring, CIRCUIT_MAX_BITS);
+        return (function_result){0};
+    }
+    masked wide = masked_from_lifted(b, ring, lift(b, part, wire_bits(b, part)), 0);
+    wire above = comparison_relu_into(b, hide(b, x), spec->in.bits, ring);
+    int128 gain = (int128)roundl(ldexpl(f->gain, (int)(scale - part_scale)));
+    int128 slope = (int128)ldexpl(f->slope, (int)(scale - spec->in.scale));
+    wire y = shares_add(b, shares_mul_constant(b, masked_shares(b, &wide), gain),
+                        shares_mul_constant(b, above, slope));
+    double error =
+        (double)f->gain / 2 * (form.error + ldexp(kept < form.fraction_bits, -(int)kept)) +
+        ldexp(1, -(int)kept - 4);
+    return (function_result){.shares = round_to(b, spec->out.bits, y, fraction),
+                             .max_error_ulp = error + ROUNDING_ERROR};
 }
 
 /* ReLU and the maximum stay in the input's ring, which a finer scale widens for free. */
@@ -110,7 +161,9 @@ function_result fast_suite(builder *b, const function_spec *spec, const wire *in
     } else if (spec->kind == FUNCTION_RELU || spec->kind == FUNCTION_MAX) {
         result.shares = selection(b, spec, inputs);
     } else {
-        result = smooth_function(b, spec, inputs[0]);
+        long double slope = smooth_find(spec->kind)->slope;
+        bool is_whole = slope == 0 || (slope == 1 && spec->out.scale >= spec->in.scale);
+        result = (is_whole ? smooth : weighed_smooth)(b, spec, inputs[0]);
     }
     return result;
 }

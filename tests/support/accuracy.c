@@ -20,6 +20,30 @@ static long double reference(function_kind kind, long double x, long double y)
         return 1 - 2 / (1 + expl(2 * x));
     case FUNCTION_RECIPROCAL:
         return 1 / x;
+    case FUNCTION_SQRT:
+        return powl(x, 0.5L);
+    case FUNCTION_RSQRT:
+        return powl(x, -0.5L);
+    case FUNCTION_LOG:
+        return log2l(x) * M_LN2l;
+    case FUNCTION_ERF:
+        return 1 - erfcl(x);
+    case FUNCTION_GELU:
+        return x * ((1 + erfl(x / sqrtl(2))) / 2);
+    case FUNCTION_GELU_TANH:
+        return x * ((1 + tanhl(sqrtl(2 / M_PIl) * (x + 0.044715L * powl(x, 3)))) / 2);
+    case FUNCTION_SILU:
+        return x * reference(FUNCTION_SIGMOID, x, 0);
+    case FUNCTION_MISH:
+        return x * tanhl(reference(FUNCTION_SOFTPLUS, x, 0));
+    case FUNCTION_SOFTPLUS:
+        return x > 100 ? x : logl(1 + expl(x));
+    case FUNCTION_ELU:
+        return x > 0 ? x : expl(x) - 1;
+    case FUNCTION_SELU:
+        return 1.05070102F * (x > 0 ? x : 1.67326319F * (expl(x) - 1));
+    case FUNCTION_SOFTSIGN:
+        return x / (1 + fabsl(x));
     case FUNCTION_RELU:
         return x > 0 ? x : 0;
     case FUNCTION_COMPARE:

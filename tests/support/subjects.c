@@ -32,6 +32,8 @@ static const function_request functions[] = {
     {FUNCTION_RELU, "fast", NARROW},
     {FUNCTION_COMPARE, "fast", NARROW},
     {FUNCTION_MAX, "fast", NARROW},
+    {FUNCTION_GELU, "fast", NARROW},
+    {FUNCTION_SELU, "fast", NARROW},
     {FUNCTION_EXP, "fast", WIDE, WITHIN(-1e12, 10)},
     {FUNCTION_EXPN, "fast", WIDE},
     {FUNCTION_SIGMOID, "fast", WIDE},

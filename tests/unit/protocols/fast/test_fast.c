@@ -5,6 +5,7 @@
 
 #include <mpfr.h>
 
+#include "protocols/fast/smooth.h"
 #include "tests/support/accuracy.h"
 #include "tests/support/backends.h"
 #include "tests/support/test.h"
@@ -62,10 +63,20 @@ static void small_rings_are_right_on_every_input(void **state)
     (void)state;
     test_random random = test_random_start();
     for (function_kind kind = 0; kind < FUNCTION_COUNT; kind++) {
-        for (unsigned bits = 1; bits <= 6 && kind != FUNCTION_RECIPROCAL; bits++) {
+        for (unsigned bits = 1; bits <= 6 && !function_is_positive(kind); bits++) {
             check_every_input(request_for(kind, bits, bits / 2, bits / 2), &random);
             check_every_input(request_for(kind, bits, bits, 12), &random);
         }
+    }
+}
+
+static void activations_with_corners_are_right_on_every_input(void **state)
+{
+    (void)state;
+    test_random random = test_random_start();
+    for (function_kind kind = FUNCTION_ERF; kind < FUNCTION_COUNT; kind++) {
+        check_every_input(request_for(kind, 16, 12, 16), &random);
+        check_every_input(request_for(kind, 14, 9, 7), &random);
     }
 }
 
@@ -93,20 +104,26 @@ static function_request random_request(test_random *random)
     unsigned bits = test_random_between(random, 0, 2) ? test_random_between(random, 2, 64)
                                                       : usual[test_random_between(random, 0, 1)];
     unsigned scale = test_random_between(random, 0, test_random_between(random, 0, 3) ? 20 : 50);
-    bool smooth = kind <= FUNCTION_RECIPROCAL;
-    function_request r =
-        request_for(kind, bits, scale, smooth ? test_random_between(random, 0, 24) : scale);
+    bool smooth = smooth_find(kind) != NULL;
+    unsigned out_scale = smooth ? test_random_between(random, 0, 24) : scale;
+    if (smooth && smooth_find(kind)->slope != 0) {
+        /* The results must fit a word, and SELU's a long double with its fraction. */
+        bits = (unsigned)smaller(bits, (kind == FUNCTION_SELU ? 48 : 63) + scale - out_scale);
+    } else if (kind == FUNCTION_SOFTSIGN) { /* Its tails are too slow for a wide range. */
+        bits = (unsigned)smaller(bits, scale + 5);
+    }
+    function_request r = request_for(kind, bits, scale, out_scale);
     double end = ldexp(1, (int)bits - 1 - (int)scale), share = test_random_between(random, 1, 99);
-    r.has_range = kind == FUNCTION_RECIPROCAL || (kind == FUNCTION_EXP && end > 16) ||
+    r.has_range = function_is_positive(kind) || (kind == FUNCTION_EXP && end > 16) ||
                   (smooth && test_random_between(random, 0, 3) == 0);
     r.range[0] = -end * test_random_between(random, 0, 4) / 4;
     r.range[1] =
         kind == FUNCTION_EXPN ? 0 : fmin(end, kind == FUNCTION_EXP ? 16 : end) * share / 99;
-    if (kind == FUNCTION_RECIPROCAL) {
+    if (function_is_positive(kind)) {
         r.range[0] = fmax(ldexp(1, -(int)scale), fmin(end, 64) / 64 * share / 99);
         r.range[1] = fmin(end, r.range[0] * test_random_between(random, 1, 1000));
     }
-    if (smooth && test_random_between(random, 0, 3) == 0) {
+    if (smooth && smooth_find(kind)->slope == 0 && test_random_between(random, 0, 3) == 0) {
         r.out.bits = 64;
     }
     r.count = (uint64_t)TILE << test_random_between(random, 0, 10);
@@ -117,16 +134,16 @@ static void random_settings(void *context)
 {
     static int64_t inputs[2][SAMPLE];
     test_random *random = context;
-    for (unsigned trial = 0; trial < (test_is_slow() ? 5000U : 40U); trial++) {
+    for (unsigned trial = 0; trial < (test_is_slow() ? 5000U : 100U); trial++) {
         function_request r = random_request(random);
         plan p;
         opaf_error error;
         opaf_status status = function_plan(&r, &p, &error);
-        if (status == OPAF_ERROR_LIMIT && r.kind == FUNCTION_RECIPROCAL && r.range[0] < 1.0 / 64) {
+        if (status == OPAF_ERROR_LIMIT && function_is_positive(r.kind) && r.range[0] < 1.0 / 64) {
             continue; /* Results that large may be refused. */
         }
         assert_ok(status, error);
-        assert_true(p.max_error_ulp < 1 && p.cost.rounds <= 6);
+        assert_true(p.max_error_ulp < 1 && p.cost.rounds <= 7);
         long double high = (long double)ring_mask(r.in.bits - 1), low = -high - 1;
         if (r.has_range) {
             low = roundl(ldexpl(r.range[0], (int)r.in.scale));
@@ -298,6 +315,7 @@ int main(void)
         cmocka_unit_test(wide_rings_meet_their_targets),
         cmocka_unit_test(range_tests_by_digits_are_right_on_every_input),
         cmocka_unit_test(small_rings_are_right_on_every_input),
+        cmocka_unit_test(activations_with_corners_are_right_on_every_input),
         cmocka_unit_test(every_input_is_within_one_ulp),
         cmocka_unit_test(random_settings_are_within_their_bound),
         cmocka_unit_test(wide_exp_matches_mpfr),
