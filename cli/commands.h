@@ -7,6 +7,7 @@
 extern const command demo_command;
 extern const command plan_command;
 extern const command compile_command;
+extern const command operators_command;
 extern const command run_command;
 extern const command share_command;
 extern const command reveal_command;

@@ -1,25 +1,18 @@
 /* `opaf compile`: from an ONNX file to a compiled model and its plan. */
-#include <errno.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "base/command/progress_bar.h"
 #include "cli/commands.h"
 #include "cli/explain.h"
+#include "cli/input_options.h"
 #include "cli/network_option.h"
 #include "cli/plan_summary.h"
 #include "cli/range_options.h"
 #include "compiler/accuracy/verdict.h"
-#include "compiler/onnx/import.h"
-
-enum {
-    MAX_AXES = 64
-};
 
 typedef struct {
-    import_axis axes[MAX_AXES]; /* Their names are from malloc. */
-    size_t axis_count;
+    input_options inputs;
     range_declaration ranges;
     lower_options options;
     double tolerance;
@@ -32,38 +25,9 @@ typedef struct {
     accuracy measured;
 } compilation;
 
-static STATUS read_axis(compilation *c, const char *text, opaf_error *error)
-{
-    const char *equals = strrchr(text, '=');
-    char *end = NULL;
-    errno = 0;
-    long long length = equals ? strtoll(equals + 1, &end, 10) : 0;
-    if (length < 1 || errno != 0 || *end != '\0' || equals == text) {
-        return FAIL(error, OPAF_ERROR_USAGE,
-                    "--dim takes a name and a length of at least 1, such as steps=50, not '%s'",
-                    text);
-    }
-    if (c->axis_count == MAX_AXES) {
-        return FAIL(error, OPAF_ERROR_USAGE, "--dim may be given %d times", MAX_AXES);
-    }
-    char *name = strndup(text, (size_t)(equals - text));
-    if (!name) {
-        return FAIL_MEMORY(error);
-    }
-    c->axes[c->axis_count++] = (import_axis){name, (size_t)length};
-    for (size_t i = 0; i + 1 < c->axis_count; i++) {
-        if (strcmp(c->axes[i].name, name) == 0) {
-            return FAIL(error, OPAF_ERROR_USAGE, "--dim sets '%s' twice", name);
-        }
-    }
-    return OPAF_OK;
-}
-
 static STATUS read_options(compilation *c, const arguments *args, opaf_error *error)
 {
-    for (size_t i = 0; i < option_count(args, "dim"); i++) {
-        TRY(read_axis(c, option_text(args, "dim", i), error));
-    }
+    TRY(input_options_read(args, &c->inputs, error));
     uint64_t precision = 0;
     TRY(option_uint(args, "precision", LOWER_MIN_PRECISION, LOWER_MAX_PRECISION, &precision,
                     error));
@@ -113,10 +77,9 @@ static void note_lines(const buffer *list, const char *before, const char *after
 static STATUS read_graph(compilation *c, const char *path, opaf_error *error)
 {
     buffer unsupported = {0}, revealing = {0};
-    import_options options = {.axes = c->axes,
-                              .axis_count = c->axis_count,
-                              .unsupported = &unsupported,
-                              .revealing = &revealing};
+    import_options options = input_options_for_import(&c->inputs);
+    options.unsupported = &unsupported;
+    options.revealing = &revealing;
     opaf_status status = import_onnx(path, &options, &c->graph, error);
     note_lines(&unsupported, "", "");
     if (status == OPAF_OK) {
@@ -137,8 +100,10 @@ static void warn_of_error(const compilation *c)
         if (a->is_unmoved[port] && g->nodes[g->outputs[port].node].op != GRAPH_CONSTANT) {
             command_note(
                 "note: the output '%s' is the same on all test inputs, so they say nothing "
-                "of it. It was judged by its proved bound",
-                g->outputs[port].name);
+                "of it%s",
+                g->outputs[port].name,
+                g->nodes[g->outputs[port].node].is_whole ? ""
+                                                         : ". It was judged by its proved bound");
         }
         if (a->untested[port] > 0) {
             command_note("warning: the output '%s' has %zu value%s that no test input moved, and "
@@ -146,6 +111,15 @@ static void warn_of_error(const compilation *c)
                          g->outputs[port].name, a->untested[port],
                          a->untested[port] == 1 ? "" : "s");
         }
+    }
+    if (a->close_calls > 0) {
+        command_note("warning: on %zu test input%s, a comparison of nearly equal values went the "
+                     "other way and the outputs jumped. The error leaves that out",
+                     a->close_calls, a->close_calls == 1 ? "" : "s");
+    }
+    if (g->has_half_floats) {
+        command_note("warning: the model rounds its values to 16 bits, and OPAF does not. Results "
+                     "may differ from your framework's by 0.1%% in float16, and 1%% in bfloat16");
     }
     if (a->error > ACCURACY_GOAL) {
         command_note("warning: the output '%s' %s off by %.2g of its size at precision %u. Check "
@@ -196,7 +170,10 @@ static STATUS describe(const compilation *c, opaf_error *error)
                      a->bound);
     }
     (void)printf(PLAN_SUMMARY_LABEL "%s\n", "ranges",
-                 p->is_guarded ? "from the samples, and guarded in every query" : "proved");
+                 !p->is_guarded ? "proved"
+                 : c->options.headroom > 0
+                     ? "from the samples, and guarded in every query"
+                     : "proved, but for divisors and the like, which are guarded in every query");
     plan_summary_print(p);
     TRY(explain_layers(c, NULL, error));
     return command_flush(error);
@@ -235,9 +212,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
 {
     compilation c = {0};
     opaf_status status = compile(&c, args, error);
-    for (size_t i = 0; i < c.axis_count; i++) {
-        free((void *)c.axes[i].name);
-    }
+    input_options_free(&c.inputs);
     output_close(c.model_file);
     output_close(c.plan_file);
     declared_ranges_free(c.options.ranges);
@@ -258,7 +233,7 @@ static const command_option options[] = {
      "Take a range for each column from samples, with a margin: one file for each input.", true},
     {"output", 'o', "FILE", "Write the compiled model, which holds the weights.", false},
     {"plan", 0, "FILE", "Write the plan for the dealer, which holds none.", false},
-    {"dim", 0, "NAME=N", "The length of a symbolic axis (default 1).", true},
+    INPUT_OPTIONS,
     {"precision", 0, "N",
      "Fraction bits of ordinary values, from 8 to 30 (default: 14 to 20, and more if needed).",
      false},

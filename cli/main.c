@@ -7,6 +7,7 @@ static const command *const subcommands[] = {
     &demo_command,
     &plan_command,
     &compile_command,
+    &operators_command,
     &run_command,
     &share_command,
     &reveal_command,

@@ -44,10 +44,11 @@ static json_t *port_json(const plan *p, const plan_port *port)
         axes = with_item(axes, json_integer((json_int_t)port->shape.axes[i]));
     }
     double range[2];
-    return json_pack("{so si si so so so}", "name", json_text(port->name), "bits", (int)port->bits,
-                     "scale", (int)port->scale, "shape", axes, "range",
+    return json_pack("{so si si so so so sb so}", "name", json_text(port->name), "bits",
+                     (int)port->bits, "scale", (int)port->scale, "shape", axes, "range",
                      port_range(port, range) ? json_pack("[ff]", range[0], range[1]) : json_null(),
-                     "public_columns", columns_json(&port->columns));
+                     "public_columns", columns_json(&port->columns), "integer",
+                     port->type == PORT_INTEGER, "classes", columns_json(&port->classes));
 }
 
 static json_t *ports_json(const plan *p, const plan_port *ports, size_t count)
@@ -142,7 +143,11 @@ static void print_port(const plan *p, const char *label, const plan_port *port)
         }
         (void)printf(": %s, ", shape_describe(&port->shape).text);
     }
-    (void)printf("%u bits, scale %u", port->bits, port->scale);
+    if (port->type == PORT_INTEGER) {
+        (void)printf("integers");
+    } else {
+        (void)printf("%u bits, scale %u", port->bits, port->scale);
+    }
     double range[2];
     if (port_range(port, range)) {
         (void)printf(", from %g to %g", range[0], range[1]);
@@ -151,6 +156,10 @@ static void print_port(const plan *p, const char *label, const plan_port *port)
     if (port->columns.count > 0) {
         (void)printf(PLAN_SUMMARY_LABEL "%s: these names are public, and queries match them\n",
                      "columns", columns_describe(port->columns.name, port->columns.count).text);
+    }
+    if (port->classes.count > 0) {
+        (void)printf(PLAN_SUMMARY_LABEL "%s: these are public\n", "classes",
+                     columns_describe(port->classes.name, port->classes.count).text);
     }
 }
 

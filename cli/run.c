@@ -58,9 +58,10 @@ static STATUS run_queries(local_run *r, const arguments *args, opaf_error *error
                           &r->unanswered, error));
     double *outputs[CIRCUIT_MAX_PORTS];
     for (size_t i = 0; i < result_count; i++) {
-        shape all = queries_shape(&p->outputs[i].shape, r->queries);
         TRY(output_open(option_text(args, "output", i), FILE_SECRET, &r->files[i], error));
-        TRY(array_create(ARRAY_REALS, &all, &r->outputs[i], error));
+        const plan_port *port = &p->outputs[i];
+        TRY(queries_create_outputs(&port->shape, r->queries, port->type == PORT_INTEGER,
+                                   &r->outputs[i], error));
         outputs[i] = r->outputs[i].reals;
     }
     TRY(output_check_distinct(r->files, result_count, error));

@@ -16,6 +16,7 @@ static opaf_port describe_port(const plan *p, const plan_port *port)
 {
     bool is_model = p->kind == PLAN_MODEL;
     return (opaf_port){.name = port->name,
+                       .is_integer = port->type == PORT_INTEGER,
                        .bits = port->bits,
                        .scale = port->scale,
                        .rank = is_model ? port->shape.rank : 0,
@@ -97,6 +98,15 @@ const char *opaf_store_column_name(const opaf_store *handle, size_t input, size_
     }
     const column_names *columns = &handle->plan->inputs[input].columns;
     return column < columns->count ? columns->name[column] : NULL;
+}
+
+const char *opaf_store_class_name(const opaf_store *handle, size_t output, size_t index)
+{
+    if (output >= handle->info.output_count) {
+        return NULL;
+    }
+    const column_names *classes = &handle->plan->outputs[output].classes;
+    return index < classes->count ? classes->name[index] : NULL;
 }
 
 const plan *inspect_plan(const opaf_store *handle)

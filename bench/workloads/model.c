@@ -25,6 +25,7 @@ static void write_query(const workload *w, size_t port, uint64_t query, double *
     for (size_t i = 0; i < count; i++) {
         const double *range = input->range[i % input->range_count];
         out[i] = range[0] + (range[1] - range[0]) * draw_fraction(draw(query, port, i));
+        out[i] = input->type == PORT_INTEGER ? round(out[i]) : out[i];
     }
 }
 
@@ -147,11 +148,7 @@ static size_t count_activations(const graph *g)
 {
     size_t total = 0;
     for (size_t i = 0; i < g->node_count; i++) {
-        graph_op op = g->nodes[i].op;
-        if (op == GRAPH_SIGMOID || op == GRAPH_TANH || op == GRAPH_EXP || op == GRAPH_RELU ||
-            op == GRAPH_SOFTMAX) {
-            total += g->nodes[i].count;
-        }
+        total += graph_is_activation(g->nodes[i].op) ? g->nodes[i].count : 0;
     }
     return total;
 }

@@ -1,9 +1,10 @@
 #include "compiler/accuracy/accuracy.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "compiler/accuracy/points.h"
+#include "compiler/accuracy/close_calls.h"
 #include "compiler/simulate_model.h"
 
 enum {
@@ -19,6 +20,7 @@ typedef struct {
     const graph *graph;
     prepared_graph prepared;
     test_points points;
+    bool *is_close; /* For each point: see close_calls.h. */
     array computed[CIRCUIT_MAX_PORTS];
 } trial;
 
@@ -36,17 +38,29 @@ static void fill_public(void *state, void *out, size_t size)
     }
 }
 
-/* A guard may flag any input but a sample. Its true outputs may then be of any size. */
+/* A guard may flag any input but a sample. Its true outputs may then be of any size. Nor does a
+ * value count that the model leaves undefined, such as the root of what is rounded up to 0. */
 static bool is_excused(const trial *t, size_t port, size_t i)
 {
     size_t count = t->computed[port].shape.axes[1];
-    return isnan(t->computed[port].reals[i]) && i >= t->points.sampled * count;
+    return (isnan(t->computed[port].reals[i]) || isnan(t->points.outputs[port].reals[i])) &&
+           i >= t->points.sampled * count;
+}
+
+/* The outputs at the first point that no guard flagged. */
+static const double *first_answer(const trial *t, size_t port)
+{
+    size_t count = t->computed[port].shape.axes[1], point = 0;
+    while (point + 1 < t->points.count && is_excused(t, port, point * count)) {
+        point++;
+    }
+    return t->points.outputs[port].reals + point * count;
 }
 
 static extent find_extent(const trial *of, size_t port, const element_forecast *elements)
 {
     const test_points *t = &of->points;
-    const double *values = t->outputs[port].reals;
+    const double *values = t->outputs[port].reals, *first = first_answer(of, port);
     size_t count = t->outputs[port].shape.axes[1];
     double largest = 0, usual = 0, typical = 0, movement = 0;
     for (size_t i = 0; i < t->count * count; i++) {
@@ -56,7 +70,7 @@ static extent find_extent(const trial *of, size_t port, const element_forecast *
         largest = fmax(largest, fabs(values[i]));
         usual = i < t->sampled * count ? largest : usual;
         typical = fmax(typical, elements[i % count].typical);
-        movement = fmax(movement, fabs(values[i] - values[i % count]));
+        movement = fmax(movement, fabs(values[i] - first[i % count]));
     }
     if (largest == 0) {
         return (extent){typical, typical, false};
@@ -116,16 +130,54 @@ static size_t count_untested(const trial *of, size_t port, const element_forecas
 {
     const test_points *t = &of->points;
     size_t count = t->outputs[port].shape.axes[1], untested = 0;
+    const double *first = first_answer(of, port);
     for (size_t i = 0; i < count; i++) {
         const double *values = t->outputs[port].reals + i;
         bool moves = false;
         for (size_t point = 1; point < t->count && !moves; point++) {
             moves = !is_excused(of, port, point * count + i) &&
-                    fabs(values[point * count] - values[0]) > LEAST_MOVEMENT * fabs(values[0]);
+                    fabs(values[point * count] - first[i]) > LEAST_MOVEMENT * fabs(first[i]);
         }
         untested += !moves && proved_error(&elements[i], 1, output) > USUAL_TOLERANCE;
     }
     return untested;
+}
+
+static bool jumped(const trial *t, size_t point)
+{
+    for (size_t port = 0; t->is_close[point] && port < t->graph->output_count; port++) {
+        size_t count = t->computed[port].shape.axes[1];
+        const double *expected = t->points.outputs[port].reals + point * count;
+        double largest = 0, difference = 0;
+        for (size_t i = 0; i < count; i++) {
+            largest = fmax(largest, fabs(expected[i]));
+            difference =
+                fmax(difference, fabs(t->computed[port].reals[point * count + i] - expected[i]));
+        }
+        if (difference > ACCURACY_GOAL * largest) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A point whose outputs jumped at a close call counts as right, unless many ordinary ones did.
+ * Returns how many did. */
+static size_t forgive_close_calls(trial *t)
+{
+    size_t ordinary = 0;
+    for (size_t point = 0; point < t->points.ordinary; point++) {
+        ordinary += jumped(t, point);
+    }
+    for (size_t point = 0; 4 * ordinary <= t->points.ordinary && point < t->points.count; point++) {
+        bool is_forgiven = jumped(t, point);
+        for (size_t port = 0; is_forgiven && port < t->graph->output_count; port++) {
+            size_t count = t->computed[port].shape.axes[1];
+            memcpy(t->computed[port].reals + point * count,
+                   t->points.outputs[port].reals + point * count, count * sizeof(double));
+        }
+    }
+    return ordinary;
 }
 
 static STATUS check(trial *t, const model *m, const forecast *f, accuracy *out, opaf_error *error)
@@ -138,15 +190,23 @@ static STATUS check(trial *t, const model *m, const forecast *f, accuracy *out, 
     uint64_t state = 2;
     TRY(simulate_model_seeded(m, (const double *const *)inputs, outputs, t->points.count,
                               fill_public, &state, error));
-    *out = (accuracy){.points = t->points.count, .missing_bits = f->missing_bits};
+    *out = (accuracy){.close_calls = forgive_close_calls(t),
+                      .points = t->points.count,
+                      .missing_bits = f->missing_bits};
+    for (size_t point = 0; point < t->points.sampled; point++) {
+        out->flags_a_sample |= isnan(t->computed[0].reals[point * t->computed[0].shape.axes[1]]);
+    }
     memcpy(out->coarse_node, f->coarse_node, sizeof out->coarse_node);
     for (size_t port = 0; port < t->graph->output_count; port++) {
         extent output = find_extent(t, port, f->outputs[port]);
         double bound = proved_error(f->outputs[port], f->counts[port], output);
         double measured = measured_error(t, port, f->outputs[port], output);
-        double judged = output.moves ? measured : fmax(measured, bound);
+        /* A decision has no bound, and may well be the same on all points. */
+        bool is_decision = t->graph->nodes[t->graph->outputs[port].node].is_whole;
+        double judged = output.moves || is_decision ? measured : fmax(measured, bound);
         out->is_unmoved[port] = !output.moves;
-        out->untested[port] = output.moves ? count_untested(t, port, f->outputs[port], output) : 0;
+        out->untested[port] =
+            output.moves && !is_decision ? count_untested(t, port, f->outputs[port], output) : 0;
         out->bound = fmax(out->bound, bound);
         out->measured = fmax(out->measured, measured);
         if (f->overstated_bits[port] > 0) {
@@ -169,7 +229,9 @@ static STATUS prepare(trial *t, const input_range *ranges, opaf_error *error)
     for (size_t port = 0; port < t->graph->output_count; port++) {
         TRY(array_create(ARRAY_REALS, &t->points.outputs[port].shape, &t->computed[port], error));
     }
-    return OPAF_OK;
+    t->is_close = calloc(t->points.count, sizeof *t->is_close);
+    return t->is_close ? close_calls_find(t->graph, &t->points, t->is_close, error)
+                       : FAIL_MEMORY(error);
 }
 
 /* On failure `out` is zeroed. */
@@ -234,6 +296,7 @@ opaf_status lower_measured(const graph *g, const lower_options *options, double 
     opaf_status status = search(&t, options, goal, out, found, error);
     prepared_graph_free(&t.prepared);
     points_free(&t.points);
+    free(t.is_close);
     for (size_t port = 0; port < CIRCUIT_MAX_PORTS; port++) {
         array_free(&t.computed[port]);
     }

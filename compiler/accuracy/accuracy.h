@@ -28,6 +28,8 @@ typedef struct {
     double if_overstated;
     char coarse_node[2 * PLAN_NAME_BYTES]; /* As in the forecast. */
     int missing_bits;
+    bool flags_a_sample;
+    size_t close_calls; /* Ordinary test inputs that do not count: see close_calls.h. */
 } accuracy;
 
 /* As lower_graph, and checks the result. If the options leave the precision open, takes the first

@@ -92,11 +92,23 @@ static double faint_value(chooser *c, const double range[2], size_t index, doubl
     return draw(c, range, exp2(-depth * (index % 2 ? shared + uniform(c) / 4 : uniform(c))));
 }
 
+/* Rounding to float32 is left out where it would leave the range. */
+static void round_to_type(const chooser *c, size_t port, double *values)
+{
+    port_type type = c->graph->inputs[port].type;
+    for (size_t i = 0; type != PORT_REAL && i < c->points->inputs[port].shape.axes[1]; i++) {
+        const double *range = c->ranges[port].range[i % c->ranges[port].count];
+        double rounded = type == PORT_INTEGER ? round(values[i]) : (float)values[i];
+        values[i] = rounded >= range[0] && rounded <= range[1] ? rounded : values[i];
+    }
+}
+
 static STATUS evaluate(const chooser *c, size_t point, opaf_error *error)
 {
     double *inputs[CIRCUIT_MAX_PORTS] = {0}, *outputs[CIRCUIT_MAX_PORTS] = {0};
     for (size_t i = 0; i < c->graph->input_count; i++) {
         inputs[i] = row(&c->points->inputs[i], point);
+        round_to_type(c, i, inputs[i]);
     }
     for (size_t i = 0; i < c->graph->output_count; i++) {
         outputs[i] = row(&c->points->outputs[i], point);
@@ -244,6 +256,7 @@ static STATUS choose(chooser *c, opaf_error *error)
     c->resolution = fmin(c->resolution, COARSEST_RESOLUTION);
     bool is_huge = t->sampled > 0 && is_huge_query(g);
     size_t known = t->sampled + (is_huge ? CORNERS : 2 * each);
+    t->ordinary = each;
     t->count = known + (is_huge ? 0 : each);
     TRY(make_room(g->inputs, g->input_count, t->count, t->inputs, error));
     TRY(make_room(g->outputs, g->output_count, t->count, t->outputs, error));

@@ -8,6 +8,8 @@
 typedef struct {
     size_t count;
     size_t sampled; /* The first so many come from the user's samples. */
+    size_t
+        ordinary; /* Those, or without samples the first so many that are spread over the range. */
     array inputs[CIRCUIT_MAX_PORTS];
     array outputs[CIRCUIT_MAX_PORTS];
 } test_points;

@@ -45,6 +45,12 @@ static STATUS judge(const graph *g, const accuracy *a, unsigned precision, doubl
                     "test inputs, and its error is not proved to be under the tolerance of %g",
                     name, a->points, tolerance);
     }
+    if (a->flags_a_sample) {
+        return FAIL(error, OPAF_ERROR_LIMIT,
+                    "at precision %u, a guard would flag one of the samples: a divisor, a "
+                    "logarithm's argument or a norm is too near 0 beside its range",
+                    precision);
+    }
     char cause[sizeof a->coarse_node + 64] = "The model amplifies its roundings";
     if (a->missing_bits > 0) {
         (void)snprintf(cause, sizeof cause, "Small values in %s need %d more bits than it can have",
@@ -202,6 +208,10 @@ static STATUS advise(adviser *a, const opaf_error *refusal, const accuracy *foun
         (void)snprintf(
             tolerated, sizeof tolerated,
             ". With --samples, guards can stand in for ranges that are too wide to prove");
+    }
+    if (can_narrow(a) && found->is_blind && found->error >= 1) {
+        (void)snprintf(tolerated, sizeof tolerated,
+                       ". With --samples, it is tested on real inputs");
     }
     bool is_large = points_work(a->graph) > WORK_BUDGET;
     if (find_setting(a, is_large)) {

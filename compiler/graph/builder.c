@@ -75,7 +75,10 @@ static bool same(const graph_node *x, const graph_node *y)
 {
     return x->op == y->op && x->count == y->count && x->in[0] == y->in[0] && x->in[1] == y->in[1] &&
            x->rows == y->rows && x->inner == y->inner && x->group == y->group &&
-           x->columns == y->columns && literal_bits(x) == literal_bits(y) &&
+           x->columns == y->columns && x->function == y->function && x->parameter == y->parameter &&
+           x->is_centred == y->is_centred &&
+           (x->op != GRAPH_CONSTANT || x->is_whole == y->is_whole) &&
+           literal_bits(x) == literal_bits(y) &&
            same_bytes(x->indices, y->indices, x->count * sizeof *x->indices) &&
            same_bytes(x->view, y->view, sizeof *x->view) &&
            same_bytes(x->conv, y->conv, sizeof *x->conv);
@@ -167,6 +170,34 @@ static bool spend_on(graph_builder *b, const graph_node *n)
     return graph_spend(b, (is_known || n->indices != NULL ? n->count : 0) + NODE_OVERHEAD, 0);
 }
 
+static bool is_whole(const graph_node *nodes, const graph_node *n)
+{
+    switch (n->op) {
+    case GRAPH_INPUT:
+    case GRAPH_CONSTANT:
+        return n->is_whole;
+    case GRAPH_LESS:
+        return true;
+    case GRAPH_GATHER:
+    case GRAPH_VIEW:
+    case GRAPH_NEG:
+    case GRAPH_SUM:
+    case GRAPH_RELU:
+    case GRAPH_CHECK:
+        return nodes[n->in[0]].is_whole;
+    case GRAPH_CONCAT:
+    case GRAPH_ADD:
+    case GRAPH_SUB:
+    case GRAPH_MUL:
+    case GRAPH_MAX:
+    case GRAPH_MATMUL:
+    case GRAPH_LOOKUP:
+        return nodes[n->in[0]].is_whole && nodes[n->in[1]].is_whole;
+    default:
+        return false;
+    }
+}
+
 /* Adds a copy of `n`, which only borrows its arrays. */
 static graph_id append(graph_builder *b, const graph_node *n)
 {
@@ -179,6 +210,7 @@ static graph_id append(graph_builder *b, const graph_node *n)
     }
     graph_node *copy = &b->graph.nodes[b->graph.node_count];
     *copy = *n;
+    copy->is_whole = is_whole(b->graph.nodes, n);
     if (n->values != NULL) {
         copy->values = duplicate(b, n->values, n->count * sizeof *n->values);
     }
@@ -234,16 +266,43 @@ static void add_port(graph_builder *b, graph_port *ports, size_t *count, const c
     }
 }
 
+graph_id graph_typed_input(graph_builder *b, const char *name, const shape *s, port_type type)
+{
+    graph_node n = {.op = GRAPH_INPUT, .count = shape_count(s), .is_whole = type == PORT_INTEGER};
+    graph_id x = append(b, &n);
+    add_port(b, b->graph.inputs, &b->graph.input_count, name, s, x);
+    if (!graph_failed(b)) {
+        b->graph.inputs[b->graph.input_count - 1].type = type;
+    }
+    return x;
+}
+
 graph_id graph_input(graph_builder *b, const char *name, const shape *s)
 {
-    graph_id x = append(b, &(graph_node){.op = GRAPH_INPUT, .count = shape_count(s)});
-    add_port(b, b->graph.inputs, &b->graph.input_count, name, s, x);
-    return x;
+    return graph_typed_input(b, name, s, PORT_REAL);
 }
 
 void graph_output(graph_builder *b, const char *name, const shape *s, graph_id x)
 {
     add_port(b, b->graph.outputs, &b->graph.output_count, name, s, x);
+}
+
+void graph_describe_output(graph_builder *b, port_type type, cursor classes)
+{
+    if (graph_require(b, b->graph.output_count > 0)) {
+        graph_port *port = &b->graph.outputs[b->graph.output_count - 1];
+        port->type = type;
+        if (graph_require(b, type != PORT_INTEGER || b->graph.nodes[port->node].is_whole)) {
+            b->error.status = column_names_create(classes, &port->classes, &b->error);
+        }
+    }
+}
+
+graph_id graph_whole(graph_builder *b, const double *values, size_t count)
+{
+    return append(
+        b, &(graph_node){
+               .op = GRAPH_CONSTANT, .count = count, .values = (double *)values, .is_whole = true});
 }
 
 graph_id graph_constant(graph_builder *b, const double *values, size_t count)
@@ -282,56 +341,4 @@ graph_id graph_mapped(graph_builder *b, size_t recipe, graph_id x, double (*func
         }
     }
     return id;
-}
-
-graph_id graph_binary(graph_builder *b, graph_op op, graph_id x, graph_id y)
-{
-    size_t count = graph_count(b, x);
-    (void)graph_require(b, count == graph_count(b, y));
-    return graph_intern(b, &(graph_node){.op = op, .count = count, .in = {x, y}});
-}
-
-graph_id graph_unary(graph_builder *b, graph_op op, graph_id x)
-{
-    return graph_intern(b, &(graph_node){.op = op, .count = graph_count(b, x), .in = {x}});
-}
-
-graph_id graph_grouped(graph_builder *b, graph_op op, graph_id x, size_t group)
-{
-    size_t count = graph_count(b, x);
-    if (!graph_require(b, group > 0 && count % group == 0)) {
-        return 0;
-    }
-    if (op != GRAPH_SOFTMAX && group == 1) {
-        return x;
-    }
-    count = op == GRAPH_SOFTMAX ? count : count / group;
-    return graph_intern(b, &(graph_node){.op = op, .count = count, .in = {x}, .group = group});
-}
-
-graph_id graph_matmul(graph_builder *b, graph_id x, graph_id y, size_t rows, size_t inner,
-                      size_t columns)
-{
-    bool sized = rows > 0 && inner > 0 && columns > 0;
-    size_t left = sized ? graph_count(b, x) / (rows * inner) : 0;
-    size_t right = sized ? graph_count(b, y) / (inner * columns) : 0;
-    (void)graph_require(b, left * rows * inner == graph_count(b, x) &&
-                               right * inner * columns == graph_count(b, y) &&
-                               (left == right || left == 1 || right == 1));
-    return graph_intern(b, &(graph_node){.op = GRAPH_MATMUL,
-                                         .count = (left > right ? left : right) * rows * columns,
-                                         .in = {x, y},
-                                         .rows = rows,
-                                         .inner = inner,
-                                         .columns = columns});
-}
-
-graph_id graph_conv(graph_builder *b, graph_id x, graph_id weights, const conv_shape *c)
-{
-    conv_sizes n = conv_measure(c, INT32_MAX);
-    (void)graph_require(b, n.input == graph_count(b, x) && n.weights == graph_count(b, weights) &&
-                               !graph_failed(b) && b->graph.nodes[weights].values != NULL);
-    return graph_intern(
-        b, &(graph_node){
-               .op = GRAPH_CONV, .count = n.output, .in = {x, weights}, .conv = (conv_shape *)c});
 }

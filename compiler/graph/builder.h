@@ -30,8 +30,11 @@ typedef struct {
 } graph_builder;
 
 graph_id graph_input(graph_builder *b, const char *name, const shape *s);
+graph_id graph_typed_input(graph_builder *b, const char *name, const shape *s, port_type type);
 /* A new node each time. */
 graph_id graph_constant(graph_builder *b, const double *values, size_t count);
+/* The same, for values that the model's types or structure make whole numbers. */
+graph_id graph_whole(graph_builder *b, const double *values, size_t count);
 /* One node for each value. Not for trained weights. */
 graph_id graph_literal(graph_builder *b, double value);
 /* A constant that the caller computed from the constants `x` and `y`: one node for each `recipe`,
@@ -47,7 +50,7 @@ graph_id graph_gather(graph_builder *b, graph_id x, const uint32_t *indices, siz
 graph_id graph_concat(graph_builder *b, graph_id x, graph_id y);
 /* Two matrices of `rows` rows, side by side. */
 graph_id graph_concat_rows(graph_builder *b, graph_id x, graph_id y, size_t rows);
-/* GRAPH_ADD, GRAPH_SUB, GRAPH_MUL or GRAPH_MAX. */
+/* GRAPH_ADD, GRAPH_SUB, GRAPH_MUL, GRAPH_MAX or GRAPH_LESS. */
 graph_id graph_binary(graph_builder *b, graph_op op, graph_id x, graph_id y);
 /* GRAPH_NEG or an activation. */
 graph_id graph_unary(graph_builder *b, graph_op op, graph_id x);
@@ -57,7 +60,20 @@ graph_id graph_matmul(graph_builder *b, graph_id x, graph_id y, size_t rows, siz
                       size_t columns);
 /* The weights are constant. */
 graph_id graph_conv(graph_builder *b, graph_id x, graph_id weights, const conv_shape *c);
+/* GRAPH_SMOOTH or GRAPH_OCTAVES. */
+graph_id graph_function(graph_builder *b, graph_op op, function_kind function, graph_id x);
+graph_id graph_normalize(graph_builder *b, graph_id x, size_t group, double addend,
+                         bool is_centred);
+graph_id graph_mask(graph_builder *b, graph_id x, graph_id mask, double depth);
+graph_id graph_lookup(graph_builder *b, graph_id indices, graph_id tables, size_t inner,
+                      size_t columns);
+graph_id graph_check(graph_builder *b, graph_id x, graph_id faults);
+/* The operation of `n`, a node of another graph, on these operands. Not for moves or convolutions.
+ */
+graph_id graph_repeat(graph_builder *b, const graph_node *n, graph_id x, graph_id y);
 void graph_output(graph_builder *b, const char *name, const shape *s, graph_id x);
+/* Of the last output. `classes` is packed as in column_names, and may be empty. */
+void graph_describe_output(graph_builder *b, port_type type, cursor classes);
 
 /* Drops the nodes that no output needs, and frees the builder. On failure `out` is zeroed. */
 STATUS graph_finish(graph_builder *b, graph *out, opaf_error *error);

@@ -49,7 +49,8 @@ static STATUS run_nodes(const graph *g, slot *slots, graph_watcher *watcher, voi
                           slots[id].owned);
         }
         if (watcher && n->op != GRAPH_CONSTANT) {
-            watcher(context, (graph_id)id, slots[id].values);
+            const double *operands[] = {slots[n->in[0]].values, slots[n->in[1]].values};
+            watcher(context, (graph_id)id, slots[id].values, operands);
         }
         for (size_t k = 0; k < arity; k++) {
             if (slots[n->in[k]].last_reader == id) {

@@ -19,7 +19,8 @@ static bool step_back(const graph_node *nodes, const graph_node **n, size_t *i)
     for (size_t k = 0; k < (derived ? 2 : graph_arity(from->op)); k++) {
         const graph_node *operand = &nodes[from->in[k]];
         size_t first = *i, end = first + 1;
-        if (!derived && (from->inner + from->group > 0 || from->op == GRAPH_CONV)) {
+        if (!derived &&
+            (from->inner + from->group > 0 || from->op == GRAPH_CONV || from->op == GRAPH_CHECK)) {
             first = 0;
             end = operand->count;
         }
@@ -45,8 +46,7 @@ static void reject_infinite(graph_builder *b, const graph_node *n, size_t i)
     if (isnan(value)) {
         way_out = "Look for 0/0, or the root or logarithm of a negative number";
     } else if (value < 0) {
-        way_out = "If it is a mask before a Softmax, export the model with a number far below the "
-                  "scores in its place, such as -100";
+        way_out = "A mask may hold one only where it is added to, or chosen for, a Softmax's input";
     }
     GRAPH_FAIL(b, OPAF_ERROR_DATA, "%s has %s, which fixed point cannot hold. No option helps. %s",
                origin, isnan(value) ? "a NaN" : "an infinity", way_out);
@@ -62,8 +62,21 @@ static void make_constant(graph_builder *b, graph_node *n)
     free(n->indices);
     free(n->view);
     free(n->conv);
-    *n = (graph_node){
-        .op = GRAPH_CONSTANT, .count = n->count, .values = n->values, .origin = n->origin};
+    *n = (graph_node){.op = GRAPH_CONSTANT,
+                      .count = n->count,
+                      .values = n->values,
+                      .is_whole = n->is_whole,
+                      .origin = n->origin};
+}
+
+static bool is_verbatim(const graph_node *nodes, const graph_node *n)
+{
+    bool found = graph_arity(n->op) == 0 || graph_is_move(n->op) || n->op == GRAPH_NEG ||
+                 graph_selects(nodes, n);
+    for (size_t k = 0; k < graph_arity(n->op); k++) {
+        found &= nodes[n->in[k]].is_verbatim;
+    }
+    return found;
 }
 
 static void mark_needed(graph_builder *b, graph_id *needed)
@@ -100,6 +113,7 @@ static void compact(graph *g, graph_id *place)
         for (size_t k = 0; k < graph_arity(n.op); k++) {
             n.in[k] = place[n.in[k]];
         }
+        n.is_verbatim = is_verbatim(g->nodes, &n);
         place[i] = kept;
         g->nodes[kept++] = n;
     }

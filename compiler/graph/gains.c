@@ -1,6 +1,6 @@
 /* Moves, sums, maxima and ReLUs pass a gain on, so the nodes that they join form a class with one
- * gain. It is 1 if the class meets a port or any other function. Each mean then sets the gain of
- * the class after it, or failing that of the class before it. */
+ * gain. It is 1 if the class meets a port, whole numbers or any other function. Each mean then sets
+ * the gain of the class after it, or failing that of the class before it. */
 #include "compiler/graph/gains.h"
 
 #include <stdlib.h>
@@ -46,7 +46,7 @@ static void pin_classes(const graph *g, graph_id *parents, double *gains)
 {
     for (graph_id id = 0; id < g->node_count; id++) {
         const graph_node *n = &g->nodes[id];
-        if (!passes_gain(n->op) && !changes_gain(g->nodes, n)) {
+        if (n->is_whole || (!passes_gain(n->op) && !changes_gain(g->nodes, n))) {
             gains[class_of(parents, id)] = 1;
             for (size_t k = 0; k < graph_arity(n->op); k++) {
                 gains[class_of(parents, n->in[k])] = 1;

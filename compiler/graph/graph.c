@@ -6,6 +6,7 @@
 
 #include "base/secret.h"
 #include "compiler/graph/products.h"
+#include "protocols/fast/smooth.h"
 
 size_t graph_arity(graph_op op)
 {
@@ -20,6 +21,10 @@ size_t graph_arity(graph_op op)
     case GRAPH_MAX:
     case GRAPH_MATMUL:
     case GRAPH_CONV:
+    case GRAPH_MASK:
+    case GRAPH_LESS:
+    case GRAPH_LOOKUP:
+    case GRAPH_CHECK:
         return 2;
     default:
         return 1;
@@ -31,7 +36,7 @@ size_t graph_terms(const graph_node *nodes, const graph_node *n)
     if (n->op == GRAPH_CONV) {
         return nodes[n->in[1]].count / (n->conv->groups * n->conv->out_channels);
     }
-    return n->inner + n->group;
+    return n->op == GRAPH_LOOKUP ? 0 : n->inner + n->group;
 }
 
 graph_place graph_source(const graph_node *nodes, const graph_node *n, size_t i)
@@ -108,6 +113,48 @@ static void softmax(const double *x, size_t count, double *out)
     }
 }
 
+double graph_squared_norm(const graph_node *n, const double *x, double *mean)
+{
+    *mean = n->is_centred ? sum(x, n->group) / (double)n->group : 0;
+    double total = n->parameter;
+    for (size_t i = 0; i < n->group; i++) {
+        total += (x[i] - *mean) * (x[i] - *mean);
+    }
+    return total;
+}
+
+static void normalize(const graph_node *n, const double *x, double *out)
+{
+    double mean = 0, norm = sqrt(graph_squared_norm(n, x, &mean));
+    for (size_t i = 0; i < n->group; i++) {
+        out[i] = (x[i] - mean) / norm;
+    }
+}
+
+static void look_up(const graph_node *n, const double *indices, const double *tables, size_t count,
+                    double *out)
+{
+    for (size_t row = 0; row < n->rows; row++, out += n->columns) {
+        const double *table = tables + row * n->inner * n->columns % count;
+        bool is_inside = indices[row] >= 0 && indices[row] < (double)n->inner;
+        for (size_t i = 0; i < n->columns; i++) {
+            out[i] = is_inside ? table[(size_t)indices[row] * n->columns + i] : NAN;
+        }
+    }
+}
+
+static void check(const double *x, size_t count, const double *faults, size_t fault_count,
+                  double *out)
+{
+    bool passes = true;
+    for (size_t i = 0; i < fault_count; i++) {
+        passes &= faults[i] == 0;
+    }
+    for (size_t i = 0; i < count; i++) {
+        out[i] = passes ? x[i] : NAN;
+    }
+}
+
 static double element(const graph_node *n, const double *x, const double *y, size_t i)
 {
     switch (n->op) {
@@ -135,6 +182,13 @@ static double element(const graph_node *n, const double *x, const double *y, siz
         return exp(x[i]);
     case GRAPH_RELU:
         return x[i] > 0 ? x[i] : 0;
+    case GRAPH_SMOOTH:
+    case GRAPH_OCTAVES:
+        return (double)smooth_part(n->function, x[i]);
+    case GRAPH_MASK:
+        return x[i] - n->parameter * y[i];
+    case GRAPH_LESS:
+        return x[i] < y[i];
     default:
         return n->values[i];
     }
@@ -155,6 +209,14 @@ void graph_compute(const graph_node *nodes, const graph_node *n, const double *x
         for (size_t i = 0; i < n->count; i += n->group) {
             softmax(x + i, n->group, out + i);
         }
+    } else if (n->op == GRAPH_NORMALIZE) {
+        for (size_t i = 0; i < n->count; i += n->group) {
+            normalize(n, x + i, out + i);
+        }
+    } else if (n->op == GRAPH_LOOKUP) {
+        look_up(n, x, y, nodes[n->in[1]].count, out);
+    } else if (n->op == GRAPH_CHECK) {
+        check(x, n->count, y, nodes[n->in[1]].count, out);
     } else {
         for (size_t i = 0; i < n->count; i++) {
             out[i] = element(n, x, y, i);
@@ -176,6 +238,9 @@ void graph_free(graph *g)
 {
     for (size_t i = 0; i < g->node_count; i++) {
         graph_node_free(&g->nodes[i]);
+    }
+    for (size_t i = 0; i < g->output_count; i++) {
+        column_names_free(&g->outputs[i].classes);
     }
     free(g->nodes);
     memset(g, 0, sizeof *g);

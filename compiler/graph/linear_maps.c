@@ -304,7 +304,7 @@ static graph_id copy(folding *f, graph_id id)
 {
     const graph_node *n = &f->source->nodes[id];
     if (n->op == GRAPH_CONSTANT) {
-        return graph_constant(&f->b, n->values, n->count);
+        return (n->is_whole ? graph_whole : graph_constant)(&f->b, n->values, n->count);
     }
     graph_id x = operand(f, id, 0), y = graph_arity(n->op) == 2 ? operand(f, id, 1) : x;
     switch (n->op) {
@@ -312,14 +312,8 @@ static graph_id copy(folding *f, graph_id id)
         return graph_gather(&f->b, x, n->indices, n->count);
     case GRAPH_CONCAT:
         return graph_concat_rows(&f->b, x, y, n->rows);
-    case GRAPH_MATMUL:
-        return graph_matmul(&f->b, x, y, n->rows, n->inner, n->columns);
-    case GRAPH_SUM:
-    case GRAPH_SOFTMAX:
-        return graph_grouped(&f->b, n->op, x, n->group);
     default:
-        return graph_arity(n->op) == 2 ? graph_binary(&f->b, n->op, x, y)
-                                       : graph_unary(&f->b, n->op, x);
+        return graph_repeat(&f->b, n, x, y);
     }
 }
 
@@ -367,7 +361,7 @@ static void fold_nodes(folding *f)
     const graph *g = f->source;
     for (const graph_port *port = g->inputs; port < g->inputs + g->input_count; port++) {
         f->b.origin = g->nodes[port->node].origin;
-        f->nodes[port->node].node = graph_input(&f->b, port->name, &port->shape);
+        f->nodes[port->node].node = graph_typed_input(&f->b, port->name, &port->shape, port->type);
     }
     for (size_t i = 0; i < g->node_count; i++) {
         f->weights_left += g->nodes[i].op == GRAPH_CONSTANT ? MAX_GROWTH * g->nodes[i].count : 0;
@@ -383,6 +377,7 @@ static void fold_nodes(folding *f)
     }
     for (const graph_port *port = g->outputs; port < g->outputs + g->output_count; port++) {
         graph_output(&f->b, port->name, &port->shape, f->nodes[port->node].node);
+        graph_describe_output(&f->b, port->type, port->classes.packed);
     }
 }
 

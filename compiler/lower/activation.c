@@ -38,7 +38,7 @@ void activation_free_splines(lowering *l)
     buffer_free(&l->splines);
 }
 
-/* NULL after a failure. A spec's range follows from its input's bits. */
+/* NULL after a failure. The low end of a spec's range follows from the rest. */
 static const spline *find_spline(lowering *l, const function_spec *spec, venue v)
 {
     size_t count = 0;
@@ -46,8 +46,8 @@ static const spline *find_spline(lowering *l, const function_spec *spec, venue v
     for (size_t i = 0; i < count; i++) {
         const function_spec *other = &fitted[i].spec;
         if (other->kind == spec->kind && other->in.bits == spec->in.bits &&
-            other->in.scale == spec->in.scale && other->out.scale == spec->out.scale &&
-            fitted[i].values == v.values) {
+            other->in.scale == spec->in.scale && other->high == spec->high &&
+            other->out.scale == spec->out.scale && fitted[i].values == v.values) {
             return fitted[i].table;
         }
     }
@@ -98,13 +98,14 @@ static wire by_suite(lowering *l, const function_spec *spec, wire x)
 }
 
 /* A spline reads its input at the result's scale plus guard bits, and the paper's suites at the
- * result's scale. More would only lengthen the opening: no function here but exp has a slope above
- * 1, and for exp the input's rounding is a relative error, which its interval allows for. e^x is
- * 2^(x * log2 e), which gives exp's integer bits. */
+ * result's scale. More would only lengthen the opening: no function here but exp has a slope much
+ * above 1, and for exp the input's rounding is a relative error, which its interval allows for. e^x
+ * is 2^(x * log2 e), which gives exp's integer bits. */
 value activation_smooth(lowering *l, function_kind kind, value *x, int input_integer_bits,
                         int scale)
 {
-    bool is_spline = l->settings->suite->build == NULL;
+    /* Only in a softmax is expn's argument known not to be rounded past 0. */
+    bool is_any = l->node->op == GRAPH_SMOOTH, is_spline = is_any || !l->settings->suite->build;
     int in_scale = is_spline ? smaller_int(x->scale, scale + INPUT_GUARD_BITS) : scale;
     input_integer_bits = larger_int(input_integer_bits, is_spline ? 1 - in_scale : 1);
     in_scale = smaller_int(in_scale, VALUE_MAX_BITS - input_integer_bits);
@@ -115,7 +116,7 @@ value activation_smooth(lowering *l, function_kind kind, value *x, int input_int
         .in = {(unsigned)(input_integer_bits + in_scale + SPARE_BITS), (unsigned)in_scale},
         .out = {(unsigned)(integer_bits + scale + SPARE_BITS), (unsigned)scale},
         .low = -limit,
-        .high = kind == FUNCTION_EXPN ? 0 : limit,
+        .high = kind == FUNCTION_EXPN && !is_any ? 0 : limit,
     };
     wire shares = value_shares(l, x, in_scale, input_integer_bits + SPARE_BITS);
     if (builder_failed(l->b)) {
@@ -126,6 +127,22 @@ value activation_smooth(lowering *l, function_kind kind, value *x, int input_int
     value out = value_of_lifted(lift(l->b, y, wire_bits(l->b, y)), scale, integer_bits);
     block_end(l->b, NO_WIRE);
     return out;
+}
+
+value activation_reduced(lowering *l, function_kind kind, value *x, int scale)
+{
+    const int input_integer_bits = 3, integer_bits = 2;
+    int in_scale = smaller_int(x->scale, scale + INPUT_GUARD_BITS);
+    function_spec spec = {
+        .kind = kind,
+        .in = {(unsigned)(input_integer_bits + in_scale + SPARE_BITS), (unsigned)in_scale},
+        .out = {(unsigned)(integer_bits + scale + SPARE_BITS), (unsigned)scale},
+        .low = INT64_C(1) << in_scale,
+        .high = INT64_C(4) << in_scale,
+    };
+    wire shares = value_shares(l, x, in_scale, input_integer_bits + SPARE_BITS);
+    wire y = builder_failed(l->b) ? NO_WIRE : by_spline(l, &spec, shares);
+    return value_of_lifted(lift(l->b, y, wire_bits(l->b, y)), scale, integer_bits);
 }
 
 /* max(x, -2^EXP_FLOOR_BITS). Its exp is 0 at every scale that matters. An x that is too large for

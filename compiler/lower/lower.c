@@ -141,9 +141,21 @@ static double query_bytes(const plan *p)
     return (double)bytes;
 }
 
+/* A wide range may leave a divisor or a norm fewer digits, and its floor then flags more queries.
+ */
+static bool raises_a_floor(const attempt *proved, const attempt *guarded)
+{
+    bool raises = false;
+    for (size_t id = 0; id < proved->graph->node_count; id++) {
+        raises |= proved->formats[id].octaves.low > guarded->formats[id].octaves.low;
+    }
+    return raises;
+}
+
 static bool is_cheap_enough(const attempt *proved, const attempt *guarded)
 {
-    return proved->forecast.missing_bits <= guarded->forecast.missing_bits &&
+    return !raises_a_floor(proved, guarded) &&
+           proved->forecast.missing_bits <= guarded->forecast.missing_bits &&
            !proved->forecast.is_cramped &&
            query_bytes(&proved->model.plan) <= PROOF_ALLOWANCE * query_bytes(&guarded->model.plan);
 }
@@ -159,8 +171,8 @@ static STATUS choose(const prepared_graph *p, const lower_options *options, atte
     attempt proved = *out;
     out->settings.headroom = options->headroom;
     opaf_status status = run(out, error);
-    bool has_choice = status == OPAF_OK ? out->model.plan.is_guarded
-                                        : status == OPAF_ERROR_LIMIT && options->headroom > 0;
+    bool has_choice = options->headroom > 0 &&
+                      (status == OPAF_OK ? out->model.plan.is_guarded : status == OPAF_ERROR_LIMIT);
     if (has_choice && run(&proved, NULL) == OPAF_OK &&
         (status != OPAF_OK || is_cheap_enough(&proved, out))) {
         attempt_free(out);

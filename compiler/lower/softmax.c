@@ -124,3 +124,15 @@ value activation_softmax(lowering *l, value *x, size_t count, size_t group,
     free(g.indices);
     return out;
 }
+
+value activation_mask(lowering *l, value *x, value *flags, const node_format *format)
+{
+    int modulus_bits = format->min_modulus_bits;
+    wire logits = value_shares(l, x, format->scale, modulus_bits);
+    wire counts = value_shares(l, flags, format->scale, modulus_bits);
+    unsigned ring = (unsigned)smaller(wire_bits(l->b, logits), wire_bits(l->b, counts));
+    wire depth =
+        wire_constant(l->b, ring, (uint128) - (int128)mask_depth(l->node, x->integer_bits));
+    return value_of_shares(l, wire_mul_add(l->b, ring, counts, depth, logits), format->scale,
+                           format);
+}

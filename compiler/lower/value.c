@@ -7,14 +7,10 @@ enum {
     LIFT_MIN_BITS = 32,
     LIFT_STEP = 16,
     RING_STEP = 4,
-    /* From so many values on, a ring is no wider than it must be. Fewer are not worth the round
-     * that a later reader might spend on widening it. */
-    MANY_VALUES = 1024,
     MANY_WEIGHTS = 1 << 16
 };
 
-/* The ring for `bits`: one word where that is enough. */
-static unsigned ring_for(int bits)
+unsigned ring_for(int bits)
 {
     return bits <= 64 ? 64 : CIRCUIT_MAX_BITS;
 }
@@ -38,11 +34,6 @@ static bool fits_a_ring(lowering *l, int bits)
 static unsigned narrower(const lowering *l, wire x, wire y)
 {
     return (unsigned)smaller_int((int)wire_bits(l->b, x), (int)wire_bits(l->b, y));
-}
-
-static bool is_constant(const value *x)
-{
-    return x->part_count == 1 && x->parts[0].is_weight;
 }
 
 node_format plain_format(int scale, int integer_bits)
@@ -112,7 +103,7 @@ wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits)
         return NO_WIRE;
     }
     unsigned ring = ring_for(min_modulus_bits + scale);
-    if (is_constant(x)) {
+    if (value_is_constant(x)) {
         wire plain = weights_plain(&l->weights, x->parts[0].constant, scale, ring);
         return wire_by_party(l->b, plain, NO_WIRE);
     }
@@ -164,7 +155,15 @@ value value_move(lowering *l, value *x, movement m, const node_format *format)
         wire shares = value_shares(l, x, x->scale, format->integer_bits + SPARE_BITS);
         out.shares = move(l->b, shares, m);
     }
+    out.plain = x->plain == NO_WIRE ? NO_WIRE : move(l->b, x->plain, m);
     return out;
+}
+
+value value_spread(lowering *l, value *x, size_t count, size_t times)
+{
+    view spread = {.rank = 2, .axes = {{count, 1}, {times, 0}}};
+    node_format format = plain_format(x->scale, x->integer_bits);
+    return value_move(l, x, (movement){.view = &spread}, &format);
 }
 
 value value_concat(lowering *l, value *x, value *y, size_t rows, const node_format *format)
@@ -183,6 +182,7 @@ value value_negate(lowering *l, const value *x)
 {
     value out = *x;
     out.opening = (hidden){0};
+    out.plain = NO_WIRE;
     for (size_t i = 0; i < out.part_count; i++) {
         out.parts[i].is_negated ^= true;
     }
@@ -199,6 +199,7 @@ value value_halve(lowering *l, value *x, int times)
         out.shares = value_shares(l, x, x->scale, x->integer_bits + SPARE_BITS);
         out.part_count = 0;
     }
+    out.plain = NO_WIRE;
     out.scale += times;
     out.integer_bits -= times;
     for (size_t i = 0; i < out.part_count; i++) {
@@ -216,12 +217,13 @@ static bool adds_as_parts(const value *x, const value *y, const node_format *for
     bool saves = false;
     for (size_t k = 0; k < LENGTH(operands); k++) {
         const value *operand = operands[k];
-        if (!is_constant(operand) && (operand->scale > format->scale ||
-                                      (operand->scale < format->scale && has_weights(operand)))) {
+        if (!value_is_constant(operand) &&
+            (operand->scale > format->scale ||
+             (operand->scale < format->scale && has_weights(operand)))) {
             return false;
         }
         parts += operand->part_count > 0 ? operand->part_count : 1;
-        saves |= operand->part_count > 0 && !is_constant(operand);
+        saves |= operand->part_count > 0 && !value_is_constant(operand);
     }
     return format->is_factor && saves && parts <= LENGTH(x->parts);
 }
@@ -244,7 +246,8 @@ value value_add(lowering *l, value *x, value *y, bool subtract, const node_forma
         append_parts(l, &sum, y, subtract);
         return sum;
     }
-    int finest = larger_int(is_constant(x) ? 0 : x->scale, is_constant(y) ? 0 : y->scale);
+    int finest =
+        larger_int(value_is_constant(x) ? 0 : x->scale, value_is_constant(y) ? 0 : y->scale);
     int scale =
         larger_int(format->scale, smaller_int(finest, CIRCUIT_MAX_BITS - format->min_modulus_bits));
     wire left = value_shares(l, x, scale, format->min_modulus_bits);
@@ -311,8 +314,8 @@ value value_convolve(lowering *l, value *x, value *weights, const conv_shape *c,
 value value_matmul(lowering *l, value *x, value *y, matrix_shape s, const node_format *format)
 {
     wire product = NO_WIRE;
-    if (is_constant(x) || is_constant(y)) {
-        value *weights = is_constant(x) ? x : y, *other = is_constant(x) ? y : x;
+    if (value_is_constant(x) || value_is_constant(y)) {
+        value *weights = value_is_constant(x) ? x : y, *other = value_is_constant(x) ? y : x;
         wire shares = NO_WIRE;
         hidden_weights w = meet_weights(l, other, weights, l->node->count, format, &shares);
         product = matrix_by_weights(l->b, shares, w, weights == x, s);

@@ -25,6 +25,7 @@ typedef struct {
     value_part parts[MASKED_MAX_WRAPS];
     size_t part_count;
     hidden opening; /* For comparisons, with room for the sign at least. Optional. */
+    wire plain;     /* Optional: the integers themselves, where they are party 2's input. */
 } value;
 
 typedef struct {
@@ -36,6 +37,11 @@ typedef struct {
     guards guards;
     unsigned widest_ring; /* Of the node that is being lowered. */
 } lowering;
+
+static inline bool value_is_constant(const value *x)
+{
+    return x->part_count == 1 && x->parts[0].is_weight;
+}
 
 value value_of_constant(graph_id constant, const node_format *format);
 value value_of_lifted(lifted opening, int scale, int integer_bits);
@@ -50,6 +56,8 @@ wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits);
 void value_lift(lowering *l, value *x);
 /* Opens x for comparisons, in `bits`, unless it is open already. */
 hidden value_hide(lowering *l, value *x, unsigned bits);
+/* The ring for `bits`: one word where that is enough. */
+unsigned ring_for(int bits);
 /* The ring for `count` values that need `bits`. */
 unsigned ring_for_many(size_t count, int bits);
 
@@ -61,6 +69,8 @@ typedef struct {
 } movement;
 
 value value_move(lowering *l, value *x, movement m, const node_format *format);
+/* Each element `times` times in a row. */
+value value_spread(lowering *l, value *x, size_t count, size_t times);
 value value_concat(lowering *l, value *x, value *y, size_t rows, const node_format *format);
 value value_negate(lowering *l, const value *x);
 /* x / 2^times, exactly. */

@@ -38,11 +38,22 @@ static uint128 encode(double value, int scale)
     return shift < 128 ? (uint128)llround(ldexp(fraction, DBL_MANT_DIG)) << shift : 0;
 }
 
-static wire append_words(weight_table *t, const graph_node *n, int scale, unsigned bits)
+static double round_threshold(double value, int scale, threshold_side side)
+{
+    double units = ldexp(value, scale);
+    if (side == NO_THRESHOLD || (scale > 0 && fabs(units) >= 1)) {
+        return value;
+    }
+    return ldexp(side == THRESHOLD_BELOW ? floor(units) : ceil(units), -scale);
+}
+
+static wire append_words(weight_table *t, const graph_node *n, int scale, unsigned bits,
+                         threshold_side side)
 {
     size_t offset = t->words.size / sizeof(uint64_t);
     for (size_t i = 0; i < n->count; i++) {
-        uint128 word = encode(n->values[i], scale) & ring_mask_wide(bits);
+        uint128 word =
+            encode(round_threshold(n->values[i], scale, side), scale) & ring_mask_wide(bits);
         buffer_append(&t->words, &word, sizeof(uint64_t) << (bits > 64));
     }
     return wire_weights(t->b, offset, bits, n->count);
@@ -57,7 +68,7 @@ static weight_copy *find_copy(weight_table *t, graph_id constant, int scale, uns
             return &copies[next - 1];
         }
     }
-    wire plain = append_words(t, &t->graph->nodes[constant], scale, bits);
+    wire plain = append_words(t, &t->graph->nodes[constant], scale, bits, NO_THRESHOLD);
     weight_copy *copy = (weight_copy *)(void *)buffer_extend(&t->copies, sizeof *copy);
     if (!copy || t->words.failed) {
         builder_fail(t->b, OPAF_ERROR_MEMORY, "out of memory");
@@ -72,6 +83,13 @@ wire weights_plain(weight_table *t, graph_id constant, int scale, unsigned bits)
 {
     const weight_copy *copy = find_copy(t, constant, scale, bits);
     return copy ? copy->wires.plain : NO_WIRE;
+}
+
+wire weights_threshold(weight_table *t, graph_id constant, int scale, unsigned bits,
+                       threshold_side side)
+{
+    wire plain = append_words(t, &t->graph->nodes[constant], scale, bits, side);
+    return t->words.failed ? builder_fail(t->b, OPAF_ERROR_MEMORY, "out of memory") : plain;
 }
 
 hidden_weights weights_hidden(weight_table *t, graph_id constant, int scale, unsigned bits)

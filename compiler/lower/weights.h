@@ -23,4 +23,15 @@ wire weights_plain(weight_table *t, graph_id constant, int scale, unsigned bits)
 /* The same under a mask. Only these copies travel. */
 hidden_weights weights_hidden(weight_table *t, graph_id constant, int scale, unsigned bits);
 
+typedef enum {
+    NO_THRESHOLD,
+    THRESHOLD_BELOW, /* For c < x. */
+    THRESHOLD_ABOVE  /* For x < c. */
+} threshold_side;
+
+/* As weights_plain, but rounded so that the comparison stays right where x is 0, and at scale 0 for
+ * every x. Elsewhere it rounds as an input does, so that one that is equal to it stays so. */
+wire weights_threshold(weight_table *t, graph_id constant, int scale, unsigned bits,
+                       threshold_side side);
+
 #endif

@@ -6,7 +6,9 @@
 
 #include "compiler/lower/activation.h"
 #include "compiler/lower/compare.h"
+#include "compiler/lower/decisions.h"
 #include "compiler/lower/layers.h"
+#include "compiler/lower/octaves.h"
 
 static value lower_node(lowering *l, graph_id id, value *values, const node_format *format)
 {
@@ -45,6 +47,20 @@ static value lower_node(lowering *l, graph_id id, value *values, const node_form
         return activation_exp(l, x, format);
     case GRAPH_RELU:
         return compare_relu(l, x, format);
+    case GRAPH_SMOOTH:
+        return activation_smooth(l, n->function, x, format->input_integer_bits, format->scale);
+    case GRAPH_OCTAVES:
+        return octaves_evaluate(l, n->function, x, n->count, format);
+    case GRAPH_NORMALIZE:
+        return octaves_normalize(l, x, format);
+    case GRAPH_MASK:
+        return activation_mask(l, x, y, format);
+    case GRAPH_LESS:
+        return decide_less(l, x, y, format);
+    case GRAPH_LOOKUP:
+        return decide_lookup(l, x, y, format);
+    case GRAPH_CHECK:
+        return decide_check(l, x, y, format);
     default:
         return values[id];
     }
@@ -88,6 +104,7 @@ static void write_circuit(lowering *l, const graph *g, const node_format *format
         wire plain = wire_input(l->b, PARTY_2, 64, g->nodes[port->node].count);
         values[port->node] = (value){formats[port->node].scale, formats[port->node].integer_bits,
                                      .shares = wire_by_party(l->b, NO_WIRE, plain)};
+        values[port->node].plain = port->type == PORT_INTEGER ? plain : NO_WIRE;
     }
     for (graph_id id = 0; id < g->node_count && !builder_failed(l->b); id++) {
         l->node = &g->nodes[id];
@@ -142,6 +159,7 @@ static plan_port describe_port(const graph_port *port, const node_format *format
     plan_port out = {.bits = n->bits, .scale = (unsigned)formats[port->node].scale};
     memcpy(out.name, port->name, sizeof out.name);
     out.shape = port->shape;
+    out.type = port->type;
     return out;
 }
 
@@ -156,6 +174,7 @@ static STATUS describe_ports(const graph *g, const input_range *ranges, const no
     }
     for (size_t i = 0; i < g->output_count; i++) {
         p->outputs[i] = describe_port(&g->outputs[i], formats, &c->nodes[c->outputs[i]]);
+        TRY(column_names_create(g->outputs[i].classes.packed, &p->outputs[i].classes, error));
     }
     p->is_guarded = c->output_count > g->output_count;
     if (p->is_guarded) {

@@ -2,6 +2,7 @@
 #include <float.h>
 #include <math.h>
 
+#include "compiler/onnx/nonlinear/patterns.h"
 #include "compiler/onnx/ops/fold.h"
 #include "compiler/onnx/rounding.h"
 
@@ -23,13 +24,25 @@ const tensor *tensor_unary(importer *im, graph_op op, const tensor *x)
 
 const tensor *tensor_binary(importer *im, graph_op op, const tensor *x, const tensor *y)
 {
+    x = tensor_beside(im, x, y);
+    y = tensor_beside(im, y, x);
     require_real(im, x);
     require_real(im, y);
     shape s = broadcast_shapes(im, &x->shape, &y->shape);
     x = tensor_broadcast(im, x, &s);
     y = tensor_broadcast(im, y, &s);
-    graph_id id = x->count == 0 ? 0 : graph_binary(&im->builder, op, x->id, y->id);
+    graph_id id = 0;
+    if (x->count > 0 && y->count > 0) {
+        id = op == GRAPH_MUL && (x->varies || y->varies)
+                 ? pattern_product(&im->builder, x->id, y->id)
+                 : graph_binary(&im->builder, op, x->id, y->id);
+    }
     return tensor_computed(im, &s, id, x, y);
+}
+
+const tensor *tensor_with(importer *im, graph_op op, const tensor *x, double y)
+{
+    return tensor_binary(im, op, x, tensor_literal(im, y));
 }
 
 /* The axes before the last two. */
@@ -54,6 +67,8 @@ static const tensor *spread(importer *im, const tensor *t, const shape *batch)
 
 const tensor *tensor_matmul(importer *im, const tensor *x, const tensor *y)
 {
+    x = tensor_in_graph(im, x);
+    y = tensor_in_graph(im, y);
     require_real(im, x);
     require_real(im, y);
     const shape *left = &x->shape;
@@ -118,6 +133,7 @@ static const tensor *bounded(importer *im, const tensor *x, const tensor *y, boo
     }
     const tensor *bound = x->varies ? y : x;
     x = x->varies ? x : y;
+    bound = tensor_beside(im, bound, x);
     if (is_no_bound(im, bound, below ? -1 : 1)) {
         shape s = broadcast_shapes(im, &x->shape, &bound->shape);
         return tensor_reshape(im, x, &s);

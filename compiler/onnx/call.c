@@ -1,6 +1,7 @@
 /* Reading a node's attributes and integer operands. */
 #include "compiler/onnx/call.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
@@ -63,6 +64,40 @@ integer_list list_attribute(const call *c, const char *name)
     return (integer_list){attribute->ints, attribute->n_ints, true};
 }
 
+static real_list copy_reals(importer *im, const tensor *t)
+{
+    if (t->kind != TENSOR_REAL || t->varies) {
+        REJECT(im, "a list of its parameters must hold constant floating-point numbers");
+    }
+    double *values = importer_allocate(im, t->count, sizeof *values);
+    for (size_t i = 0; values != NULL && i < t->count; i++) {
+        values[i] = tensor_value(im, t, i);
+    }
+    return (real_list){values, values == NULL ? 0 : t->count};
+}
+
+real_list reals_input(const call *c, size_t index)
+{
+    return c->in[index] == NULL ? (real_list){0} : copy_reals(c->im, c->in[index]);
+}
+
+real_list reals_attribute(const call *c, const char *name)
+{
+    char other[PLAN_NAME_BYTES];
+    (void)snprintf(other, sizeof other, "%s_as_tensor", name);
+    const Onnx__AttributeProto *attribute = typed(c, other, TYPE(TENSOR));
+    if (attribute != NULL && attribute->t != NULL) {
+        return copy_reals(c->im, tensor_load(c->im, attribute->t, false));
+    }
+    attribute = typed(c, name, TYPE(FLOATS));
+    size_t count = attribute == NULL ? 0 : attribute->n_floats;
+    double *values = importer_allocate(c->im, count, sizeof *values);
+    for (size_t i = 0; values != NULL && i < count; i++) {
+        values[i] = attribute->floats[i];
+    }
+    return (real_list){values, values == NULL ? 0 : count};
+}
+
 size_t choice_attribute(const call *c, const char *name, const char *const *choices)
 {
     const Onnx__AttributeProto *attribute = typed(c, name, TYPE(STRING));
@@ -97,7 +132,9 @@ integer_list list_input(const call *c, size_t index)
 {
     const tensor *t = c->in[index];
     if (t != NULL && t->integers == NULL) {
-        REJECT(c->im, "its input %zu must hold integers", index + 1);
+        REJECT(c->im, "its input %zu must hold %sintegers%s", index + 1,
+               t->varies ? "constant " : "",
+               t->varies ? ". Give the model's input that it comes from with --fix" : "");
         return (integer_list){0};
     }
     if (t == NULL || !graph_spend(&c->im->builder, 0, t->count)) {
@@ -117,7 +154,10 @@ int64_t single_integer(importer *im, const tensor *t, int64_t absent)
         return absent;
     }
     if (t->integers == NULL || t->count != 1) {
-        REJECT(im, "an operand must be one integer or boolean");
+        REJECT(im, "an operand must be one %s",
+               t->varies ? "constant integer or boolean. Give the model's input that it comes from "
+                           "with --fix"
+                         : "integer or boolean");
         return absent;
     }
     return t->integers[0];

@@ -1,4 +1,4 @@
-/* The model as a whole: its opset, its inputs and its outputs. */
+/* The model as a whole: its opset, its graph and what is said of a refusal. */
 #include "compiler/onnx/import.h"
 
 #include <inttypes.h>
@@ -8,7 +8,19 @@
 #include <string.h>
 
 #include "base/file.h"
-#include "compiler/onnx/scope.h"
+#include "compiler/onnx/ports.h"
+
+/* scikit-learn's exports name the lowest opset that has their operators. */
+static bool has_only_timeless_nodes(const Onnx__GraphProto *proto)
+{
+    for (size_t i = 0; i < proto->n_node; i++) {
+        const Onnx__NodeProto *n = proto->node[i];
+        if (is_default_domain(n->domain) && (!n->op_type || strcmp(n->op_type, "Identity") != 0)) {
+            return false;
+        }
+    }
+    return true;
+}
 
 static void read_opset(importer *im, const Onnx__ModelProto *proto)
 {
@@ -19,94 +31,10 @@ static void read_opset(importer *im, const Onnx__ModelProto *proto)
     }
     if (im->opset == 0) {
         REJECT(im, "the model names no ONNX opset, so it may be truncated. Export it again");
-    } else if (im->opset < IMPORT_MIN_OPSET) {
+    } else if (im->opset < IMPORT_MIN_OPSET && !has_only_timeless_nodes(proto->graph)) {
         REJECT(im, "the model uses opset %" PRId64 ". Export it with opset %d or later", im->opset,
                IMPORT_MIN_OPSET);
     }
-}
-
-/* NULL unless the axis is symbolic. */
-static const char *symbol_of(const Onnx__TensorShapeProto__Dimension *axis)
-{
-    bool symbolic = axis->value_case == ONNX__TENSOR_SHAPE_PROTO__DIMENSION__VALUE_DIM_PARAM;
-    return symbolic ? axis->dim_param : NULL;
-}
-
-static void check_symbol(importer *im, const Onnx__GraphProto *proto, const char *name)
-{
-    const char *other = NULL;
-    for (size_t i = 0; i < proto->n_input; i++) {
-        const Onnx__TensorShapeProto *declared = declared_shape(proto->input[i]);
-        for (size_t k = 0; declared != NULL && k < declared->n_dim; k++) {
-            const char *symbol = symbol_of(declared->dim[k]);
-            if (symbol != NULL && strcmp(symbol, name) == 0) {
-                return;
-            }
-            other = symbol == NULL ? other : symbol;
-        }
-    }
-    GRAPH_FAIL(&im->builder, OPAF_ERROR_USAGE, "no input has an axis called \"%s\". %s%s",
-               printable(name).text,
-               other == NULL ? "All their axes are fixed" : "The last symbolic axis is called ",
-               printable(other).text);
-}
-
-static int64_t axis_length(const Onnx__TensorShapeProto__Dimension *axis,
-                           const import_options *options)
-{
-    if (axis->value_case == ONNX__TENSOR_SHAPE_PROTO__DIMENSION__VALUE_DIM_VALUE) {
-        /* Some converters write -1 for an axis that may vary. */
-        return axis->dim_value == -1 ? 1 : axis->dim_value;
-    }
-    const char *symbol = symbol_of(axis);
-    for (size_t i = 0; symbol != NULL && i < options->axis_count; i++) {
-        if (strcmp(options->axes[i].name, symbol) == 0) {
-            size_t length = options->axes[i].length;
-            return length > INT64_MAX ? INT64_MAX : (int64_t)length;
-        }
-    }
-    return 1;
-}
-
-static const tensor *add_input(importer *im, const Onnx__ValueInfoProto *info,
-                               const import_options *options)
-{
-    printable_name name = printable(info->name);
-    const Onnx__TensorShapeProto *declared = declared_shape(info);
-    shape s = {0};
-    if (declared == NULL) {
-        REJECT(im, "it is not a tensor with a declared shape. Export it with one");
-    } else if (describe_type(info->type->tensor_type->elem_type)->kind != TENSOR_REAL) {
-        REJECT(im, "it does not hold floating-point numbers. Do look-ups before the model, and "
-                   "make lengths constant");
-    }
-    for (size_t i = 0; declared != NULL && i < declared->n_dim; i++) {
-        append_axis(im, &s, axis_length(declared->dim[i], options));
-    }
-    if (checked_count(im, &s) == 0) {
-        REJECT(im, "its shape, %s, is empty", shape_describe(&s).text);
-    }
-    int32_t type = declared == NULL ? ONNX_TYPE(UNDEFINED) : info->type->tensor_type->elem_type;
-    const tensor *t = tensor_real(im, type, &s, graph_input(&im->builder, name.text, &s));
-    if (failed(im)) {
-        error_prefix(&im->builder.error, "input %s", name.text);
-    }
-    return t;
-}
-
-static void add_output(importer *im, const Onnx__ValueInfoProto *info, const tensor *t)
-{
-    printable_name name = printable(info->name);
-    if (t->kind == TENSOR_SEQUENCE) {
-        REJECT(im, "output %s is a sequence. Join it with ConcatFromSequence", name.text);
-    } else if (t->kind == TENSOR_REAL && t->count == 0) {
-        REJECT(im, "output %s has the empty shape %s. Remove it from the model", name.text,
-               shape_describe(&t->shape).text);
-    } else if (t->kind != TENSOR_REAL) {
-        REJECT(im, "output %s holds no floating-point numbers. Remove it from the model",
-               name.text);
-    }
-    graph_output(&im->builder, name.text, &t->shape, t->id);
 }
 
 static void add_graph(importer *im, const Onnx__GraphProto *proto, const import_options *options)
@@ -116,7 +44,7 @@ static void add_graph(importer *im, const Onnx__GraphProto *proto, const import_
     const tensor **outputs = importer_allocate(im, proto->n_output, sizeof(const tensor *));
     for (size_t i = 0; i < proto->n_input && !failed(im); i++) {
         if (!scope_has_weight(s, proto->input[i]->name)) {
-            inputs[i] = add_input(im, proto->input[i], options);
+            inputs[i] = ports_add_input(im, proto, i, options);
         }
     }
     if (im->builder.graph.input_count == 0 || proto->n_output == 0) {
@@ -126,7 +54,7 @@ static void add_graph(importer *im, const Onnx__GraphProto *proto, const import_
         scope_run(s, inputs, outputs);
     }
     for (size_t i = 0; i < proto->n_output && !failed(im); i++) {
-        add_output(im, proto->output[i], outputs[i]);
+        ports_add_output(im, proto->output[i], outputs[i]);
     }
 }
 
@@ -167,9 +95,7 @@ static STATUS import_from(const buffer *file, const char *folder, const import_o
     const Onnx__ModelProto *proto = parse_model(im, file->data, file->size);
     if (proto != NULL) {
         read_opset(im, proto);
-        for (size_t i = 0; i < options->axis_count; i++) {
-            check_symbol(im, proto->graph, options->axes[i].name);
-        }
+        ports_check_options(im, proto->graph, options);
     }
     if (proto != NULL && !failed(im)) {
         list_unsupported(im, proto->graph);
@@ -181,6 +107,7 @@ static STATUS import_from(const buffer *file, const char *folder, const import_o
     importer_free(im);
     opaf_status status = graph_finish(&im->builder, out, error);
     free(im);
+    ports_settle_types(out);
     return status;
 }
 
@@ -208,7 +135,9 @@ static void advise_on_limit(const buffer *file, const char *folder, const import
     }
     graph shortest = {0};
     opaf_error ignored;
-    import_options plain = {.max_elements = options->max_elements};
+    import_options plain = {.inputs = options->inputs,
+                            .input_count = options->input_count,
+                            .max_elements = options->max_elements};
     bool fits = import_from(file, folder, &plain, &shortest, &ignored) == OPAF_OK;
     graph_free(&shortest);
     advise(error,

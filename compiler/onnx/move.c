@@ -133,6 +133,20 @@ const tensor *tensor_swap_axes(importer *im, const tensor *t, size_t first, size
     return tensor_transpose(im, t, order);
 }
 
+const tensor *tensor_move_last(importer *im, const tensor *t, uint64_t axes)
+{
+    size_t order[SHAPE_MAX_RANK] = {0};
+    size_t placed = 0;
+    for (uint64_t chosen = 0; chosen <= 1; chosen++) {
+        for (size_t i = 0; i < t->shape.rank; i++) {
+            if ((axes >> i & 1) == chosen) {
+                order[placed++] = i;
+            }
+        }
+    }
+    return tensor_transpose(im, t, order);
+}
+
 const tensor *tensor_narrow(importer *im, const tensor *t, size_t axis, size_t first, size_t length)
 {
     shape s = t->shape;
@@ -205,6 +219,21 @@ static graph_id join_reals(importer *im, const tensor *const *parts, size_t coun
     return left == 0 ? 0 : ids[0];
 }
 
+/* Constant integers enter the graph beside integers that are in it. */
+static const tensor *const *join_kinds(importer *im, const tensor *const *parts, size_t count)
+{
+    const tensor *partner = NULL;
+    for (size_t i = 0; i < count; i++) {
+        partner =
+            parts[i]->kind == TENSOR_REAL && tensor_is_integral(parts[i]) ? parts[i] : partner;
+    }
+    const tensor **joined = partner ? importer_allocate(im, count, sizeof(const tensor *)) : NULL;
+    for (size_t i = 0; joined != NULL && i < count; i++) {
+        joined[i] = tensor_beside(im, parts[i], partner);
+    }
+    return joined != NULL ? joined : parts;
+}
+
 /* Matrices of `rows` rows, side by side, as a list. */
 static const tensor *join(importer *im, const tensor *const *parts, size_t count, size_t rows)
 {
@@ -214,6 +243,7 @@ static const tensor *join(importer *im, const tensor *const *parts, size_t count
     if (failed(im)) {
         return &no_tensor;
     }
+    parts = join_kinds(im, parts, count);
     tensor out = {.kind = parts[0]->kind, .type = parts[0]->type, .shape = {.rank = 1}};
     for (size_t i = 0; i < count; i++) {
         out.shape.axes[0] += parts[i]->count;

@@ -104,7 +104,18 @@ static double doubt_of_node(importer *im, graph_id id, int32_t type, const tenso
         return expm1(2 * dx) + (double)n->group * function_doubt(type, 1);
     case GRAPH_SIGMOID:
     case GRAPH_TANH:
-        return dx + function_doubt(type, 1);
+    case GRAPH_SMOOTH:
+        return (n->op == GRAPH_SMOOTH ? 2 * dx : dx) + function_doubt(type, 1);
+    case GRAPH_OCTAVES:
+    case GRAPH_NORMALIZE:
+        return INFINITY;
+    case GRAPH_LESS:
+        if (dx + dy > 0) {
+            reject_doubtful(im);
+        }
+        return 0;
+    case GRAPH_LOOKUP:
+        return dy;
     case GRAPH_EXP:
         return times(expm1(dx), extent_of(im, id).largest) +
                function_doubt(type, extent_of(im, id).largest);
@@ -118,7 +129,8 @@ const tensor *tensor_computed(importer *im, const shape *s, graph_id id, const t
 {
     int32_t type = x->type != ONNX_TYPE(UNDEFINED) ? x->type : y->type;
     tensor out = {.kind = TENSOR_REAL, .type = type, .shape = *s, .id = id};
-    if (checked_count(im, s) > 0 && !x->varies && !y->varies) {
+    if (checked_count(im, s) > 0 && !x->varies && !y->varies &&
+        !im->builder.graph.nodes[id].is_whole) {
         out.unrounded = true;
         out.doubt = doubt_of_node(im, id, type, x, y);
     }
@@ -152,7 +164,7 @@ static double doubt_of_rounding(importer *im, const tensor *t)
 
 const tensor *tensor_round(importer *im, const tensor *t)
 {
-    if (failed(im) || !t->unrounded) {
+    if (failed(im) || !t->unrounded || tensor_is_integral(t)) {
         return t;
     }
     tensor out = *t;

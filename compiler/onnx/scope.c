@@ -177,9 +177,15 @@ static bool check_inputs(const call *c)
             }
         } else if (t->kind == TENSOR_SEQUENCE && !c->op->takes_sequences) {
             REJECT(c->im, "its input %zu is a sequence", i + 1);
+        } else if (t->is_text && (i > 0 || !c->op->takes_text)) {
+            refuse(c->im, c->proto, "on text; only a classifier's labels may be text");
+            return false;
         } else if (t->varies && i < CALL_MIN_SLOTS && (c->op->constant >> i & 1) != 0) {
-            char reason[64];
-            (void)snprintf(reason, sizeof reason, "its input %zu must be a constant", i + 1);
+            char reason[160];
+            (void)snprintf(reason, sizeof reason,
+                           "its input %zu must be a constant; give the model's input that it comes "
+                           "from with --fix, or compute the node outside the model",
+                           i + 1);
             refuse(c->im, c->proto, reason);
             return false;
         } else {
@@ -223,7 +229,7 @@ static void run_node(scope *s, task *t)
     for (size_t i = 0; i < n->n_output; i++) {
         definition *d = find(s, n->output[i]);
         if (d != NULL) {
-            d->value = c.out[i] != NULL ? tensor_round(s->im, c.out[i]) : unknown_output(&c);
+            d->value = c.out[i] != NULL ? tensor_settle(s->im, c.out[i]) : unknown_output(&c);
         }
     }
 }

@@ -1,5 +1,6 @@
-/* ONNX values during import. Real tensors are nodes of the graph. Integers and booleans are known
- * now, and public: they decide the graph's structure.
+/* ONNX values during import. Real tensors are nodes of the graph. Constant integers and booleans
+ * are known now, and public: they decide the graph's structure. Those that vary are whole nodes of
+ * the graph, and so of the kind TENSOR_REAL, with an integer type.
  *
  * Tensors never change, and last as long as the importer. After a failure every function returns
  * a tensor with no elements, never NULL. */
@@ -20,6 +21,8 @@ typedef struct tensor {
     bool varies;                       /* It depends on the model's inputs. */
     bool zero;                         /* A scalar zero, spread out: never a trained weight. */
     bool unrounded;                    /* A constant that is not yet in its type. */
+    bool is_text;                      /* Each element stands for one of the `classes`. */
+    cursor classes;                    /* Optional, packed as in column_names. */
     double doubt;                      /* See rounding.h. */
 } tensor;
 
@@ -53,6 +56,29 @@ bool tensor_is_trained(const importer *im, const tensor *t);
 const tensor *tensor_mark_trained(importer *im, const tensor *t, bool is_trained);
 /* Lists the running node as one that makes `t` public, if `t` is trained. */
 void tensor_note_revealed(importer *im, const tensor *t);
+
+/* Whether its type holds integers or booleans. */
+bool tensor_is_integral(const tensor *t);
+/* Whether it is a whole node of the graph, as a real tensor may be too. */
+bool tensor_is_whole(const importer *im, const tensor *t);
+/* A literal that is a whole node. */
+const tensor *tensor_whole(importer *im, double value);
+/* Constant integers as a whole node. Other tensors stay as they are. */
+const tensor *tensor_in_graph(importer *im, const tensor *t);
+/* The same, and a whole scalar too if `partner` is whole, so that their result is. */
+const tensor *tensor_beside(importer *im, const tensor *t, const tensor *partner);
+/* The same values under another type. */
+const tensor *tensor_typed(importer *im, const tensor *t, int32_t type);
+/* What an operator's result is kept as. Constant integers leave the graph, constant reals are
+ * rounded, and private integers that could overflow their type are checked. */
+const tensor *tensor_settle(importer *im, const tensor *t);
+/* `t`, in a query that is flagged unless all the whole numbers in `faults` are 0. */
+const tensor *tensor_checked(importer *im, const tensor *t, const tensor *faults);
+/* `t`, in a query that is flagged unless it lies from `low` to `high`. Both are whole. */
+const tensor *tensor_within(importer *im, const tensor *t, double low, double high);
+
+/* A list of labels, each of which becomes its position. */
+const tensor *tensor_text(importer *im, const ProtobufCBinaryData *strings, size_t count);
 /* Decodes an initializer, or a node's attribute if `literal`. */
 const tensor *tensor_load(importer *im, const Onnx__TensorProto *proto, bool literal);
 
@@ -91,10 +117,17 @@ const tensor *tensor_by_channel(importer *im, const tensor *t, size_t rank);
 /* The distance between neighbours along each axis. */
 void shape_strides(const shape *s, int64_t *strides);
 
+/* The axes in the set, which has a bit for each, come last. */
+const tensor *tensor_move_last(importer *im, const tensor *t, uint64_t axes);
+
 /* Arithmetic on reals, with broadcasting as in numpy. */
 const tensor *tensor_unary(importer *im, graph_op op, const tensor *x);
 const tensor *tensor_binary(importer *im, graph_op op, const tensor *x, const tensor *y);
+/* With a scalar as y. */
+const tensor *tensor_with(importer *im, graph_op op, const tensor *x, double y);
 const tensor *tensor_matmul(importer *im, const tensor *x, const tensor *y);
+/* GRAPH_SUM, GRAPH_MEAN or GRAPH_MAX along a set of axes, which stay with length 1. */
+const tensor *tensor_reduce(importer *im, graph_op op, const tensor *x, uint64_t axes);
 const tensor *tensor_max(importer *im, const tensor *x, const tensor *y);
 const tensor *tensor_min(importer *im, const tensor *x, const tensor *y);
 

@@ -101,6 +101,17 @@ bool type_holds(int32_t type, double whole)
            wrap_to_type(type, (uint64_t)(int64_t)whole) == (int64_t)whole;
 }
 
+double highest_integer(int32_t type)
+{
+    const data_type *described = describe_type(type);
+    return fmin(ldexp(1, 8 * (int)described->size - described->is_signed), 0x1p50) - 1;
+}
+
+double lowest_integer(int32_t type)
+{
+    return describe_type(type)->is_signed ? -highest_integer(type) - 1 : 0;
+}
+
 double integer_to_real(int32_t type, int64_t value)
 {
     /* Not by way of double, which would round twice. */

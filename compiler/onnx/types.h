@@ -37,6 +37,9 @@ double largest_real(int32_t type);
 int64_t wrap_to_type(int32_t type, uint64_t bits);
 /* Whether the integer type has this whole number. Those of uint64 end at 2^63. */
 bool type_holds(int32_t type, double whole);
+/* The ends of an integer type, but no further out than 2^50. */
+double lowest_integer(int32_t type);
+double highest_integer(int32_t type);
 /* The nearest value of a working type. */
 double integer_to_real(int32_t type, int64_t value);
 

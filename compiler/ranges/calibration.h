@@ -9,6 +9,8 @@
 typedef struct {
     double lowest, highest;
     double root_mean_square;
+    /* GRAPH_OCTAVES: the least magnitude of its operand. GRAPH_NORMALIZE: its least divisor. */
+    double least;
 } observation;
 
 /* Evaluates the graph on every sample. `out` has a zeroed entry for each node. */

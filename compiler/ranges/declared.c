@@ -10,6 +10,11 @@
 #define MARGIN 0.125
 #define LIKE_SIZE 0x1p-8
 
+enum {
+    MANY_COLUMNS = 256,
+    FEW_ROWS = 32
+};
+
 /* Leaves room for values that the samples lack. The ends go on a coarse grid, since they are
  * public and the samples may not be. */
 static void add_margin(double range[2])
@@ -27,16 +32,18 @@ static double magnitude(const double range[2])
 }
 
 /* A pixel that is dark in every sample need not be so in a query. So columns of about the size of
- * the largest, or all 0, take the range of them all. */
-static void pool_like_columns(double (*range)[2], size_t columns)
+ * the largest, or all 0, take the range of them all. Among many columns and few rows, as in
+ * recordings, some are small by chance, so there all take it. */
+static void pool_like_columns(double (*range)[2], size_t columns, size_t rows)
 {
+    double like = columns >= MANY_COLUMNS && rows < FEW_ROWS ? 0 : LIKE_SIZE;
     double all[2] = {range[0][0], range[0][1]};
     for (size_t i = 1; i < columns; i++) {
         all[0] = fmin(all[0], range[i][0]);
         all[1] = fmax(all[1], range[i][1]);
     }
     for (size_t i = 0; i < columns; i++) {
-        if (magnitude(range[i]) == 0 || magnitude(range[i]) >= LIKE_SIZE * magnitude(all)) {
+        if (magnitude(range[i]) == 0 || magnitude(range[i]) >= like * magnitude(all)) {
             memcpy(range[i], all, sizeof all);
         }
     }
@@ -121,6 +128,66 @@ static STATUS check_samples(const char *path, const graph_port *port, const inpu
     return OPAF_OK;
 }
 
+/* The rows of the shortest table that the input indexes, or 0 if there is none. */
+static size_t table_rows(const graph *g, const graph_port *port)
+{
+    size_t rows = 0;
+    for (const graph_node *n = g->nodes; n < g->nodes + g->node_count; n++) {
+        if (n->op != GRAPH_LOOKUP) {
+            continue;
+        }
+        graph_id id = n->in[0];
+        while (g->nodes[id].op == GRAPH_VIEW || g->nodes[id].op == GRAPH_GATHER ||
+               g->nodes[id].op == GRAPH_CHECK) {
+            id = g->nodes[id].in[0];
+        }
+        rows = id == port->node && (rows == 0 || n->inner < rows) ? n->inner : rows;
+    }
+    return rows;
+}
+
+static bool are_flags(const array *samples)
+{
+    for (size_t i = 0; i < samples->count; i++) {
+        if (samples->reals[i] != 0 && samples->reals[i] != 1) {
+            return false;
+        }
+    }
+    return samples->count > 0;
+}
+
+/* An index ranges over its table, and a flag from 0 to 1. */
+static STATUS fit_integers(const range_declaration *declared, const graph *g, size_t index,
+                           input_range *out, opaf_error *error)
+{
+    const graph_port *port = &g->inputs[index];
+    double(*range)[2] = (double(*)[2])out->range;
+    size_t rows = port->is_boolean ? 2 : table_rows(g, port);
+    if (rows > 0 || (declared->given_count == 0 && are_flags(&out->samples))) {
+        range[0][0] = 0;
+        range[0][1] = rows > 0 ? (double)rows - 1 : 1;
+        out->count = 1;
+    }
+    for (size_t i = 0; i < out->count; i++) {
+        range[i][0] = ceil(range[i][0]) + 0.0;
+        range[i][1] = floor(range[i][1]);
+        if (range[i][0] > range[i][1]) {
+            return FAIL(error, OPAF_ERROR_USAGE,
+                        "the input \"%s\" holds whole numbers, and its range has none", port->name);
+        }
+    }
+    for (size_t i = 0; i < out->samples.count; i++) {
+        double sample = out->samples.reals[i];
+        if (sample != floor(sample) || (rows > 0 && (sample < 0 || sample >= (double)rows))) {
+            return FAIL(error, OPAF_ERROR_DATA,
+                        "%s: value %zu (counted from 0) is no whole number%s, as \"%s\" must be",
+                        declared->sample_paths[index], i, rows > 0 ? " within its table" : "",
+                        port->name);
+        }
+    }
+    return OPAF_OK;
+}
+
 static STATUS resolve_port(const range_declaration *declared, const graph *g, size_t index,
                            input_range *out, opaf_error *error)
 {
@@ -141,7 +208,7 @@ static STATUS resolve_port(const range_declaration *declared, const graph *g, si
         memcpy(range, declared->given[declared->given_count == 1 ? 0 : index], sizeof *range);
         out->count = 1;
     } else if (declared->headroom > 0) {
-        pool_like_columns(range, columns);
+        pool_like_columns(range, columns, out->samples.count / columns);
         for (size_t i = 0; i < columns; i++) {
             add_headroom(range[i], declared->headroom);
         }
@@ -149,6 +216,9 @@ static STATUS resolve_port(const range_declaration *declared, const graph *g, si
         for (size_t i = 0; i < columns; i++) {
             add_margin(range[i]);
         }
+    }
+    if (port->type == PORT_INTEGER) {
+        TRY(fit_integers(declared, g, index, out, error));
     }
     return declared->headroom > 0 ? check_samples(path, port, out, error) : OPAF_OK;
 }

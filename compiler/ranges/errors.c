@@ -6,8 +6,10 @@
  * nothing after many. */
 #include <float.h>
 #include <math.h>
+#include <string.h>
 
 #include "compiler/ranges/intervals.h"
+#include "protocols/fast/smooth.h"
 
 /* Of a value's magnitude. Folded weights and the results themselves are doubles. */
 #define DOUBLE_ROUNDING (4 * DBL_EPSILON)
@@ -33,6 +35,10 @@ static void multiply_matrices(const interval_analysis *a, const graph_node *n, e
     const node_intervals *x = &a->nodes[n->in[0]], *y = &a->nodes[n->in[1]];
     size_t x_count = a->graph->nodes[n->in[0]].count, y_count = a->graph->nodes[n->in[1]].count;
     for (size_t row = 0; row < n->count / n->columns; row++, out += n->columns) {
+        if (intervals_repeat_row(a, n, row)) {
+            memcpy(out, out - n->columns, n->columns * sizeof *out);
+            continue;
+        }
         size_t left = row * n->inner % x_count;
         size_t right = row / n->rows * n->inner * n->columns % y_count;
         for (size_t k = 0; k < n->inner; k++, right += n->columns) {
@@ -109,6 +115,43 @@ static void softmax(const interval_analysis *a, graph_id id, int scale, error_bo
     }
 }
 
+/* Each of these is steepest where its argument is least. A square root takes what is under its
+ * floor for 0. */
+static error_bound octaves(const graph_node *n, const node_intervals *own, size_t i, interval x,
+                           double error)
+{
+    double least = fmax(0, fmax(x.low, -x.high));
+    long double moved = smooth_part(n->function, least + error) - smooth_part(n->function, least);
+    double size = n->function == FUNCTION_LOG ? 2 : interval_magnitude(own->elements[i]);
+    return inexact((double)fabsl(moved) + size * own->relative_error +
+                   (least < own->floor ? sqrt(own->floor) : 0));
+}
+
+/* The map shrinks every change of its operand by at least its divisor. */
+static void normalize(const interval_analysis *a, graph_id id, error_bound *out)
+{
+    const graph_node *n = &a->graph->nodes[id];
+    const node_intervals *x = &a->nodes[n->in[0]], *own = &a->nodes[id];
+    for (size_t first = 0; first < n->count; first += n->group) {
+        double squares = 0;
+        for (size_t i = first; i < first + n->group; i++) {
+            squares += pow(x->errors[i].absolute + own->operand_slack, 2);
+        }
+        for (size_t i = first; i < first + n->group; i++) {
+            out[i] = inexact(sqrt(squares / n->parameter) + own->relative_error);
+        }
+    }
+}
+
+static double largest_error(const interval_analysis *a, graph_id id)
+{
+    double most = 0;
+    for (size_t i = 0; a->nodes[id].errors && i < a->graph->nodes[id].count; i++) {
+        most = fmax(most, a->nodes[id].errors[i].absolute);
+    }
+    return most;
+}
+
 static error_bound element(const interval_analysis *a, graph_id id, size_t i)
 {
     const graph_node *n = &a->graph->nodes[id];
@@ -140,6 +183,17 @@ static error_bound element(const interval_analysis *a, graph_id id, size_t i)
                            a->nodes[id].ceiling);
     case GRAPH_RELU:
         return inexact(x->elements[i].high > 0 ? x->errors[i].absolute : 0);
+    case GRAPH_SMOOTH:
+        return inexact(M_2_SQRTPI * x->errors[i].absolute); /* The slope of erf, the steepest. */
+    case GRAPH_OCTAVES:
+        return octaves(n, &a->nodes[id], i, x->elements[i], x->errors[i].absolute);
+    case GRAPH_MASK:
+        return inexact(error_of(y, i).absolute > 0 ? INFINITY : error_of(x, i).absolute);
+    case GRAPH_LESS:
+        return inexact(error_of(x, i).absolute + error_of(y, i).absolute > 0 ||
+                       graph_compares_reals(a->graph, n));
+    case GRAPH_CHECK:
+        return error_of(x, i);
     default:
         return inexact(0);
     }
@@ -153,6 +207,13 @@ void errors_compute(const interval_analysis *a, graph_id id, int scale)
         multiply_matrices(a, n, own->errors);
     } else if (n->op == GRAPH_SOFTMAX) {
         softmax(a, id, scale, own->errors);
+    } else if (n->op == GRAPH_NORMALIZE) {
+        normalize(a, id, own->errors);
+    } else if (n->op == GRAPH_LOOKUP) {
+        double error = largest_error(a, n->in[0]) > 0 ? INFINITY : largest_error(a, n->in[1]);
+        for (size_t i = 0; i < n->count; i++) {
+            own->errors[i] = inexact(error);
+        }
     } else if (n->op != GRAPH_CONV) {
         for (size_t i = 0; i < n->count; i++) {
             own->errors[i] = element(a, id, i);
@@ -163,6 +224,7 @@ void errors_compute(const interval_analysis *a, graph_id id, int scale)
     for (size_t i = 0; i < n->count; i++) {
         error_bound *e = &own->errors[i];
         double slack = fixed_point + DOUBLE_ROUNDING * interval_magnitude(own->elements[i]);
+        slack = n->is_whole ? 0 : slack;
         e->absolute = fmin(e->absolute + slack, own->elements[i].high - own->elements[i].low);
         e->relative = fmin(e->relative * RARE_PROBABILITY + slack, e->absolute) / RARE_PROBABILITY;
     }

@@ -41,7 +41,8 @@ void guards_consider(const interval_analysis *a, graph_id id, node_readers reade
     double allowed = a->settings->headroom * fmax(-seen->lowest, seen->highest);
     bool is_worthless = readers.is_relu ? n->op == GRAPH_INPUT || n->op == GRAPH_CONSTANT
                                         : !may_be_guarded(n->op) || !readers.is_final;
-    if (is_worthless || !(allowed > 0) || !isfinite(allowed)) {
+    if (is_worthless || n->is_whole || graph_selects(a->graph->nodes, n) || !(allowed > 0) ||
+        !isfinite(allowed)) {
         return;
     }
     /* The bound is at least one unit, and the outer bound under 4 times it. */

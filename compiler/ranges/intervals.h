@@ -16,6 +16,9 @@ typedef struct {
     double slack;     /* The bound on the node's own rounding, by which `elements` were widened. */
     int integer_bits; /* Every magnitude is under 2^integer_bits. */
     double ceiling;   /* Exp: its argument counts as at most this. */
+    /* GRAPH_OCTAVES and GRAPH_NORMALIZE: the least argument, and the function's relative error. */
+    double floor, relative_error;
+    double operand_slack; /* GRAPH_NORMALIZE: how far centring may round a value. */
 } node_intervals;
 
 typedef struct {
@@ -25,12 +28,15 @@ typedef struct {
     node_intervals *nodes;
 } interval_analysis;
 
-/* Fills the elements of node `id`, which is no input, from those of earlier nodes. */
+/* Fills the elements of node `id`, which is no input and no GRAPH_OCTAVES, from those of earlier
+ * nodes. */
 void intervals_compute(const interval_analysis *a, graph_id id);
 /* Fills the errors of a node that has this `scale`, once its elements are widened. */
 void errors_compute(const interval_analysis *a, graph_id id, int scale);
 /* Both for a convolution, before its own rounding. */
 void convolution_compute(const interval_analysis *a, graph_id id);
+/* Whether a matrix product's row has the operands of the one before it, as a text's tokens do. */
+bool intervals_repeat_row(const interval_analysis *a, const graph_node *n, size_t row);
 /* Whether its one user may look through the node at its operands. */
 bool intervals_look_through(const interval_analysis *a, graph_id id);
 

@@ -5,6 +5,8 @@
  * for its smallest element, and a product passes that on to its operands, plus the bits of the
  * other factor. Ordinary models need no more than they get anyway.
  *
+ * A divisor and the like ask for bits too: see domains.c.
+ *
  * Like typical magnitudes, needs only pick scales. They prove nothing. */
 #include <stdlib.h>
 
@@ -15,11 +17,15 @@ enum {
     ORDINARY_GAIN_BITS = 4, /* Smaller factors count as 1, or a recurrence would add up. */
     SLACK_BITS = 4,         /* A value needs this many significant bits under the precision. */
     RARE_SCALE = 36,        /* Several units are a thousandth of RARE_PROBABILITY. */
+    SQUARE_DIGITS = 14,     /* Of a square at its floor, with two to spare. */
+    COMPARED_BITS = 56,     /* Of inputs that meet a threshold, so that float32 decides alike. */
     RING_MARGIN_BITS = 12   /* For what the estimate of a product's ring leaves out. */
 };
 
 typedef struct {
     int bits;
+    /* For a root, a logarithm or a divisor that it leads to. A square asks less of its operand. */
+    int domain_bits;
     bool is_rare; /* It leads to an output that holds probabilities. */
     bool is_raw;  /* It comes from inputs by moves and sums alone. */
     /* Probabilities that are at most moved, shifted, clipped, scaled or merged. */
@@ -28,14 +34,16 @@ typedef struct {
 
 static bool is_smooth(graph_op op)
 {
-    return op == GRAPH_SIGMOID || op == GRAPH_TANH || op == GRAPH_EXP || op == GRAPH_SOFTMAX;
+    return op == GRAPH_SIGMOID || op == GRAPH_TANH || op == GRAPH_EXP || op == GRAPH_SOFTMAX ||
+           op == GRAPH_SMOOTH || op == GRAPH_NORMALIZE;
 }
 
 static void mark_raw(const graph *g, need *needs)
 {
     for (size_t id = 0; id < g->node_count; id++) {
         const graph_node *n = &g->nodes[id];
-        needs[id] = (need){NO_NEED, .is_raw = graph_arity(n->op) == 0 || is_move_or_sum(n->op)};
+        bool is_leaf = graph_arity(n->op) == 0;
+        needs[id] = (need){NO_NEED, NO_NEED, .is_raw = is_leaf || is_move_or_sum(n->op)};
         for (size_t k = 0; k < graph_arity(n->op); k++) {
             needs[id].is_raw &= needs[n->in[k]].is_raw;
         }
@@ -55,7 +63,8 @@ static bool has_negative(const graph_node *constant)
 /* A matrix of both signs is a layer, and what it reads is only a hidden value. */
 static bool is_of_probabilities(const graph *g, const graph_node *n, const need *needs)
 {
-    if (is_smooth(n->op)) {
+    if (is_smooth(n->op) || n->is_whole ||
+        (n->op == GRAPH_OCTAVES && n->function != FUNCTION_RECIPROCAL)) {
         return n->op == GRAPH_SIGMOID || n->op == GRAPH_SOFTMAX;
     }
     bool any = false, all = true;
@@ -116,10 +125,50 @@ static int operand_bits(const graph *g, graph_id id, size_t k, int significant_b
                                 room_in_ring(&formats[id], bits, &formats[n->in[k]]));
         return larger_int(bits + gain, needs[n->in[k]].is_raw ? spare : NO_NEED);
     }
+    if (n->op == GRAPH_LESS) {
+        const node_format *x = &formats[n->in[k]], *y = &formats[n->in[!k]];
+        return graph_compares_verbatim(g, n)
+                   ? COMPARED_BITS - larger_int(x->integer_bits, y->integer_bits)
+                   : significant_bits - exponent_of(fmax(x->typical, y->typical));
+    }
+    /* These keep their operand's significant bits. */
+    if (n->op == GRAPH_OCTAVES || n->op == GRAPH_NORMALIZE) {
+        bool is_log = n->op == GRAPH_OCTAVES && n->function == FUNCTION_LOG;
+        bits += is_log ? 0 : exponent_of(formats[id].typical);
+        /* Needs would otherwise grow with each layer of a transformer. */
+        bits = n->op == GRAPH_NORMALIZE ? smaller_int(bits, significant_bits) : bits;
+        return bits - exponent_of(formats[n->in[0]].typical);
+    }
+    /* A gate only multiplies its own operand, and is flat where that is large. */
+    if (n->op == GRAPH_SMOOTH && n->function >= FUNCTION_GELU_GATE) {
+        return NO_NEED;
+    }
     /* The slope of these is at most their value. */
     bool is_flat = n->op == GRAPH_SIGMOID || n->op == GRAPH_EXP;
     bits += is_flat ? exponent_of(formats[id].typical) : 0;
     return is_smooth(n->op) && needs[id].is_rare ? larger_int(bits, significant_bits) : bits;
+}
+
+/* Exp and softmax stop these bits: their small results need no finer argument. */
+static void pass_domain_bits(const graph *g, graph_id id, size_t k, const node_format *formats,
+                             need *needs)
+{
+    const graph_node *n = &g->nodes[id];
+    need *operand = &needs[n->in[k]];
+    int bits = needs[id].domain_bits;
+    if (n->op == GRAPH_OCTAVES) {
+        operand->domain_bits = larger_int(operand->domain_bits, formats[id].domain_scale);
+    } else if (n->op == GRAPH_NORMALIZE) {
+        operand->bits = larger_int(operand->bits, formats[id].domain_scale);
+    } else if (n->op == GRAPH_MUL && n->in[0] == n->in[1]) {
+        operand->bits = larger_int(operand->bits, (bits + SQUARE_DIGITS) / 2);
+    } else if (is_product(n->op)) {
+        bits += gain_bits(n, &formats[n->in[!k]]);
+        operand->domain_bits = larger_int(operand->domain_bits, bits);
+    } else if (is_move_or_sum(n->op) || n->op == GRAPH_RELU || n->op == GRAPH_MAX ||
+               n->op == GRAPH_SIGMOID || n->op == GRAPH_TANH || n->op == GRAPH_SMOOTH) {
+        operand->domain_bits = larger_int(operand->domain_bits, bits);
+    }
 }
 
 opaf_status ranges_find_needs(const graph *g, const lower_settings *settings, const forecast *f,
@@ -140,18 +189,25 @@ opaf_status ranges_find_needs(const graph *g, const lower_settings *settings, co
     for (graph_id id = (graph_id)g->node_count; id-- > 0;) {
         const graph_node *n = &g->nodes[id];
         need *own = &needs[id];
-        int bits = precision + round_up(larger_int(own->bits - precision, 0), SCALE_STEP);
-        formats[id].needed_scale = larger_int(own->bits > precision ? bits : own->bits,
-                                              own->is_rare ? RARE_SCALE : NO_NEED);
+        if (n->is_whole) {
+            *own = (need){NO_NEED, NO_NEED, .is_raw = own->is_raw};
+        }
+        int room = VALUE_MAX_BITS - SCALE_STEP - 1 - formats[id].integer_bits;
+        int least = larger_int(own->bits, smaller_int(own->domain_bits, room));
+        int bits = precision + round_up(larger_int(least - precision, 0), SCALE_STEP);
+        formats[id].needed_scale =
+            larger_int(least > precision ? bits : least, own->is_rare ? RARE_SCALE : NO_NEED);
         for (size_t k = 0; k < graph_arity(n->op); k++) {
             if (g->nodes[n->in[k]].op == GRAPH_CONSTANT) {
                 continue;
             }
+            pass_domain_bits(g, id, k, formats, needs);
             need *operand = &needs[n->in[k]];
             operand->bits =
                 larger_int(operand->bits, operand_bits(g, id, k, significant_bits, formats, needs));
             operand->is_rare |=
                 own->is_rare && !is_smooth(n->op) &&
+                (n->op != GRAPH_OCTAVES || own->is_of_probabilities) &&
                 ((n->op != GRAPH_MATMUL && n->op != GRAPH_CONV) || own->is_of_probabilities);
         }
     }

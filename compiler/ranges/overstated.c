@@ -78,6 +78,9 @@ static int overstated_bits(const graph *g, const graph_node *n, const node_forma
     case GRAPH_SIGMOID:
     case GRAPH_EXP:
     case GRAPH_SOFTMAX:
+    case GRAPH_SMOOTH:
+    case GRAPH_NORMALIZE:
+    case GRAPH_LESS:
         return 0;
     default:
         return larger_int(first, second);

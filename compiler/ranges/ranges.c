@@ -18,6 +18,7 @@
  * when a bias follows, it keeps GUARD_BITS more until the last of them (wants_guard). */
 #include "compiler/ranges/ranges.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -34,13 +35,17 @@ enum {
     TOLERATED_LOSS = 4      /* Of precision, relative to a typical value, before it is refused. */
 };
 
+/* Doubles hold whole numbers up to this, and their intervals, exactly enough. */
+#define MOST_WHOLE 0x1p51
+
 typedef struct {
     graph_id last_reader;
     graph_id first_to_free, next_to_free; /* Lists of nodes by last reader, as id + 1. */
     bool is_output;                       /* Its intervals are kept to the end. */
     uint32_t sums;                        /* How many of its uses are sums and differences. */
     bool is_read_by_relu;
-    int guard; /* The guard bits in its scale. */
+    bool is_guarded; /* It has a guard, or is computed from a node that has one. */
+    int guard;       /* The guard bits in its scale. */
 } node_notes;
 
 typedef struct {
@@ -48,7 +53,6 @@ typedef struct {
     node_notes *notes;
     node_format *formats;
     forecast *forecast;
-    bool has_guards;
 } analysis;
 
 const char *node_label(const graph_node *n)
@@ -105,6 +109,9 @@ static void declare_input(const graph *g, graph_id id, const input_range *inputs
     for (size_t i = 0; i < g->nodes[id].count; i++) {
         const double *range = inputs[port].range[i % inputs[port].count];
         out[i] = (interval){range[0], range[1], fmax(-range[0], range[1]) / 2};
+        if (g->inputs[port].type == PORT_FLOAT32) {
+            out[i] = interval_widen(out[i], FLT_EPSILON * interval_magnitude(out[i]));
+        }
     }
 }
 
@@ -131,11 +138,18 @@ static int operand_scale(const analysis *a, const graph_node *n)
     return scale;
 }
 
+static bool has_whole_operand(const analysis *a, const graph_node *n)
+{
+    const graph_node *nodes = a->intervals.graph->nodes;
+    return nodes[n->in[0]].is_whole || nodes[n->in[1]].is_whole;
+}
+
 /* The scale that a node gets if its integer bits leave room.
  *
  * - An input is rounded by its owner, in the clear, so more bits cost no message.
  * - A sum is no coarser than its operands. One that is small beside the other may be all that is
  *   left after a later difference.
+ * - Nor is a product with whole numbers, so what it selects stays as it was.
  * - Exp gives rates, whose small values users read by their leading digits. Nothing in the
  *   intervals tells how small those get.
  * - A spline's table grows with the significant bits of its result, which are capped. A tanh that
@@ -153,13 +167,23 @@ static int wanted_scale(const analysis *a, graph_id id, int integer_bits)
             settings->precision + INPUT_BITS +
                 bits_for_small(narrowest_column(a->intervals.nodes[id].elements, n->count)));
     case GRAPH_CONCAT:
+    case GRAPH_CHECK:
+    case GRAPH_MASK:
     case GRAPH_MAX:
     case GRAPH_ADD:
     case GRAPH_SUB:
         return larger_int(scale, operand_scale(a, n));
+    case GRAPH_MUL:
+    case GRAPH_MATMUL:
+    case GRAPH_LOOKUP:
+        return has_whole_operand(a, n) ? larger_int(scale, operand_scale(a, n)) : scale;
+
+    case GRAPH_OCTAVES:
+        return larger_int(scale, domain_result_scale(&a->intervals, id, &a->formats[id]));
     case GRAPH_EXP:
         return larger_int(scale, ordinary + RARE_RATE_BITS);
     case GRAPH_SIGMOID:
+    case GRAPH_SMOOTH:
         return smaller_int(scale, MAX_ACTIVATION_BITS);
     case GRAPH_TANH:
         return smaller_int(scale, MAX_ACTIVATION_BITS - smaller_int(integer_bits, 0));
@@ -179,7 +203,7 @@ static bool wants_guard(const analysis *a, graph_id id)
     if (n->op == GRAPH_ADD || n->op == GRAPH_SUB) {
         return a->notes[n->in[0]].guard > 0 || a->notes[n->in[1]].guard > 0;
     }
-    return is_product(n->op);
+    return is_product(n->op) && !has_whole_operand(a, n);
 }
 
 static STATUS refuse(const analysis *a, graph_id id, double bound, opaf_error *error)
@@ -235,10 +259,17 @@ static double scale_weights(analysis *a, graph_id id)
 {
     const graph_node *nodes = a->intervals.graph->nodes, *n = &nodes[id];
     bool first = nodes[n->in[0]].op == GRAPH_CONSTANT;
-    if (!first && nodes[n->in[1]].op != GRAPH_CONSTANT) {
+    if ((!first && nodes[n->in[1]].op != GRAPH_CONSTANT) || nodes[n->in[!first]].is_whole) {
         return 0;
     }
     double terms = (double)product_terms(n);
+    if (n->op == GRAPH_LOOKUP ||
+        (nodes[n->in[first]].is_whole && a->formats[n->in[first]].integer_bits <= 1)) {
+        /* Weights that are only selected and added are rounded once, so equal ones stay equal. */
+        node_format *table = &a->formats[n->in[!first]];
+        table->scale = larger_int(table->scale, a->formats[id].scale);
+        return ldexp(terms, -table->scale);
+    }
     int gain = round_up(exponent_of(sqrt(terms) * a->formats[n->in[first]].typical), 2);
     node_format *weights = &a->formats[n->in[!first]];
     int scale = a->formats[id].scale - a->notes[id].guard + gain;
@@ -256,7 +287,9 @@ static double rounding_slack(analysis *a, graph_id id)
     case GRAPH_MUL:
     case GRAPH_MATMUL:
     case GRAPH_CONV:
+    case GRAPH_LOOKUP:
         return unit + scale_weights(a, id);
+    case GRAPH_SMOOTH:
     case GRAPH_SIGMOID:
     case GRAPH_TANH:
         return unit * a->intervals.settings->suite->max_error;
@@ -265,15 +298,20 @@ static double rounding_slack(analysis *a, graph_id id)
     }
 }
 
-/* Widens the node's elements, caps their typical magnitudes, and returns the largest magnitude. */
+/* Widens the node's elements, keeps their typical magnitudes within them, and returns the largest
+ * magnitude. */
 static double widen_elements(analysis *a, graph_id id, double slack)
 {
     interval *elements = a->intervals.nodes[id].elements;
     double bound = 0, typical = 0;
     for (interval *x = elements; x < elements + a->intervals.graph->nodes[id].count; x++) {
         *x = interval_widen(*x, slack);
+        if (a->intervals.graph->nodes[id].is_whole) {
+            *x = (interval){ceil(x->low), floor(x->high), x->typical};
+        }
         double magnitude = isnan(x->low + x->high) ? INFINITY : interval_magnitude(*x);
-        x->typical = x->typical < magnitude ? x->typical : magnitude;
+        double least = x->low > 0 ? x->low : -x->high;
+        x->typical = x->typical < least ? least : x->typical < magnitude ? x->typical : magnitude;
         bound = magnitude > bound ? magnitude : bound;
         typical = x->typical > typical ? x->typical : typical;
     }
@@ -298,6 +336,26 @@ static void calibrate_typicals(const analysis *a, graph_id id)
     }
 }
 
+static void find_domain(analysis *a, graph_id id)
+{
+    const graph_node *n = &a->intervals.graph->nodes[id];
+    const node_format *format = &a->formats[id], *operand = &a->formats[n->in[0]];
+    node_intervals *known = &a->intervals.nodes[id];
+    domain_consider(&a->intervals, id, a->formats);
+    known->floor = ldexp(1, format->octaves.low);
+    known->relative_error = octave_error(&format->octaves);
+    if (n->op == GRAPH_NORMALIZE) {
+        norm_layout l = norm_layout_of(n, operand->scale, operand->integer_bits);
+        known->operand_slack = ldexp(2, -l.scale);
+        known->relative_error += ldexp(2, -l.sum_scale) / known->floor;
+    }
+}
+
+static bool keeps_scale(graph_op op)
+{
+    return op == GRAPH_GATHER || op == GRAPH_VIEW || op == GRAPH_NEG || op == GRAPH_RELU;
+}
+
 static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, opaf_error *error)
 {
     const graph_node *n = &a->intervals.graph->nodes[id];
@@ -313,27 +371,33 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
     if (n->op == GRAPH_EXP && settings->headroom > 0) {
         guards_consider_ceiling(&a->intervals, id, format);
     }
+    find_domain(a, id);
     if (n->op == GRAPH_INPUT) {
         declare_input(a->intervals.graph, id, inputs, known->elements);
-    } else {
+    } else if (n->op != GRAPH_OCTAVES) {
         intervals_compute(&a->intervals, id);
     }
-    if (settings->observations && n->op != GRAPH_CONSTANT) {
+    if (settings->observations && n->op != GRAPH_CONSTANT &&
+        !graph_selects(a->intervals.graph->nodes, n)) {
         calibrate_typicals(a, id);
     }
     double bound = widen_elements(a, id, 0);
     if (!isfinite(bound)) {
         return refuse(a, id, bound, error);
     }
-    if (n->op == GRAPH_GATHER || n->op == GRAPH_VIEW || n->op == GRAPH_NEG || n->op == GRAPH_RELU) {
+    if (keeps_scale(n->op)) {
         format->scale = a->formats[n->in[0]].scale;
-    } else if (n->op != GRAPH_CONSTANT) {
+    } else if (n->is_whole && bound > MOST_WHOLE) {
+        return FAIL(error, OPAF_ERROR_LIMIT, "%s: its integers reach %.3g, and the limit is 2^51",
+                    node_label(n), bound);
+    } else if (n->op != GRAPH_CONSTANT && !n->is_whole) {
         TRY(choose_scale(a, id, bound, error));
         known->slack = rounding_slack(a, id);
         bound = widen_elements(a, id, known->slack);
     }
     /* A value takes at least one bit. */
-    int least_integer_bits = n->op == GRAPH_CONSTANT ? -MAX_SCALE : 1 - format->scale;
+    int least_integer_bits =
+        n->op == GRAPH_CONSTANT && !n->is_whole ? -MAX_SCALE : 1 - format->scale;
     format->integer_bits = known->integer_bits =
         bound > 0 ? larger_int(ilogb(bound) + 1, least_integer_bits) : least_integer_bits;
     if (n->op != GRAPH_CONSTANT && format->integer_bits + format->scale > VALUE_MAX_BITS) {
@@ -346,32 +410,11 @@ static STATUS analyse_node(analysis *a, graph_id id, const input_range *inputs, 
         const node_notes *own = &a->notes[id];
         bool is_final = own->guard == 0 && own->last_reader > id;
         guards_consider(&a->intervals, id, (node_readers){own->is_read_by_relu, is_final}, format);
-        a->has_guards |= format->guard.is_set || format->has_ceiling;
     }
-    return OPAF_OK;
-}
-
-static STATUS record_forecast(analysis *a, size_t port, opaf_error *error)
-{
-    const graph *g = a->intervals.graph;
-    const node_intervals *known = &a->intervals.nodes[g->outputs[port].node];
-    size_t count = g->nodes[g->outputs[port].node].count;
-    element_forecast *out = calloc(count, sizeof *out);
-    if (!out) {
-        return FAIL_MEMORY(error);
+    a->notes[id].is_guarded = format->guard.is_set || format->has_ceiling || format->checks_domain;
+    for (size_t k = 0; k < graph_arity(n->op); k++) {
+        a->notes[id].is_guarded |= a->notes[n->in[k]].is_guarded;
     }
-    error_bound of_constant = {.absolute = ldexp(0.5, -a->formats[g->outputs[port].node].scale)};
-    for (size_t i = 0; i < count; i++) {
-        out[i] = (element_forecast){known->errors ? known->errors[i] : of_constant,
-                                    known->elements[i].typical};
-        /* Error bounds take an interval to hold the exact value too, and a guard sees only the
-         * circuit's. */
-        if (a->has_guards && known->errors) {
-            out[i].error.absolute = out[i].error.relative = INFINITY;
-        }
-    }
-    a->forecast->outputs[port] = out;
-    a->forecast->counts[port] = count;
     return OPAF_OK;
 }
 
@@ -381,7 +424,7 @@ static STATUS scale_constant_outputs(analysis *a, opaf_error *error)
     const graph *g = a->intervals.graph;
     for (const graph_port *port = g->outputs; port < g->outputs + g->output_count; port++) {
         node_format *format = &a->formats[port->node];
-        if (g->nodes[port->node].op == GRAPH_CONSTANT) {
+        if (g->nodes[port->node].op == GRAPH_CONSTANT && !g->nodes[port->node].is_whole) {
             int wanted =
                 smaller_int(VALUE_MAX_BITS / 2 - round_up(format->integer_bits, 8), MAX_SCALE);
             int room = smaller_int(VALUE_MAX_BITS - 1 - format->integer_bits, MAX_SCALE);
@@ -410,17 +453,11 @@ static STATUS analyse(analysis *a, const input_range *inputs, opaf_error *error)
     }
     TRY(scale_constant_outputs(a, error));
     for (size_t port = 0; port < a->intervals.graph->output_count; port++) {
-        TRY(record_forecast(a, port, error));
+        graph_id id = a->intervals.graph->outputs[port].node;
+        TRY(forecast_record(&a->intervals, port, &a->formats[id], a->notes[id].is_guarded,
+                            a->forecast, error));
     }
     return OPAF_OK;
-}
-
-void forecast_free(forecast *f)
-{
-    for (size_t port = 0; port < LENGTH(f->outputs); port++) {
-        secret_free(f->outputs[port], f->counts[port] * sizeof *f->outputs[port]);
-    }
-    *f = (forecast){0};
 }
 
 opaf_status ranges_prove(const graph *g, const lower_settings *settings, const input_range *inputs,

@@ -13,6 +13,22 @@ typedef struct {
     int bound_bits, proved_bits;
 } node_guard;
 
+/* Where the argument of a function over many octaves lies. For GRAPH_NORMALIZE that is the sum of
+ * squares. Each pair of octaves costs a comparison. */
+typedef struct {
+    int low,
+        high; /* Even. Its magnitude is from 2^low to under 2^high. For sqrt, less counts as 0. */
+    bool is_positive, is_negative; /* The signs that it may have. */
+    int significant_bits;          /* Of the function's result. */
+} octave_range;
+
+/* Relative, and for the logarithm half the absolute error. A spline's results on [1, 4] are as
+ * small as 1/4, and 2 units off. */
+static inline double octave_error(const octave_range *o)
+{
+    return ldexp(8, -o->significant_bits);
+}
+
 /* A real value v is held as the integer v * 2^scale. Its other bits are counted upwards from the
  * binary point, so their number may be negative.
  *
@@ -33,11 +49,17 @@ typedef struct {
     /* Exp: a guard checks that its argument is at most `ceiling`. */
     bool has_ceiling;
     int ceiling;
+    octave_range octaves;
+    /* A guard checks that its operand is one that it can take: an argument in `octaves`, an index
+     * in its table, or faults that are all 0. */
+    bool checks_domain;
+    /* The scale that its operand should have, so that its least argument keeps enough digits. */
+    int domain_scale;
     /* What the node itself, and the sums and activations that read it, need of its shares. */
     int min_modulus_bits;
     /* What the matrices that read it need too. With fewer they spend a round on a wider ring. */
     int preferred_modulus_bits;
-    /* Sigmoid and tanh: the integer bits of the input, as the plan shows them. */
+    /* Sigmoid, tanh and GRAPH_SMOOTH: the integer bits of the input, as the plan shows them. */
     int input_integer_bits;
     /* It leads to a product by moves and sums alone. */
     bool is_factor;
@@ -69,6 +91,25 @@ void guards_consider(const interval_analysis *a, graph_id id, node_readers reade
 /* The same for the argument of an Exp, before its intervals are computed. */
 void guards_consider_ceiling(const interval_analysis *a, graph_id id, node_format *format);
 
+/* For ranges_prove. Sets the fields of a format that concern its operand's domain, and the elements
+ * of GRAPH_OCTAVES, which follow from them. */
+void domain_consider(const interval_analysis *a, graph_id id, node_format *formats);
+/* The scale at which GRAPH_OCTAVES keeps its least result's significant bits. */
+int domain_result_scale(const interval_analysis *a, graph_id id, const node_format *format);
+
+/* For ranges_prove. `is_guarded` says whether the output depends on a guard. */
+STATUS forecast_record(const interval_analysis *a, size_t port, const node_format *format,
+                       bool is_guarded, forecast *f, opaf_error *error);
+
+/* The formats within GRAPH_NORMALIZE, for an operand of this scale and these integer bits. */
+typedef struct {
+    int group_bits;          /* group <= 2^group_bits. */
+    int scale, integer_bits; /* Of x, or of (group * x - sum(x)) / 2^group_bits if it is centred. */
+    double addend;           /* The node's, to suit that. */
+    int sum_scale, sum_integer_bits;
+} norm_layout;
+norm_layout norm_layout_of(const graph_node *n, int scale, int integer_bits);
+
 /* Completes the formats with what each node's users ask of it. */
 void ranges_add_demands(const graph *g, node_format *formats);
 
@@ -81,7 +122,7 @@ static inline int exponent_of(double x)
 static inline bool is_move_or_sum(graph_op op)
 {
     return graph_is_move(op) || op == GRAPH_ADD || op == GRAPH_SUB || op == GRAPH_NEG ||
-           op == GRAPH_SUM;
+           op == GRAPH_SUM || op == GRAPH_CHECK;
 }
 
 /* For messages. */

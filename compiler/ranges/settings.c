@@ -43,12 +43,6 @@ static STATUS check_ranges(const graph *g, const input_range *ranges, opaf_error
     return OPAF_OK;
 }
 
-static bool is_activation(graph_op op)
-{
-    return op == GRAPH_SIGMOID || op == GRAPH_TANH || op == GRAPH_EXP || op == GRAPH_RELU ||
-           op == GRAPH_SOFTMAX;
-}
-
 static STATUS measure(const graph *g, size_t *work, size_t *depth, opaf_error *error)
 {
     uint32_t *depths = calloc(g->node_count, sizeof *depths);
@@ -62,10 +56,10 @@ static STATUS measure(const graph *g, size_t *work, size_t *depth, opaf_error *e
         for (size_t k = 0; k < graph_arity(n->op); k++) {
             depths[id] = depths[n->in[k]] > depths[id] ? depths[n->in[k]] : depths[id];
         }
-        depths[id] += is_activation(n->op);
+        depths[id] += graph_is_activation(n->op);
         *depth = depths[id] > *depth ? depths[id] : *depth;
         size_t terms = product_terms(n) > 1 ? product_terms(n) : 0;
-        *work += is_activation(n->op) ? n->count : n->count * terms / PRODUCTS_PER_ACTIVATION;
+        *work += graph_is_activation(n->op) ? n->count : n->count * terms / PRODUCTS_PER_ACTIVATION;
     }
     free(depths);
     return OPAF_OK;

@@ -2,6 +2,8 @@
 #ifndef OPAF_COMPILER_RANGES_SETTINGS_H
 #define OPAF_COMPILER_RANGES_SETTINGS_H
 
+#include <math.h>
+
 #include "compiler/ranges/calibration.h"
 #include "protocols/function.h"
 
@@ -12,7 +14,11 @@ enum {
     MAX_ACTIVATION_BITS = 40,         /* Of a spline's result. Tables grow quickly past this. */
     SCALE_STEP = 4,        /* Scales show in the plan, so they follow values only this closely. */
     INTEGER_BITS_STEP = 4, /* The same for the width of a comparison. */
-    LOGIT_GUARD_BITS = 2
+    LOGIT_GUARD_BITS = 2,
+    /* From so many values on, a ring is no wider than it must be. Fewer are not worth the round
+     * that a later reader might spend on widening it. */
+    MANY_VALUES = 1024,
+    ROUNDED_ZERO_BITS = 4 /* A square root takes up to 2^this units under 0 for 0. */
 };
 
 /* How activations are computed. */
@@ -75,6 +81,13 @@ static inline int round_up(int x, int step)
 static inline int exp_squarings(const model_suite *suite, int integer_bits)
 {
     return larger_int(0, smaller_int(integer_bits, EXP_FLOOR_BITS) - suite->exp_integer_bits);
+}
+
+/* What a mask takes off logits of magnitude under 2^integer_bits. More would change nothing. */
+static inline double mask_depth(const graph_node *n, int integer_bits)
+{
+    double enough = ldexp(4, larger_int(integer_bits, EXP_FLOOR_BITS - 1));
+    return n->parameter < enough ? n->parameter : enough;
 }
 
 /* A softmax rounds logits of magnitude under 2^integer_bits to this scale, if theirs is finer. */

@@ -63,7 +63,7 @@ opaf_status array_read(input_file *file, array_type type, array *out, array_note
                        opaf_error *error)
 {
     *out = (array){0};
-    *note = (array_note){0};
+    *note = (array_note){.needs_columns = note->needs_columns};
     uint8_t start[NPY_MAGIC_BYTES];
     size_t size = 0;
     TRY(input_read(file, start, sizeof start, &size, error));
@@ -113,7 +113,7 @@ void array_note_show(array_note *note, const char *path)
 
 opaf_status array_load(const char *path, array_type type, array *out, opaf_error *error)
 {
-    array_note note;
+    array_note note = {0};
     TRY(array_read_path(path, type, out, &note, error));
     array_note_show(&note, path);
     return OPAF_OK;

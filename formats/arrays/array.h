@@ -2,6 +2,8 @@
 #ifndef OPAF_FORMATS_ARRAYS_ARRAY_H
 #define OPAF_FORMATS_ARRAYS_ARRAY_H
 
+#include <math.h>
+
 #include "base/file.h"
 #include "formats/arrays/column_names.h"
 #include "formats/arrays/shape.h"
@@ -22,7 +24,13 @@ typedef struct {
     double *reals;
     uint64_t *words;
     column_names columns; /* Those in a table's header. They may be more or fewer than it needs. */
+    bool is_integer; /* Its reals are whole numbers or NaN, and are saved as array_integer says. */
 } array;
+
+static inline int64_t array_integer(const array *a, size_t i)
+{
+    return isnan(a->reals[i]) ? -1 : (int64_t)a->reals[i];
+}
 
 /* The elements of either type, eight bytes each. */
 static inline uint8_t *array_bytes(const array *a)
@@ -42,6 +50,7 @@ typedef struct {
     /* Doubts that a model's shape may settle. */
     size_t numbering_line;   /* The first row's, if it is 0, 1, 2 and so on like pandas' header. */
     bool may_have_row_names; /* The header is one name short, as R writes it above row names. */
+    bool needs_columns;      /* The one field that the caller sets: a single column would not do. */
 } array_note;
 
 PRINTF_LIKE(2, 3) void array_note_add(array_note *note, const char *format, ...);

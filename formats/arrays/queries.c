@@ -117,7 +117,7 @@ static void settle_doubts(const char *path, const shape *one, array *table, arra
 opaf_status queries_load(const char *path, queries_port port, array *out, size_t *queries,
                          opaf_error *error)
 {
-    array_note note;
+    array_note note = {.needs_columns = spread_width(port.one) > 1};
     TRY(array_read_path(path, ARRAY_REALS, out, &note, error));
     settle_doubts(path, port.one, out, &note);
     opaf_status status = port.columns ? columns_match(out, port.columns, &note, error) : OPAF_OK;
@@ -131,7 +131,7 @@ opaf_status queries_load(const char *path, queries_port port, array *out, size_t
 
 opaf_status queries_load_samples(const char *path, queries_port port, array *out, opaf_error *error)
 {
-    array_note note;
+    array_note note = {.needs_columns = spread_width(port.one) > 1};
     TRY(array_read_path(path, ARRAY_REALS, out, &note, error));
     settle_doubts(path, port.one, out, &note);
     if (out->columns.count > 0 && out->columns.count != last_axis(&out->shape)) {
@@ -154,4 +154,13 @@ shape queries_shape(const shape *one, size_t queries)
         all = (shape){1, {queries}};
     }
     return all;
+}
+
+opaf_status queries_create_outputs(const shape *one, size_t queries, bool is_integer, array *out,
+                                   opaf_error *error)
+{
+    shape all = queries_shape(one, queries);
+    TRY(array_create(ARRAY_REALS, &all, out, error));
+    out->is_integer = is_integer;
+    return OPAF_OK;
 }

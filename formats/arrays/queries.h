@@ -29,4 +29,8 @@ STATUS queries_load_samples(const char *path, queries_port port, array *out, opa
 /* The shape of `queries` outputs of the shape `one`. */
 shape queries_shape(const shape *one, size_t queries);
 
+/* Room for them. */
+STATUS queries_create_outputs(const shape *one, size_t queries, bool is_integer, array *out,
+                              opaf_error *error);
+
 #endif

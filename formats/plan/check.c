@@ -21,10 +21,11 @@ static bool port_is_sound(const plan *p, const plan_port *port, wire w)
         return false;
     }
     if (p->kind == PLAN_MODEL) {
-        return (n->known & PARTIES) == PARTY_2;
+        return (n->known & PARTIES) == PARTY_2 && (port->type != PORT_INTEGER || port->scale == 0);
     }
     return (n->known & PARTIES) == PARTIES && n->count == divide_up(p->count, p->tiles) &&
-           port->range_count <= 1 && port->columns.count == 0;
+           port->range_count <= 1 && port->columns.count == 0 && port->classes.count == 0 &&
+           port->type == PORT_REAL;
 }
 
 static bool counts_are_sound(const plan *p)

@@ -17,9 +17,17 @@ static const double *allowed_range(const plan_port *port, size_t index, const do
     return port->range_count > 0 ? port->range[index % port->range_count] : ring;
 }
 
-static bool is_allowed(double value, const double range[2], const double ring[2])
+/* Adding 2^52 rounds the fraction away, without a branch. */
+static bool fits_type(const plan_port *port, double value)
 {
-    return (value >= range[0]) & (value <= range[1]) & (value >= ring[0]) & (value < ring[1]);
+    return (port->type != PORT_INTEGER) | (fabs(value) + 0x1p52 - 0x1p52 == fabs(value));
+}
+
+static bool is_allowed(const plan_port *port, double value, size_t index, const double ring[2])
+{
+    const double *range = allowed_range(port, index, ring);
+    return (value >= range[0]) & (value <= range[1]) & (value >= ring[0]) & (value < ring[1]) &
+           (int)fits_type(port, value);
 }
 
 static double ring_end(const plan_port *port)
@@ -43,6 +51,11 @@ static opaf_status refuse(const plan_port *port, double value, size_t index, con
         return FAIL(error, OPAF_ERROR_DATA, "value %zu (counted from 0) is %s, not a finite number",
                     index, isnan(value) ? "NaN" : "infinity");
     }
+    if (!fits_type(port, value) && fabs(value) < 0x1p52) {
+        return FAIL(error, OPAF_ERROR_DATA,
+                    "value %zu (counted from 0) has a fraction, and the model takes whole numbers",
+                    index);
+    }
     if (port->range_count == 0 || value == ring[1]) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "value %zu (counted from 0) is outside the ring's range [%.10g, %.10g) of "
@@ -64,9 +77,10 @@ opaf_status fixed_encode(const plan_port *port, const double *values, size_t cou
     uint64_t sign = UINT64_C(1) << (port->bits - 1);
     for (size_t i = 0; i < count; i++) {
         double value = values[i];
-        if (!is_allowed(value, allowed_range(port, i, ring), ring)) {
+        if (!is_allowed(port, value, i, ring)) {
             return refuse(port, value, i, ring, error);
         }
+        value = port->type == PORT_FLOAT32 ? (float)value : value;
         /* The last half unit below the ring's end would round past it, so it rounds down. */
         uint64_t word = round_to_word(value * unit);
         out[i] = (word - ((word == sign) & (value > 0))) & ring_mask(port->bits);
@@ -91,7 +105,7 @@ void fixed_replace_refused(const plan_port *port, double *values, size_t queries
     size_t count = shape_count(&port->shape);
     for (size_t i = 0; i < queries * count; i++) {
         const double *range = allowed_range(port, i, ring);
-        bool is_refused = !is_allowed(values[i], range, ring);
+        bool is_refused = !is_allowed(port, values[i], i, ring);
         values[i] = real_choose(is_refused, fmax(range[0], ring[0]), values[i]);
         replaced[i / count] |= is_refused;
     }

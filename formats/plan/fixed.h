@@ -4,8 +4,9 @@
 
 #include "formats/plan/plan.h"
 
-/* Encodes `count` values, reduced to the port's bits. Refuses NaN, infinity and anything outside
- * the ring or the declared range; the message gives the position and the range, never the value. */
+/* Encodes `count` values, reduced to the port's bits. Refuses NaN, infinity, a fraction for an
+ * integer, and anything outside the ring or the declared range; the message gives the position and
+ * the range, never the value. */
 STATUS fixed_encode(const plan_port *port, const double *values, size_t count, uint64_t *out,
                     opaf_error *error);
 /* Replaces all that fixed_encode would refuse with an end of its range, and sets `replaced` for

@@ -14,6 +14,7 @@ static void free_ports(plan_port *ports, size_t count)
     for (size_t i = 0; ports && i < count; i++) {
         free(ports[i].range);
         column_names_free(&ports[i].columns);
+        column_names_free(&ports[i].classes);
     }
     free(ports);
 }

@@ -24,6 +24,13 @@ typedef enum {
     PLAN_MODEL     /* Party 1 supplies weights; party 2 supplies plain inputs and gets outputs. */
 } plan_kind;
 
+/* What a model's port holds. The numbers are part of the plan format. */
+typedef enum {
+    PORT_REAL,
+    PORT_INTEGER, /* Booleans too. */
+    PORT_FLOAT32  /* An input that is rounded to float32 first, so that it can equal a weight. */
+} port_type;
+
 /* An input or an output. Its elements are two's-complement numbers with `scale` fraction bits. */
 typedef struct {
     char name[PLAN_NAME_BYTES];
@@ -36,6 +43,9 @@ typedef struct {
     size_t range_count;
     /* Optional, for a model's input: element i is in the column of name[i % count]. */
     column_names columns;
+    port_type type;
+    /* Optional, for a classifier's output: what its label counts, or what its columns stand for. */
+    column_names classes;
 } plan_port;
 
 typedef struct {

@@ -17,13 +17,20 @@ enum {
 /* Version 2 gave ports optional fields. Each is written only where it says something. */
 static size_t count_optional_fields(const plan_port *port)
 {
-    return port->columns.count > 0;
+    return (size_t)(port->columns.count > 0) + (port->type != PORT_REAL) +
+           (port->classes.count > 0);
 }
 
 static void pack_optional_fields(buffer *out, const plan_port *port)
 {
     if (port->columns.count > 0) {
         pack_bytes_field(out, "columns", port->columns.packed.next, port->columns.packed.left);
+    }
+    if (port->type != PORT_REAL) {
+        pack_uint_field(out, "type", port->type);
+    }
+    if (port->classes.count > 0) {
+        pack_bytes_field(out, "classes", port->classes.packed.next, port->classes.packed.left);
     }
 }
 
@@ -32,6 +39,12 @@ static opaf_status unpack_optional_fields(document *d, const msgpack_object *map
 {
     if (unpack_has(map, "columns")) {
         TRY(column_names_create(unpack_bytes(d, map, "columns"), &port->columns, error));
+    }
+    if (unpack_has(map, "type")) {
+        port->type = (port_type)unpack_uint(d, map, "type", PORT_FLOAT32);
+    }
+    if (unpack_has(map, "classes")) {
+        TRY(column_names_create(unpack_bytes(d, map, "classes"), &port->classes, error));
     }
     return OPAF_OK;
 }

@@ -70,11 +70,12 @@ opaf_status unanswered_settle(unanswered *u, array *results, opaf_error *error)
     }
     if (u->keep_going) {
         name_all(u, reals, true, "outside the input's declared range");
-        name_all(u, reals, false, "left a calibrated range inside the model");
+        name_all(u, reals, false, "left a calibrated range or a domain inside the model");
     } else if (u->count > 0) {
         query_list list = list_next(u, reals, false, &(size_t){0});
         return FAIL(error, OPAF_ERROR_FLAGGED,
-                    "%zu of %zu queries left a calibrated range inside the model: %s%s (counted "
+                    "%zu of %zu queries left a calibrated range or a domain inside the model: %s%s "
+                    "(counted "
                     "from 0). Nothing was written.\nGive --keep-going to answer the others, or "
                     "compile the model with --samples like these or a higher --headroom",
                     u->count, u->queries, list.text, u->count > list.count ? " and more" : "");
@@ -82,11 +83,20 @@ opaf_status unanswered_settle(unanswered *u, array *results, opaf_error *error)
     return OPAF_OK;
 }
 
+static bool has_integers(const plan *p)
+{
+    bool found = false;
+    for (size_t i = 0; i < plan_result_count(p); i++) {
+        found |= p->outputs[i].type == PORT_INTEGER;
+    }
+    return found;
+}
+
 opaf_status unanswered_conclude(const unanswered *u, opaf_error *error)
 {
     if (u->count > 0) {
-        return FAIL(error, OPAF_ERROR_FLAGGED, "wrote NaN for %zu of %zu queries", u->count,
-                    u->queries);
+        return FAIL(error, OPAF_ERROR_FLAGGED, "wrote NaN%s for %zu of %zu queries",
+                    has_integers(u->plan) ? ", or -1 as an integer," : "", u->count, u->queries);
     }
     return OPAF_OK;
 }

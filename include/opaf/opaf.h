@@ -51,6 +51,7 @@ typedef struct opaf_port {
     size_t rank;        /* 0 for a function, which takes any number of single values. */
     const size_t *axes; /* The shape of one query. */
     size_t count;       /* The product of the axes. */
+    int is_integer;     /* 1 if a model's port holds whole numbers, such as tokens or a label. */
 } opaf_port;
 
 typedef struct opaf_store_info {
@@ -81,6 +82,10 @@ OPAF_CALL opaf_store_runs_left(opaf_store *store, uint64_t *out, opaf_error *err
  * it; NULL past the last column, or if the plan has no names. With n names, element i of a query is
  * in column i % n. Lasts as long as the store. */
 OPAF_API const char *opaf_store_column_name(const opaf_store *store, size_t input, size_t column);
+/* The name, in UTF-8, of a class of output number `output`; NULL past the last, or if the plan
+ * lists none. A label counts these classes from 0, and probabilities have a column for each. Lasts
+ * as long as the store. */
+OPAF_API const char *opaf_store_class_name(const opaf_store *store, size_t output, size_t index);
 /* Refuses what opaf_query would refuse in input number `input`: NaN, infinity, or a value outside
  * the declared range. `values` holds that input for all `queries`. */
 OPAF_CALL opaf_store_check_input(const opaf_store *store, size_t input, const double *values,

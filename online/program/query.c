@@ -50,8 +50,9 @@ static STATUS prepare(invocation *inv, size_t *queries, opaf_error *error)
     }
     TRY(check_inputs(inv, *queries, error));
     for (size_t i = 0; i < inv->info->output_count; i++) {
-        shape all = queries_shape(&inspect_plan(inv->store)->outputs[i].shape, *queries);
-        TRY(array_create(ARRAY_REALS, &all, &inv->outputs[i], error));
+        const plan_port *port = &inspect_plan(inv->store)->outputs[i];
+        TRY(queries_create_outputs(&port->shape, *queries, port->type == PORT_INTEGER,
+                                   &inv->outputs[i], error));
     }
     return invocation_reserve_outputs(inv, error);
 }

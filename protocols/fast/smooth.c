@@ -211,27 +211,30 @@ static long double log_bound(unsigned order, smooth_span span)
 #define RELU_LIKE(name) name##_left, name##_bound, .right = name##_right, .slope = 1, .gain = 1
 
 static const smooth_function functions[FUNCTION_KINDS] = {
-    [FUNCTION_EXP] = {"exp", expl, exp_bound},
-    [FUNCTION_EXPN] = {"expn", expl, exp_bound, {0, 1}},
-    [FUNCTION_SIGMOID] = {"sigmoid", sigmoid, sigmoid_bound, {0, 1}},
-    [FUNCTION_TANH] = {"tanh", tanhl, tanh_bound, {-1, 1}},
+    [FUNCTION_EXP] = {"exp", expl, exp_bound, .limits = {0, 0}},
+    [FUNCTION_EXPN] = {"expn", expl, exp_bound, .limits = {0, 1}},
+    [FUNCTION_SIGMOID] = {"sigmoid", sigmoid, sigmoid_bound, .limits = {0, 1}},
+    [FUNCTION_TANH] = {"tanh", tanhl, tanh_bound, .limits = {-1, 1}},
     [FUNCTION_RECIPROCAL] = {"reciprocal", reciprocal, reciprocal_bound, .is_positive = true},
     [FUNCTION_SQRT] = {"sqrt", sqrtl, sqrt_bound, .is_positive = true},
     [FUNCTION_RSQRT] = {"rsqrt", rsqrt, rsqrt_bound, .is_positive = true},
     [FUNCTION_LOG] = {"log", logl, log_bound, .is_positive = true},
-    [FUNCTION_ERF] = {"erf", erfl, erf_bound, {-1, 1}},
+    [FUNCTION_ERF] = {"erf", erfl, erf_bound, .limits = {-1, 1}},
     [FUNCTION_GELU] = {"gelu", RELU_LIKE(gelu), .dip = -0.7517915L},
     [FUNCTION_GELU_TANH] = {"gelu-tanh", RELU_LIKE(gelu_tanh), .dip = -0.7524614L},
     [FUNCTION_SILU] = {"silu", RELU_LIKE(silu), .dip = -1.2784645L},
     [FUNCTION_MISH] = {"mish", RELU_LIKE(mish), .dip = -1.1924312L},
     [FUNCTION_SOFTPLUS] = {"softplus", RELU_LIKE(softplus)},
-    [FUNCTION_ELU] = {"elu", expm1l, elu_bound, {-1, 0}, zero, 1, 1},
-    [FUNCTION_SELU] =
-        {"selu", expm1l, elu_bound, {-1, 0}, zero, SELU_SLOPE, (SELU_SLOPE * SELU_ALPHA)},
-    [FUNCTION_SOFTSIGN] = {"softsign", softsign_left, softsign_bound, {-1, 1}, softsign_right},
-    [FUNCTION_GELU_GATE] = {"gelu gate", gelu_gate, gelu_gate_bound, {0, 1}},
-    [FUNCTION_GELU_TANH_GATE] = {"gelu-tanh gate", gelu_tanh_gate, gelu_tanh_gate_bound, {0, 1}},
-    [FUNCTION_MISH_GATE] = {"mish gate", mish_gate, mish_gate_bound, {0, 1}},
+    [FUNCTION_ELU] = {"elu", expm1l, elu_bound, .limits = {-1, 0}, .right = zero, .slope = 1,
+                      .gain = 1},
+    [FUNCTION_SELU] = {"selu", expm1l, elu_bound, .limits = {-1, 0}, .right = zero,
+                       .slope = SELU_SLOPE, .gain = SELU_SLOPE * SELU_ALPHA},
+    [FUNCTION_SOFTSIGN] = {"softsign", softsign_left, softsign_bound, .limits = {-1, 1},
+                           .right = softsign_right},
+    [FUNCTION_GELU_GATE] = {"gelu gate", gelu_gate, gelu_gate_bound, .limits = {0, 1}},
+    [FUNCTION_GELU_TANH_GATE] = {"gelu-tanh gate", gelu_tanh_gate, gelu_tanh_gate_bound,
+                                 .limits = {0, 1}},
+    [FUNCTION_MISH_GATE] = {"mish gate", mish_gate, mish_gate_bound, .limits = {0, 1}},
 };
 
 const smooth_function *smooth_find(function_kind kind)

@@ -116,7 +116,9 @@ static function_result weighed_smooth(builder *b, const function_spec *spec, wir
     spline_free(s);
 
     unsigned part_scale = spec->out.scale + 1 + kept, gain_scale = spec->out.scale + kept + 4;
-    unsigned scale = (unsigned)larger(part_scale + gain_scale, spec->in.scale + SLOPE_SCALE);
+    unsigned scale = f->slope == 1
+                         ? (unsigned)larger(part_scale, spec->in.scale)
+                         : (unsigned)larger(part_scale + gain_scale, spec->in.scale + SLOPE_SCALE);
     unsigned fraction = scale - spec->out.scale, ring = spec->out.bits + fraction + 2;
     if (ring > CIRCUIT_MAX_BITS) {
         builder_fail(b, OPAF_ERROR_LIMIT, "%s needs a ring of %u bits here, and the widest has %d",

@@ -36,6 +36,13 @@ void guard_check(builder *b, guards *g, hidden x, unsigned bound_bits)
     g->digest = block_end(b, wire_digest(b, equal_if_passed, g->digest));
 }
 
+void guard_zero(builder *b, guards *g, wire shares)
+{
+    block_begin(b, "guard", wire_count(b, shares));
+    wire equal_if_passed = wire_by_party(b, shares, shares_mul_constant(b, shares, -1));
+    g->digest = block_end(b, wire_digest(b, equal_if_passed, g->digest));
+}
+
 /* Two strings of bits that are equal just if the parties' digests are. The bits are 2-bit numbers,
  * since a convolution reads its weights as signed. */
 typedef struct {

@@ -19,6 +19,10 @@ typedef struct {
  * 2^bound_bits, and fails from GUARD_OUTER_FACTOR times that on. It takes no round. */
 void guard_check(builder *b, guards *g, hidden x, unsigned bound_bits);
 
+/* Adds a check that additive shares are of 0 in every element. It takes no round and no material.
+ */
+void guard_zero(builder *b, guards *g, wire shares);
+
 /* Adds an output for party 2 from each vector of shares, of at most 64 bits. If there were checks,
  * one more output follows, the verdict: a single bit, which is 1 if all passed. If it is 0, party 2
  * gets zeros, and learns nothing else. Party 1 learns nothing either way.

@@ -152,14 +152,26 @@ static hidden_bit less_bit(builder *b, wire x, wire y, hidden *difference)
     return open_onto(b, known, borrows);
 }
 
+static wire bit_shares(builder *b, hidden_bit bit, unsigned ring)
+{
+    wire m = shares_deal(b, wire_field(b, ring, bit.mask, 0));
+    wire one = wire_by_party(b, wire_constant(b, ring, 1), wire_constant(b, ring, 0));
+    return times_bit(b, bit, one, m);
+}
+
 wire comparison_less(builder *b, unsigned bits, wire x, wire y)
 {
     block_begin(b, "comparison", wire_count(b, x));
     hidden difference;
-    hidden_bit less = less_bit(b, x, y, &difference);
-    wire m = shares_deal(b, wire_field(b, bits, less.mask, 0));
-    wire one = wire_by_party(b, wire_constant(b, bits, 1), wire_constant(b, bits, 0));
-    return block_end(b, times_bit(b, less, one, m));
+    return block_end(b, bit_shares(b, less_bit(b, x, y, &difference), bits));
+}
+
+wire comparison_below_zero(builder *b, hidden x, unsigned ring)
+{
+    unsigned top = wire_bits(b, x.opened) - 1;
+    block_begin(b, "comparison", wire_count(b, x.opened));
+    hidden_bit tops = {wire_field(b, 1, x.opened, top), wire_field(b, 1, x.mask, top)};
+    return block_end(b, bit_shares(b, open_onto(b, tops, borrow(b, x, top, 1)), ring));
 }
 
 wire comparison_max(builder *b, wire x, wire y)

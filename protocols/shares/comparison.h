@@ -12,6 +12,8 @@ wire comparison_relu(builder *b, wire x, unsigned value_bits);
 /* The same for a hidden x, with the result in any `ring`. Read as a signed number of its whole
  * ring, x fits in `value_bits`. */
 wire comparison_relu_into(builder *b, hidden x, unsigned value_bits, unsigned ring);
+/* x < 0 as 0 or 1 in any `ring`, for a hidden x of 2 to 64 bits. */
+wire comparison_below_zero(builder *b, hidden x, unsigned ring);
 /* x < y as 0 or 1 in a ring of `bits`, for any two signed values of the same ring. */
 wire comparison_less(builder *b, unsigned bits, wire x, wire y);
 /* The larger of any two signed values of the same ring. */

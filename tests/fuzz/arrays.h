@@ -15,7 +15,7 @@ static inline bool read_bytes(const uint8_t *data, size_t size, array_type type,
 {
     input_file file = {.descriptor = memfd_create("input", 0), .name = "input", .left = size};
     REQUIRE(pwrite(file.descriptor, data, size, 0) == (ssize_t)size);
-    array_note note;
+    array_note note = {0};
     opaf_error error = {0};
     opaf_status status = array_read(&file, type, out, &note, &error);
     input_close(&file);
@@ -39,7 +39,7 @@ static inline void require_round_trip(const array *a, array_type type, array_wri
 
     input_file input = {.descriptor = ends[0], .name = "pipe", .left = SIZE_MAX};
     array again;
-    array_note note;
+    array_note note = {0};
     REQUIRE(array_read(&input, type, &again, &note, NULL) == OPAF_OK);
     input_close(&input);
     REQUIRE(memcmp(&again.shape, &a->shape, sizeof(shape)) == 0);

@@ -82,6 +82,11 @@ class Graph:
         self.inputs.append(self.name(self.draw(shape)))
         return self.inputs[-1]
 
+    def given(self, value):
+        """An input that holds this array."""
+        self.inputs.append(self.name(np.asarray(value)))
+        return self.inputs[-1]
+
     def constant(self, value, dtype=None):
         """An initializer or a Constant node, with raw or listed data."""
         value = np.asarray(value, dtype)
@@ -96,6 +101,9 @@ class Graph:
         else:
             self.nodes.append(helper.make_node("Constant", [], [name], value=proto))
         return name
+
+    def reals(self, values):
+        return self.constant(values, np.float32)
 
     def integers(self, values):
         return self.constant(values, np.int64)

@@ -227,7 +227,7 @@ def test_the_advised_tolerance_is_enough(programs):
 
 
 def test_a_refusal_says_when_nothing_helps(programs):
-    save_chain(programs, 2, ("Add", [0, -3e38]), "Softmax")
+    save_chain(programs, 2, ("Add", [0, -3e38]), "Tanh")
     message = programs.fail(*COMPILE, UNIT_RANGE)
     assert "No other --precision or narrower --input-range that was tried helps" in message
 

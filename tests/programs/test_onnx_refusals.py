@@ -8,7 +8,7 @@ import onnx
 import pytest
 from conftest import BIN
 from onnx import TensorProto, helper, numpy_helper
-from onnx_graphs import Graph, check_model, declare, make_model, run_reference, untyped
+from onnx_graphs import Graph, check_model, declare, make_model, untyped
 
 pytestmark = pytest.mark.any_backend
 
@@ -95,7 +95,7 @@ BAD_FILES = {
     "graph in parts": (field(7, field(1, b"")) * 100_000, "damaged"),
     "deep nesting": (nested(100_000), "nested more than 48 levels"),
     "many messages": (field(7, b"\x0a\x00" * 5_000_000), "limit of 4194304 protobuf messages"),
-    "old opset": (scaling(opset=10), "opset 11 or later"),
+    "old opset": (scaling(opset=6), "opset 7 or later"),
     "cycle": (model_of(node("Add", ["x", "z"], ["y"]), node("Neg", ["y"], ["z"])), "cycle"),
     "cycle through a branch": (cycle_through_a_branch(), "cycle"),
     "undefined": (model_of(node("Add", ["x", "z"], ["y"])), 'defines "z"'),
@@ -104,7 +104,7 @@ BAD_FILES = {
     "overflowing input": (shaped([1 << 32, 1 << 32, 3]), "limit of 67108864 values"),
     "shapeless input": (shaped(None), "declared shape"),
     "empty input": (shaped([0, 3]), "is empty"),
-    "integer input": (shaped([3], TensorProto.INT64), "floating-point"),
+    "text input": (shaped([3], TensorProto.STRING), "integers or booleans"),
     "many axes": (shaped([1] * 40), "limit of 32 axes"),
     "huge weight": (with_weight(dims=[1 << 40]), "the weight w: the shape"),
     "short weight": (with_weight(dims=[1 << 25], raw_data=b"1234"), "the file has 1"),
@@ -124,7 +124,11 @@ BAD_FILES = {
     "attribute type": (single("Softmax", axis=1.0), "wrong type"),
     "missing operand": (single("Add"), "input 2 is missing"),
     "extra output": (single("Neg", outputs=["z", "y"]), "more outputs"),
-    "integer output": (single("Shape"), "output y holds no floating-point"),
+    "mask without a softmax": (single("Add", np.float32(-np.inf)), "a Softmax's input"),
+    "unknown letter": (single("Einsum", equation="ij->k"), "no input has"),
+    "unreadable equation": (single("Einsum", equation="i?"), "cannot be read"),
+    "huge resizing": (single("Resize", floats(0), np.float32([1, 1e9])), "from 1 to 2^24"),
+    "negative epsilon": (single("LayerNormalization", W, epsilon=-1.0), "epsilon must be"),
     "empty output": (single("Slice", [0], [0]), "output y has the empty shape 0 x 3"),
     "sequence output": (single("SequenceConstruct"), "output y is a sequence"),
     "empty product": (single("MatMul", floats(3, 0)), "products of empty tensors"),
@@ -172,40 +176,15 @@ def test_a_limit_advises_only_axes_that_help(programs):
     assert "--dim" not in message
 
 
-def masked(mask):
-    nodes = [node("Add", ["x", "mask"], ["z"], "add"), node("Softmax", ["z"], ["y"])]
-    return model_of(*nodes, weights={"mask": np.float32([[[0, 0, mask]], [[0, mask, mask]]])})
-
-
-def test_the_advice_for_a_mask_works(programs):
-    message = refusal(programs, masked(-np.inf))
-    assert "the weight mask has an infinity" in message
-    assert "such as -100" in message
-    onnx.save(masked(-100), programs.folder / "model.onnx")
-    check_model(programs, "model.onnx", [X], run_reference(masked(-np.inf), {"x": X}))
-
-
-def test_the_advice_for_an_exported_mask_works(programs, real_data):
-    folder = real_data / "faults" / "attention-mask"
-    model = onnx.load(folder / "model.onnx")
-    assert "such as -100" in refusal(programs, model)
-    for weight in model.graph.initializer:
-        finite = np.maximum(numpy_helper.to_array(weight), -100)
-        weight.CopyFrom(numpy_helper.from_array(finite, weight.name))
-    onnx.save(model, programs.folder / "model.onnx")
-    x, expected = np.load(folder / "x.npy"), np.load(folder / "expected.npy")
-    check_model(programs, "model.onnx", [x], [expected])
-
-
 def test_unknown_axis_name(programs):
     assert "is called batch" in refusal(programs, shaped(["batch", 3]), "--dim", "N=2")
 
 
 def test_every_unsupported_node_is_listed(programs):
-    branch = helper.make_graph([node("Cos", ["x"], ["z"], "inner")], "branch", [], untyped(["z"]))
+    branch = helper.make_graph([node("Tan", ["x"], ["z"], "inner")], "branch", [], untyped(["z"]))
     odd = [
-        node("Div", ["w", "e299"], ["a"], "ratio"),
-        node("Sqrt", ["x"], ["b"], "root"),
+        node("Mod", ["w", "e299"], ["a"], "rest"),
+        node("TopK", ["x", "w"], ["b", "b2"], "best"),
         node("Cast", ["x"], ["c"], "floor", to=TensorProto.INT64),
         node("LSTM", ["x", "w", "w"], ["d"], "soft", activations=["Softsign"] * 3),
         node("Relu", ["x"], ["f"], "foreign", domain="com.example"),
@@ -216,16 +195,17 @@ def test_every_unsupported_node_is_listed(programs):
         node("Div", ["e299", "w"], ["i"], "fine"),
         node("If", ["yes"], ["y"], "fine", then_branch=branch, else_branch=branch),
     ]
-    chain = [node("Erf", [f"e{i - 1}" if i else "x"], [f"e{i}"], f"erf{i}") for i in range(300)]
+    chain = [node("Tan", [f"e{i - 1}" if i else "x"], [f"e{i}"], f"tan{i}") for i in range(300)]
     message = refusal(programs, model_of(*odd, *fine, *chain, weights={"w": W, "yes": True}))
     for listed in [*odd, *chain, *branch.node]:
-        assert f"{listed.name} ({listed.op_type})" in message
+        assert f"{listed.name} ({listed.op_type}): " in message
+    assert "(TopK): use ArgMax" in message
     assert "fine" not in message
     assert "309 nodes are not supported" in message
 
 
 def test_names_cannot_steer_the_terminal(programs):
-    message = refusal(programs, model_of(node("Erf", ["x"], ["y"], "\x1b[2J\n" + "a" * 9999)))
+    message = refusal(programs, model_of(node("Tan", ["x"], ["y"], "\x1b[2J\n" + "a" * 9999)))
     assert "\\x1b[2J\\x0aaaa" in message
     assert len(message) < 400
 

@@ -63,7 +63,8 @@ def pool(g, op, **more):
     taps = numbers(g, rank, 1, [9, 4, 3][rank - 1])
     attributes, lengths = slide(g, rank, taps)
     if "auto_pad" not in attributes:
-        attributes |= some(g, ceil_mode=g.between(0, 1))
+        if not (more.get("count_include_pad") and "dilations" in attributes):
+            attributes |= some(g, ceil_mode=g.between(0, 1))
     elif "strides" in attributes:
         # Here ONNX Runtime would pad by a negative amount.
         attributes["strides"] = np.minimum(attributes["strides"], taps).tolist()
@@ -197,3 +198,11 @@ def test_auto_pad_gives_onnx_runtimes_pool_or_is_refused(programs, op, rule):
         [expected] = run_reference(model, {"x": x})
         assert np.load(programs.folder / "y.npy") == pytest.approx(expected, abs=1e-4)
     assert refused <= 4
+
+
+def test_a_mean_on_which_onnx_disagrees_with_its_runtime_is_refused(programs):
+    sliding = {"kernel_shape": [3], "strides": [2], "dilations": [2], "ceil_mode": 1}
+    node = helper.make_node("AveragePool", "x", "y", count_include_pad=1, **sliding)
+    model = make_model([node], [declare("x", np.zeros((1, 1, 8), np.float32))], ["y"], [], 19)
+    onnx.save(model, programs.folder / "m.onnx")
+    assert "ceil_mode" in programs.fail("opaf", "compile", "m.onnx", "--input-range=-1,1")

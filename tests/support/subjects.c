@@ -80,42 +80,66 @@ static graph_id dense(graph_builder *b, graph_id x, test_random *random, bool fl
     return graph_matmul(b, x, graph_constant(b, weights[0], UNITS * UNITS), 1, UNITS, UNITS);
 }
 
-/* softmax((sigmoid(xA) * tanh(xB) + relu(xC) + exp(xD)) E). Flipping the order of the hidden units
- * changes the weights and not the function. */
-static model compile_model(const char *suite, bool flipped)
+/* These write a model of x. Flipping the order of the hidden units changes the weights and not the
+ * function. */
+typedef graph_id model_writer(graph_builder *b, graph_id x, bool flipped);
+
+/* softmax((sigmoid(xA) * tanh(xB) + relu(xC) + exp(xD)) E). */
+static graph_id write_activations(graph_builder *b, graph_id x, bool flipped)
 {
     static const graph_op activations[] = {GRAPH_SIGMOID, GRAPH_TANH, GRAPH_RELU, GRAPH_EXP};
-    static const double range[1][2] = {{-1, 1}};
-    const shape row = {2, {1, UNITS}};
     test_random random = {1};
-    graph_builder b = {0};
-    graph_id x = graph_input(&b, "x", &row), hidden = 0;
+    graph_id hidden = 0;
     for (size_t i = 0; i < LENGTH(activations); i++) {
-        graph_id y = graph_unary(&b, activations[i], dense(&b, x, &random, false, flipped));
-        hidden = i == 0 ? y : graph_binary(&b, i == 1 ? GRAPH_MUL : GRAPH_ADD, hidden, y);
+        graph_id y = graph_unary(b, activations[i], dense(b, x, &random, false, flipped));
+        hidden = i == 0 ? y : graph_binary(b, i == 1 ? GRAPH_MUL : GRAPH_ADD, hidden, y);
     }
-    graph_id scores = dense(&b, hidden, &random, flipped, false);
-    graph_output(&b, "y", &row, graph_grouped(&b, GRAPH_SOFTMAX, scores, UNITS));
+    return graph_grouped(b, GRAPH_SOFTMAX, dense(b, hidden, &random, flipped, false), UNITS);
+}
+
+/* With h = xA: the sum of log(h + 1/2), plus a table's entries for a token and for the number of
+ * positive h. The logarithm and that number each flag some queries. */
+static graph_id write_decisions(graph_builder *b, graph_id x, bool flipped)
+{
+    graph_id h = dense(b, x, &(test_random){1}, false, flipped);
+    graph_id token = graph_typed_input(b, "token", &(shape){1, {1}}, PORT_INTEGER);
+    graph_id table = graph_constant(b, (const double[]){0.25, -0.75}, 2);
+    graph_id signs = graph_binary(b, GRAPH_LESS, graph_constant(b, (double[UNITS]){0}, UNITS), h);
+    graph_id entries =
+        graph_binary(b, GRAPH_ADD, graph_lookup(b, token, table, 2, 1),
+                     graph_lookup(b, graph_grouped(b, GRAPH_SUM, signs, UNITS), table, 2, 1));
+    h = graph_binary(b, GRAPH_ADD, h, graph_constant(b, (const double[]){0.5, 0.5}, UNITS));
+    h = graph_grouped(b, GRAPH_SUM, graph_function(b, GRAPH_OCTAVES, FUNCTION_LOG, h), UNITS);
+    return graph_binary(b, GRAPH_ADD, h, entries);
+}
+
+static model compile_model(model_writer *write, const char *suite, bool flipped)
+{
+    static const double ranges[2][2] = {{-1, 1}, {0, 1}};
+    graph_builder b = {0};
+    graph_id y = write(&b, graph_input(&b, "x", &(shape){2, {1, UNITS}}), flipped);
+    graph_output(&b, "y", &(shape){2, {1, graph_count(&b, y)}}, y);
 
     graph g;
     model m;
     opaf_error error;
+    lower_options options = {
+        .suite = suite,
+        .ranges = {{.range = ranges, .count = 1}, {.range = ranges + 1, .count = 1}}};
     assert_ok(graph_finish(&b, &g, &error), error);
-    assert_ok(
-        lower_graph(&g, &(lower_options){.suite = suite, .ranges = {{.range = range, .count = 1}}},
-                    &m, &error),
-        error);
+    assert_ok(lower_graph(&g, &options, &m, &error), error);
     graph_free(&g);
     return m;
 }
 
-static subject model_subject(const char *suite)
+static subject model_subject(const char *name, model_writer *write, const char *suite)
 {
-    subject s = {.model = compile_model(suite, false), .twin = compile_model(suite, true)};
+    subject s = {.model = compile_model(write, suite, false),
+                 .twin = compile_model(write, suite, true)};
     assert_memory_equal(s.model.plan.digest, s.twin.plan.digest, DIGEST_BYTES);
     assert_memory_not_equal(s.model.weights, s.twin.weights,
                             s.model.plan.circuit.weight_words * sizeof(uint64_t));
-    (void)snprintf(s.name, sizeof s.name, "the model with the %s suite", suite);
+    (void)snprintf(s.name, sizeof s.name, "%s with the %s suite", name, suite);
     return s;
 }
 
@@ -167,7 +191,7 @@ static subject digit_subject(function_request r, size_t width)
 }
 
 enum {
-    MODELS = 3
+    MODELS = 4
 };
 
 size_t subject_count(void)
@@ -187,13 +211,14 @@ subject subject_create(size_t index, size_t width)
     }
     index -= LENGTH(digit_functions);
     if (index < MODELS) {
-        return index == 0   ? model_subject("fast")
+        return index == 0   ? model_subject("activations", write_activations, "fast")
+               : index == 3 ? model_subject("decisions", write_decisions, "fast")
                : index == 1 ? conv_subject()
                             : guarded_subject(width);
     }
     index -= MODELS;
     return index < LENGTH(slow_functions) ? function_subject(slow_functions[index], width)
-                                          : model_subject("opaf");
+                                          : model_subject("activations", write_activations, "opaf");
 }
 
 void subject_free(subject *s)

@@ -1,4 +1,6 @@
 /* Matrix products. A large one is a convolution with one tap, whose weights are the left matrix. */
+#include <string.h>
+
 #include "circuit/kernels/product/product.h"
 
 /* Below these sizes, packing the operands costs more than it saves. */
@@ -37,6 +39,18 @@ static void combine_rows(uint64_t *restrict out, const uint64_t *x, const uint64
     for (; k < inner; k++) {
         for (size_t j = 0; j < count; j++) {
             out[j] += x[k] * y[k * columns + j];
+        }
+    }
+}
+
+static void combine_wide_rows(uint64_t *restrict out, const uint64_t *x, const uint64_t *y,
+                              size_t inner, size_t columns, size_t count)
+{
+    memset(out, 0, 2 * count * sizeof *out);
+    for (size_t k = 0; k < inner; k++, y += 2 * columns) {
+        uint128 factor = wide_load(x, 2, k);
+        for (size_t j = 0; j < count; j++) {
+            wide_store(out, 2, j, wide_load(out, 2, j) + factor * wide_load(y, 2, j));
         }
     }
 }
@@ -107,12 +121,11 @@ void KERNEL(wide_matmul)(const step *s, const frame *f)
     for (size_t at = own.first, row = at / columns; at < own.end; row++) {
         size_t x_first = row * inner % s->in[0].count;
         size_t y_first = row / rows * inner * columns % s->in[1].count;
-        for (size_t j = at - row * columns; j < columns && at < own.end; j++, at++) {
-            uint128 total = 0;
-            for (size_t k = 0; k < inner; k++) {
-                total += wide_load(x, 2, x_first + k) * wide_load(y, 2, y_first + k * columns + j);
-            }
-            wide_store(vector_at(f, s->out), 2, at, total & ring_mask_wide(s->out.bits));
-        }
+        size_t count = smaller((row + 1) * columns, own.end) - at;
+        uint64_t *out = vector_at(f, s->out) + 2 * at;
+        combine_wide_rows(out, x + 2 * x_first, y + 2 * (y_first + at - row * columns), inner,
+                          columns, count);
+        copy_reduced(out, out, (vector){.count = (uint32_t)count, .bits = s->out.bits});
+        at += count;
     }
 }

@@ -1,11 +1,12 @@
 /* The operators that compute on private values, element by element or as matrices. */
 #include "compiler/onnx/call.h"
+#include "compiler/onnx/nonlinear/nonlinear.h"
 #include "compiler/onnx/ops/fold.h"
 #include "compiler/onnx/rounding.h"
 
 static const tensor *combine(importer *im, fold_op op, const tensor *x, const tensor *y)
 {
-    if (x->kind != TENSOR_REAL || y->kind != TENSOR_REAL) {
+    if ((x->kind != TENSOR_REAL || y->kind != TENSOR_REAL) && !x->varies && !y->varies) {
         return tensor_fold(im, op, x, y);
     }
     switch (op) {
@@ -16,8 +17,12 @@ static const tensor *combine(importer *im, fold_op op, const tensor *x, const te
     case FOLD_MUL:
         return tensor_binary(im, GRAPH_MUL, x, y);
     case FOLD_DIV:
-        return x->varies ? tensor_binary(im, GRAPH_MUL, x, tensor_fold(im, FOLD_RECIPROCAL, y, y))
-                         : tensor_fold(im, op, x, y);
+        if (tensor_is_integral(x)) {
+            REJECT(im, "it divides private integers. Cast them to a floating-point type first");
+        }
+        return x->varies || y->varies
+                   ? tensor_binary(im, GRAPH_MUL, x, tensor_octaves(im, FUNCTION_RECIPROCAL, y))
+                   : tensor_fold(im, op, x, y);
     case FOLD_MAX:
         return tensor_max(im, x, y);
     default:
@@ -78,9 +83,17 @@ static const tensor *clip_side(importer *im, const tensor *x, const tensor *boun
     return tensor_round(im, side < 0 ? tensor_max(im, x, bound) : tensor_min(im, x, bound));
 }
 
+/* Before opset 11 the bounds are attributes. */
+static const tensor *clip_bound(const call *c, const char *name, size_t index)
+{
+    return find_attribute(c->proto, name) ? tensor_literal(c->im, real_attribute(c, name, 0))
+                                          : c->in[index];
+}
+
 static void run_clip(const call *c)
 {
-    c->out[0] = clip_side(c->im, clip_side(c->im, c->in[0], c->in[1], -1), c->in[2], 1);
+    const tensor *raised = clip_side(c->im, c->in[0], clip_bound(c, "min", 1), -1);
+    c->out[0] = clip_side(c->im, raised, clip_bound(c, "max", 2), 1);
 }
 
 static void run_matmul(const call *c)
@@ -119,6 +132,10 @@ static const char *object_to_training(const Onnx__NodeProto *proto)
 {
     const Onnx__AttributeProto *mode = find_attribute(proto, "training_mode");
     bool training = proto->n_output > 1 || (mode != NULL && mode->i != 0);
+    const Onnx__AttributeProto *spatial = find_attribute(proto, "spatial");
+    if (spatial != NULL && spatial->i != 1) {
+        return "with spatial=0; export the model with opset 9 or later";
+    }
     return training ? "in training mode; export the model for inference" : NULL;
 }
 
@@ -141,12 +158,12 @@ const onnx_operator arithmetic_operators[] = {
     {"Add", run_binary, .required = 2, .variant = FOLD_ADD},
     {"Sub", run_binary, .required = 2, .variant = FOLD_SUB},
     {"Mul", run_binary, .required = 2, .variant = FOLD_MUL},
-    {"Div", run_binary, .required = 2, .variant = FOLD_DIV, .constant = 1 << 1},
+    {"Div", run_binary, .required = 2, .variant = FOLD_DIV},
     {"Sum", run_variadic, .required = 1, .variant = FOLD_ADD},
     {"Mean", run_mean, .required = 1, .variant = FOLD_ADD},
     {"Max", run_variadic, .required = 1, .variant = FOLD_MAX},
     {"Min", run_variadic, .required = 1, .variant = FOLD_MIN},
-    {"Clip", run_clip, .required = 1},
+    {"Clip", run_clip, .required = 1, .attributes = "min max"},
     {"Neg", run_unary, .required = 1, .variant = GRAPH_NEG},
     {"Sigmoid", run_unary, .required = 1, .variant = GRAPH_SIGMOID},
     {"Tanh", run_unary, .required = 1, .variant = GRAPH_TANH},
@@ -155,7 +172,7 @@ const onnx_operator arithmetic_operators[] = {
     {"MatMul", run_matmul, .required = 2},
     {"Gemm", run_gemm, .required = 2, .attributes = "alpha beta transA transB"},
     {"BatchNormalization", run_batch_normalization, .required = 5,
-     .attributes = "epsilon momentum training_mode", .constant = 1 << 4,
+     .attributes = "epsilon momentum training_mode spatial", .constant = 1 << 4,
      .objection = object_to_training},
     {0},
 };

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "compiler/onnx/call.h"
-#include "compiler/onnx/ops/scalar.h"
+#include "compiler/onnx/nonlinear/nonlinear.h"
 #include "compiler/onnx/rounding.h"
 
 static void run_constant(const call *c)
@@ -96,18 +96,40 @@ static int64_t cast_element(importer *im, const tensor *t, size_t i, int32_t typ
     return boolean ? value != 0 : to_integer(im, type, value);
 }
 
+/* To integers or booleans. */
+static void cast_private(const call *c, int32_t type)
+{
+    importer *im = c->im;
+    const tensor *t = c->in[0];
+    if (type == ONNX_TYPE(BOOL) && t->type != type) {
+        t = tensor_decide(im, FOLD_UNEQUAL, t, tensor_whole(im, 0));
+    } else if (!tensor_is_whole(im, t)) {
+        refuse(im, c->proto, "from a private real to an integer; round it outside the model");
+        return;
+    } else if (type != t->type && type != ONNX_TYPE(INT64) && t->type != ONNX_TYPE(BOOL)) {
+        t = tensor_within(im, t, lowest_integer(type), highest_integer(type));
+    }
+    c->out[0] = tensor_typed(im, t, type);
+}
+
 static void cast(const call *c, int64_t to)
 {
     importer *im = c->im;
     const tensor *t = c->in[0];
     tensor_kind kind = describe_type(to)->kind;
-    if (kind == TENSOR_UNKNOWN || (kind != TENSOR_REAL && t->varies)) {
-        refuse(im, c->proto,
-               kind == TENSOR_UNKNOWN ? "to an unsupported type"
-                                      : "only a constant can leave floating point");
+    if (t->is_text && to == ONNX_TYPE(STRING)) {
+        c->out[0] = t;
+        return;
+    }
+    if (kind == TENSOR_UNKNOWN || t->is_text) {
+        refuse(im, c->proto, "with an unsupported type; export the model in float32");
         return;
     }
     int32_t type = (int32_t)to;
+    if (kind != TENSOR_REAL && t->varies) {
+        cast_private(c, type);
+        return;
+    }
     if (kind == TENSOR_REAL) {
         c->out[0] =
             t->kind == TENSOR_REAL ? tensor_convert(im, t, type) : integers_to_reals(im, t, type);
@@ -131,12 +153,30 @@ static void run_cast_like(const call *c)
     cast(c, c->in[1]->type);
 }
 
+static void run_eye_like(const call *c)
+{
+    const shape *s = &c->in[0]->shape;
+    int64_t diagonal = integer_attribute(c, "k", 0);
+    int64_t *ones = importer_scratch(c->im, c->in[0]->count, sizeof *ones);
+    if (s->rank != 2) {
+        REJECT(c->im, "its operand must be a matrix");
+    }
+    for (size_t i = 0; !failed(c->im) && i < c->in[0]->count; i++) {
+        ones[i] = (int64_t)(i % s->axes[1]) - (int64_t)(i / s->axes[1]) == diagonal;
+    }
+    int64_t type = integer_attribute(c, "dtype", c->in[0]->type);
+    c->in[0] = tensor_integers(c->im, ONNX_TYPE(INT64), s, ones);
+    cast(c, type);
+}
+
 const onnx_operator constant_operators[] = {
     {"Constant", run_constant, .attributes = "value value_float value_floats value_int value_ints"},
     {"ConstantOfShape", run_constant_of_shape, .required = 1, .attributes = "value"},
+    {"EyeLike", run_eye_like, .required = 1, .attributes = "dtype k"},
     {"Shape", run_shape, .required = 1, .attributes = "start end"},
     {"Size", run_size, .required = 1},
-    {"Cast", run_cast, .required = 1, .attributes = "to saturate round_mode"},
+    {"Cast", run_cast, .required = 1, .attributes = "to saturate round_mode", .takes_text = true,
+     .note = "A private real becomes no integer"},
     {"CastLike", run_cast_like, .required = 2, .attributes = "saturate round_mode"},
     {0},
 };

@@ -145,10 +145,17 @@ static const tensor *scan_slice(const call *c, size_t carried, size_t which, siz
 /* The body takes (carried..., slices...) and gives (carried..., scans...). */
 static void run_scan(const call *c)
 {
+    enum {
+        SCAN_OPSET = 9
+    };
     size_t inputs = c->proto->n_input;
     size_t outputs = c->proto->n_output;
     size_t scanned = (size_t)integer_attribute(c, "num_scan_inputs", 0);
     size_t carried = inputs - scanned;
+    if (c->im->opset < SCAN_OPSET) {
+        REJECT(c->im, "it has a batch axis in opset 8. Export the model with opset 9 or later");
+        return;
+    }
     if (scanned == 0 || scanned > inputs || carried > outputs) {
         REJECT(c->im, "its num_scan_inputs does not fit its inputs and outputs");
         return;
@@ -179,7 +186,7 @@ static void run_scan(const call *c)
 }
 
 const onnx_operator control_operators[] = {
-    {"If", run_if, .required = 1, .attributes = "then_branch else_branch"},
+    {"If", run_if, .required = 1, .attributes = "then_branch else_branch", .constant = 1},
     {"Loop", run_loop, .attributes = "body", .takes_sequences = true},
     {"Scan", run_scan, .required = 1,
      .attributes = "body num_scan_inputs scan_input_axes scan_input_directions scan_output_axes "

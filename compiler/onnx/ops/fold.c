@@ -61,7 +61,8 @@ static double real_element(const folding *f, size_t i, double *doubt)
     }
     double result = fold_reals(f->op, x, y);
     /* A power that a float32 holds exactly comes out so in every library. */
-    bool approximate = f->op == FOLD_LOG || (f->op == FOLD_POW && (float)result != result);
+    bool approximate = f->op == FOLD_LOG || f->op == FOLD_SIN || f->op == FOLD_COS ||
+                       (f->op == FOLD_POW && (float)result != result);
     double own = approximate && isfinite(result) ? function_doubt(f->x->type, result) : 0;
     *doubt = fmax(*doubt, spread(f, f->op, x, y) + own);
     return result;
@@ -141,24 +142,11 @@ static void run_folded(const call *c)
     .type = (name), .run = run_folded, .required = (inputs), .variant = (op), .constant = 3
 
 const onnx_operator folded_operators[] = {
-    {FOLDED("Abs", 1, FOLD_ABS)},
-    {FOLDED("Sign", 1, FOLD_SIGN)},
     {FOLDED("Floor", 1, FOLD_FLOOR)},
     {FOLDED("Ceil", 1, FOLD_CEIL)},
     {FOLDED("Round", 1, FOLD_ROUND)},
-    {FOLDED("Sqrt", 1, FOLD_SQRT)},
-    {FOLDED("Log", 1, FOLD_LOG)},
-    {FOLDED("Reciprocal", 1, FOLD_RECIPROCAL)},
+    {FOLDED("Sin", 1, FOLD_SIN)},
+    {FOLDED("Cos", 1, FOLD_COS)},
     {FOLDED("Mod", 2, FOLD_MOD), .attributes = "fmod"},
-    {FOLDED("Pow", 2, FOLD_POW)},
-    {FOLDED("Not", 1, FOLD_NOT)},
-    {FOLDED("And", 2, FOLD_AND)},
-    {FOLDED("Or", 2, FOLD_OR)},
-    {FOLDED("Xor", 2, FOLD_UNEQUAL)},
-    {FOLDED("Equal", 2, FOLD_EQUAL)},
-    {FOLDED("Less", 2, FOLD_LESS)},
-    {FOLDED("LessOrEqual", 2, FOLD_LESS_OR_EQUAL)},
-    {FOLDED("Greater", 2, FOLD_GREATER)},
-    {FOLDED("GreaterOrEqual", 2, FOLD_GREATER_OR_EQUAL)},
     {0},
 };

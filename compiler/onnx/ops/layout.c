@@ -135,16 +135,53 @@ static void run_concat(const call *c)
     c->out[0] = tensor_concat(c->im, c->in, c->proto->n_input, integer_attribute(c, "axis", 0));
 }
 
+/* Both ways, each block of the image trades places with some of the channels. */
+static void run_blocks(const call *c)
+{
+    static const char *const modes[] = {"DCR", "CRD", NULL};
+    importer *im = c->im;
+    const tensor *t = c->in[0];
+    const size_t *from = t->shape.axes;
+    bool to_space = c->op->variant, channels_first = choice_attribute(c, "mode", modes);
+    size_t side = (size_t)integer_attribute(c, "blocksize", 0);
+    if (t->shape.rank != 4 || side < 1 || side > GRAPH_MAX_COUNT ||
+        (to_space ? from[1] % (side * side) : from[2] % side + from[3] % side) != 0) {
+        REJECT(im, "its blocks do not fit the shape %s", shape_describe(&t->shape).text);
+        return;
+    }
+    size_t channels = to_space ? from[1] / (side * side) : from[1];
+    size_t height = to_space ? from[2] : from[2] / side,
+           width = to_space ? from[3] : from[3] / side;
+    /* Axis i of the image in blocks is axis `order[i]` of the deep form. */
+    static const size_t orders[2][SHAPE_MAX_RANK] = {{0, 3, 4, 1, 5, 2}, {0, 1, 4, 2, 5, 3}};
+    const size_t *order = orders[channels_first];
+    shape image = {6, {from[0], channels, height, side, width, side}}, deep = {.rank = 6};
+    size_t back[SHAPE_MAX_RANK] = {0};
+    for (size_t i = 0; i < image.rank; i++) {
+        deep.axes[order[i]] = image.axes[i];
+        back[order[i]] = i;
+    }
+    t = tensor_transpose(im, tensor_reshape(im, t, to_space ? &deep : &image),
+                         to_space ? order : back);
+    c->out[0] =
+        tensor_reshape(im, t,
+                       to_space ? &(shape){4, {from[0], channels, height * side, width * side}}
+                                : &(shape){4, {from[0], channels * side * side, height, width}});
+}
+
 const onnx_operator layout_operators[] = {
-    {"Identity", run_identity, .required = 1, .takes_sequences = true},
+    {"Identity", run_identity, .required = 1, .takes_sequences = true, .takes_text = true},
     {"Dropout", run_dropout, .required = 1, .attributes = "ratio seed"},
-    {"Reshape", run_reshape, .required = 2, .attributes = "allowzero"},
+    {"Reshape", run_reshape, .required = 2, .attributes = "allowzero", .constant = 2,
+     .takes_text = true},
     {"Flatten", run_flatten, .required = 1, .attributes = "axis"},
     {"Squeeze", run_squeeze, .required = 1, .attributes = "axes"},
     {"Unsqueeze", run_unsqueeze, .required = 1, .attributes = "axes"},
     {"Transpose", run_transpose, .required = 1, .attributes = "perm"},
-    {"Expand", run_expand, .required = 2},
-    {"Tile", run_tile, .required = 2},
+    {"Expand", run_expand, .required = 2, .constant = 2},
+    {"Tile", run_tile, .required = 2, .constant = 2},
     {"Concat", run_concat, .required = 1, .attributes = "axis"},
+    {"DepthToSpace", run_blocks, .required = 1, .variant = true, .attributes = "blocksize mode"},
+    {"SpaceToDepth", run_blocks, .required = 1, .attributes = "blocksize mode"},
     {0},
 };

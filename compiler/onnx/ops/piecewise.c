@@ -4,11 +4,6 @@
 
 #include "compiler/onnx/call.h"
 
-static const tensor *with_literal(importer *im, graph_op op, const tensor *x, double value)
-{
-    return tensor_binary(im, op, x, tensor_literal(im, value));
-}
-
 /* x + (1 - slope) relu(-x), which holds for every slope. */
 static const tensor *leak(importer *im, const tensor *x, const tensor *slope)
 {
@@ -51,22 +46,22 @@ static void run_leaky_relu(const call *c)
         c->out[0] = leak(im, c->in[0], tensor_literal(im, slope));
         return;
     }
-    const tensor *z = with_literal(im, GRAPH_MUL, c->in[0], 1 - slope);
+    const tensor *z = tensor_with(im, GRAPH_MUL, c->in[0], 1 - slope);
     const tensor *above = tensor_unary(im, GRAPH_RELU, z);
     c->out[0] =
-        tensor_binary(im, GRAPH_ADD, above, with_literal(im, GRAPH_MUL, z, slope / (1 - slope)));
+        tensor_binary(im, GRAPH_ADD, above, tensor_with(im, GRAPH_MUL, z, slope / (1 - slope)));
 }
 
 /* x + offset, kept from 0 to `top`. */
 static const tensor *ramp(importer *im, const tensor *x, double offset, double top)
 {
-    const tensor *above = tensor_unary(im, GRAPH_RELU, with_literal(im, GRAPH_ADD, x, offset));
+    const tensor *above = tensor_unary(im, GRAPH_RELU, tensor_with(im, GRAPH_ADD, x, offset));
     return tensor_min(im, above, tensor_literal(im, top));
 }
 
 static void run_hard_sigmoid(const call *c)
 {
-    const tensor *x = with_literal(c->im, GRAPH_MUL, c->in[0], real_attribute(c, "alpha", 0.2F));
+    const tensor *x = tensor_with(c->im, GRAPH_MUL, c->in[0], real_attribute(c, "alpha", 0.2F));
     c->out[0] = ramp(c->im, x, real_attribute(c, "beta", 0.5F), 1);
 }
 
@@ -74,7 +69,7 @@ static void run_hard_sigmoid(const call *c)
 static void run_hard_swish(const call *c)
 {
     double root = sqrt(6);
-    const tensor *u = with_literal(c->im, GRAPH_MUL, c->in[0], 1 / root);
+    const tensor *u = tensor_with(c->im, GRAPH_MUL, c->in[0], 1 / root);
     c->out[0] = tensor_binary(c->im, GRAPH_MUL, u, ramp(c->im, u, root / 2, root));
 }
 

@@ -2,32 +2,20 @@
 #include <math.h>
 
 #include "compiler/onnx/call.h"
+#include "compiler/onnx/nonlinear/nonlinear.h"
 #include "compiler/onnx/ops/scalar.h"
 #include "compiler/onnx/rounding.h"
 #include "compiler/onnx/windows/maxima.h"
 
+/* The other variants go by their fold_op. */
 enum {
-    SOFTMAX_ONE_AXIS_OPSET = 13
+    REDUCE_MEAN = FOLD_DIV,
+    REDUCE_L1 = FOLD_ABS,
+    REDUCE_L2 = FOLD_SQRT,
+    REDUCE_SQUARES = FOLD_POW,
+    REDUCE_LOG = FOLD_LOG,
+    REDUCE_LOG_EXP = FOLD_NOT
 };
-
-/* The variant of ReduceMean; the others go by their fold_op. */
-enum {
-    REDUCE_MEAN = FOLD_DIV
-};
-
-static const tensor *move_last(importer *im, const tensor *t, uint64_t axes)
-{
-    size_t order[SHAPE_MAX_RANK] = {0};
-    size_t placed = 0;
-    for (uint64_t chosen = 0; chosen <= 1; chosen++) {
-        for (size_t i = 0; i < t->shape.rank; i++) {
-            if ((axes >> i & 1) == chosen) {
-                order[placed++] = i;
-            }
-        }
-    }
-    return tensor_transpose(im, t, order);
-}
 
 static int64_t reduce_integers(importer *im, int variant, const tensor *t, size_t first,
                                size_t group)
@@ -101,10 +89,10 @@ static const tensor *fold_groups(importer *im, int variant, const tensor *t, con
     return tensor_folded(im, s, id, t, doubt);
 }
 
-static const tensor *reduce(const call *c, uint64_t axes, bool keep_axes)
+static const tensor *reduce(importer *im, int variant, const tensor *x, uint64_t axes,
+                            bool keep_axes)
 {
-    importer *im = c->im;
-    const shape *from = &c->in[0]->shape;
+    const shape *from = &x->shape;
     shape s = {0};
     size_t group = 1;
     for (size_t i = 0; i < from->rank; i++) {
@@ -114,11 +102,10 @@ static const tensor *reduce(const call *c, uint64_t axes, bool keep_axes)
             append_axis(im, &s, reduced ? 1 : (int64_t)from->axes[i]);
         }
     }
-    int variant = c->op->variant;
     if (group == 0 && variant != FOLD_ADD && variant != FOLD_MUL) {
         REJECT(im, "it reduces an empty axis, which only a sum or a product can");
     }
-    const tensor *t = move_last(im, c->in[0], axes);
+    const tensor *t = tensor_move_last(im, x, axes);
     bool is_sum = variant == FOLD_ADD || variant == REDUCE_MEAN;
     if (t->kind != TENSOR_REAL || t->count == 0 || (!is_sum && !t->varies)) {
         return fold_groups(im, variant, t, &s);
@@ -126,15 +113,49 @@ static const tensor *reduce(const call *c, uint64_t axes, bool keep_axes)
     if (group <= 1) {
         return tensor_reshape(im, t, &s);
     }
-    if (variant == FOLD_MAX) {
-        return tensor_reshape(im, tensor_group_maxima(im, t, group), &s);
+    if (variant == FOLD_MAX || variant == FOLD_MUL) {
+        graph_op op = variant == FOLD_MAX ? GRAPH_MAX : GRAPH_MUL;
+        return tensor_reshape(im, tensor_by_halves(im, op, t, group), &s);
     }
     if (variant == FOLD_MIN) {
-        t = tensor_group_maxima(im, tensor_unary(im, GRAPH_NEG, t), group);
+        t = tensor_by_halves(im, GRAPH_MAX, tensor_unary(im, GRAPH_NEG, t), group);
         return tensor_reshape(im, tensor_unary(im, GRAPH_NEG, t), &s);
     }
     graph_op op = variant == REDUCE_MEAN ? GRAPH_MEAN : GRAPH_SUM;
     return tensor_computed(im, &s, graph_grouped(&im->builder, op, t->id, group), t, t);
+}
+
+const tensor *tensor_reduce(importer *im, graph_op op, const tensor *x, uint64_t axes)
+{
+    return reduce(im,
+                  op == GRAPH_SUM   ? FOLD_ADD
+                  : op == GRAPH_MAX ? FOLD_MAX
+                                    : REDUCE_MEAN,
+                  x, axes, true);
+}
+
+static const tensor *reduce_composite(importer *im, int variant, const tensor *x, uint64_t axes,
+                                      bool keep_axes)
+{
+    switch (variant) {
+    case REDUCE_L1:
+        return reduce(im, FOLD_ADD, tensor_abs(im, x), axes, keep_axes);
+    case REDUCE_SQUARES:
+        x = tensor_in_graph(im, x);
+        return reduce(im, FOLD_ADD, tensor_binary(im, GRAPH_MUL, x, x), axes, keep_axes);
+    case REDUCE_L2:
+        x = reduce_composite(im, REDUCE_SQUARES, x, axes, keep_axes);
+        return tensor_octaves(im, FUNCTION_SQRT, x);
+    case REDUCE_LOG:
+        return tensor_octaves(im, FUNCTION_LOG, reduce(im, FOLD_ADD, x, axes, keep_axes));
+    case REDUCE_LOG_EXP: {
+        const tensor *peak = tensor_reduce(im, GRAPH_MAX, x, axes);
+        const tensor *rest = tensor_log_sum_expn(im, tensor_binary(im, GRAPH_SUB, x, peak), axes);
+        return reduce(im, FOLD_ADD, tensor_binary(im, GRAPH_ADD, peak, rest), axes, keep_axes);
+    }
+    default:
+        return reduce(im, variant, x, axes, keep_axes);
+    }
 }
 
 static void run_reduce(const call *c)
@@ -144,49 +165,59 @@ static void run_reduce(const call *c)
     if (listed.count == 0 && !flag_attribute(c, "noop_with_empty_axes", false)) {
         axes = UINT64_MAX;
     }
-    c->out[0] = reduce(c, axes, flag_attribute(c, "keepdims", true));
+    c->out[0] = reduce_composite(c->im, c->op->variant, c->in[0], axes,
+                                 flag_attribute(c, "keepdims", true));
 }
 
 static void run_global_pool(const call *c)
 {
-    c->out[0] = reduce(c, UINT64_MAX << 2, true);
+    c->out[0] = reduce(c->im, c->op->variant, c->in[0], UINT64_MAX << 2, true);
 }
 
-static void run_softmax(const call *c)
+/* Sums of 1, 2, 4 and more neighbours, each from two of the last. */
+static void run_cumulative_sum(const call *c)
 {
     importer *im = c->im;
-    const tensor *x = c->in[0];
-    size_t rank = x->shape.rank;
-    bool one_axis = im->opset >= SOFTMAX_ONE_AXIS_OPSET;
-    size_t axis = axis_attribute(c, one_axis ? -1 : 1, rank);
-    if (x->kind != TENSOR_REAL) {
-        REJECT(im, "its operand must hold floating-point numbers");
+    const tensor *t = tensor_in_graph(im, c->in[0]);
+    size_t axis = checked_position(im, single_integer(im, c->in[1], 0), t->shape.rank, "axis");
+    size_t length = t->shape.axes[axis];
+    bool backwards = flag_attribute(c, "reverse", false);
+    if (flag_attribute(c, "exclusive", false) && t->count > 0) {
+        shape s = t->shape;
+        s.axes[axis] = 1;
+        const tensor *parts[2];
+        parts[backwards] = tensor_broadcast(im, tensor_typed(im, tensor_whole(im, 0), t->type), &s);
+        parts[!backwards] = tensor_narrow(im, t, axis, backwards, length - 1);
+        t = tensor_concat(im, parts, 2, (int64_t)axis);
     }
-    if (failed(im) || x->count == 0) {
-        c->out[0] = x;
-        return;
+    for (size_t done = 1; done < length && t->count > 0; done *= 2) {
+        const tensor *parts[2];
+        parts[backwards] = tensor_narrow(im, t, axis, backwards ? length - done : 0, done);
+        parts[!backwards] =
+            tensor_binary(im, GRAPH_ADD, tensor_narrow(im, t, axis, 0, length - done),
+                          tensor_narrow(im, t, axis, done, length - done));
+        t = tensor_concat(im, parts, 2, (int64_t)axis);
     }
-    /* Before opset 13, a group is everything from the axis on. */
-    size_t group = one_axis ? x->shape.axes[axis] : axes_product(&x->shape, axis, rank);
-    size_t other = one_axis ? rank - 1 : axis;
-    x = tensor_swap_axes(im, x, axis, other);
-    x = tensor_computed(im, &x->shape, graph_grouped(&im->builder, GRAPH_SOFTMAX, x->id, group), x,
-                        x);
-    c->out[0] = tensor_swap_axes(im, x, axis, other);
+    c->out[0] = t;
 }
 
 #define REDUCTION(name, op)                                            \
     .type = (name), .run = run_reduce, .required = 1, .variant = (op), \
-    .attributes = "axes keepdims noop_with_empty_axes"
+    .attributes = "axes keepdims noop_with_empty_axes", .constant = 2
 
 const onnx_operator reduction_operators[] = {
     {REDUCTION("ReduceSum", FOLD_ADD)},
     {REDUCTION("ReduceMean", REDUCE_MEAN)},
-    {REDUCTION("ReduceProd", FOLD_MUL), .constant = 1},
+    {REDUCTION("ReduceProd", FOLD_MUL)},
+    {REDUCTION("ReduceL1", REDUCE_L1)},
+    {REDUCTION("ReduceL2", REDUCE_L2)},
+    {REDUCTION("ReduceSumSquare", REDUCE_SQUARES)},
+    {REDUCTION("ReduceLogSum", REDUCE_LOG)},
+    {REDUCTION("ReduceLogSumExp", REDUCE_LOG_EXP)},
     {REDUCTION("ReduceMax", FOLD_MAX)},
     {REDUCTION("ReduceMin", FOLD_MIN)},
     {"GlobalAveragePool", run_global_pool, .required = 1, .variant = REDUCE_MEAN},
     {"GlobalMaxPool", run_global_pool, .required = 1, .variant = FOLD_MAX},
-    {"Softmax", run_softmax, .required = 1, .attributes = "axis"},
+    {"CumSum", run_cumulative_sum, .required = 2, .attributes = "exclusive reverse", .constant = 2},
     {0},
 };

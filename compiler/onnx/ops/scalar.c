@@ -53,6 +53,10 @@ double fold_reals(fold_op op, double x, double y)
         return log(x);
     case FOLD_RECIPROCAL:
         return 1 / x;
+    case FOLD_SIN:
+        return sin(x);
+    case FOLD_COS:
+        return cos(x);
     case FOLD_ADD:
         return x + y;
     case FOLD_SUB:
@@ -123,6 +127,8 @@ int64_t fold_integers(importer *im, fold_op op, int32_t type, int64_t x, int64_t
     case FOLD_SQRT:
     case FOLD_LOG:
     case FOLD_RECIPROCAL:
+    case FOLD_SIN:
+    case FOLD_COS:
         REJECT(im, "its operand must hold floating-point numbers. Cast it first");
         return 0;
     default:

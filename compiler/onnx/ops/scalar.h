@@ -15,6 +15,8 @@ typedef enum {
     FOLD_SQRT,
     FOLD_LOG,
     FOLD_RECIPROCAL,
+    FOLD_SIN,
+    FOLD_COS,
     /* Two. */
     FOLD_ADD,
     FOLD_SUB,

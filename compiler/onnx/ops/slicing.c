@@ -33,12 +33,13 @@ static void run_slice(const call *c)
 {
     importer *im = c->im;
     const tensor *t = c->in[0];
-    integer_list starts = list_input(c, 1);
-    integer_list ends = list_input(c, 2);
-    integer_list axes = list_input(c, 3);
+    integer_list starts = list_argument(c, "starts", 1);
+    integer_list ends = list_argument(c, "ends", 2);
+    integer_list axes = list_argument(c, "axes", 3);
     integer_list steps = list_input(c, 4);
     (void)axis_set(im, axes, t->shape.rank);
-    if (ends.count != starts.count || (axes.present && axes.count != starts.count) ||
+    if (!starts.present || ends.count != starts.count ||
+        (axes.present && axes.count != starts.count) ||
         (steps.present && steps.count != starts.count)) {
         REJECT(im, "its starts, ends, axes and steps differ in length");
         return;
@@ -146,7 +147,7 @@ static void run_pad(const call *c)
     importer *im = c->im;
     const tensor *t = c->in[0];
     pad_mode mode = (pad_mode)choice_attribute(c, "mode", modes);
-    integer_list pads = list_input(c, 1);
+    integer_list pads = list_argument(c, "pads", 1);
     integer_list axes = list_input(c, 3);
     size_t count = axes.present ? axes.count : t->shape.rank;
     if (pads.count != 2 * count) {
@@ -154,8 +155,8 @@ static void run_pad(const call *c)
         return;
     }
     const tensor *fill = c->in[2] != NULL ? tensor_reshape(im, c->in[2], &(shape){0})
-                         : t->kind == TENSOR_REAL
-                             ? tensor_scalar(im, t->type, 0)
+                         : !tensor_is_integral(t)
+                             ? tensor_scalar(im, t->type, real_attribute(c, "value", 0))
                              : tensor_integers(im, t->type, &(shape){0}, &(int64_t){0});
     for (size_t i = 0; i < count; i++) {
         size_t axis =
@@ -168,8 +169,8 @@ static void run_pad(const call *c)
 }
 
 const onnx_operator slicing_operators[] = {
-    {"Slice", run_slice, .required = 3},
+    {"Slice", run_slice, .required = 1, .attributes = "starts ends axes", .constant = 30},
     {"Split", run_split, .required = 1, .attributes = "axis split num_outputs"},
-    {"Pad", run_pad, .required = 2, .attributes = "mode"},
+    {"Pad", run_pad, .required = 1, .attributes = "mode pads value", .constant = 10},
     {0},
 };

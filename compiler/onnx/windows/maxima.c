@@ -6,12 +6,12 @@ enum {
     MAX_LEVELS = 32
 };
 
-const tensor *tensor_group_maxima(importer *im, const tensor *t, size_t group)
+const tensor *tensor_by_halves(importer *im, graph_op op, const tensor *t, size_t group)
 {
     t = tensor_reshape(im, t, &(shape){2, {t->count / group, group}});
     for (; group > 1; group -= group / 2) {
         size_t half = group / 2;
-        const tensor *parts[] = {tensor_binary(im, GRAPH_MAX, tensor_narrow(im, t, 1, 0, half),
+        const tensor *parts[] = {tensor_binary(im, op, tensor_narrow(im, t, 1, 0, half),
                                                tensor_narrow(im, t, 1, half, half)),
                                  tensor_narrow(im, t, 1, 2 * half, group % 2)};
         t = tensor_concat(im, parts, 2, 1);

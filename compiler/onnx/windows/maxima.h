@@ -4,8 +4,8 @@
 
 #include "compiler/onnx/tensor.h"
 
-/* Of each `group` consecutive elements, as a matrix of one column. */
-const tensor *tensor_group_maxima(importer *im, const tensor *t, size_t group);
+/* GRAPH_MAX, or GRAPH_MUL, of each `group` consecutive elements, as a matrix of one column. */
+const tensor *tensor_by_halves(importer *im, graph_op op, const tensor *t, size_t group);
 /* Of each window along one axis, leaving out the padding. Windows that overlap share comparisons.
  */
 const tensor *tensor_window_maxima(importer *im, const tensor *t, size_t axis, const conv_axis *a);

@@ -92,6 +92,10 @@ static const tensor *corrections(const call *c, const windows *w)
             int64_t low = counts_padding ? -a->padding : 0;
             int64_t high = (int64_t)a->input + (counts_padding ? w->padding_after[i] : 0);
             size_t counted = taps_within(im, a, rest % a->output, low, high).count;
+            if (counts_padding && counted < a->taps && a->dilation > 1) {
+                REJECT(im, "a dilated window passes the padding, and ONNX Runtime and ONNX's tests "
+                           "count its taps differently. Set ceil_mode or count_include_pad to 0");
+            }
             factors[at] *= (double)a->taps / (double)counted;
             is_needed |= counted < a->taps;
         }

@@ -82,7 +82,8 @@ static STATUS decode(const char *text, const csv_reading *how, array *out, array
                      opaf_error *error)
 {
     char separator = 0;
-    TRY(csv_find_separator(text, how->type, &separator, error));
+    TRY(csv_find_separator(text, how->type == ARRAY_REALS && !note->needs_columns, &separator,
+                           error));
     csv_roles roles = csv_assign_roles(separator);
     csv_layout layout;
     TRY(csv_find_layout((csv_scanner){text, 1, &roles}, how, &layout, error));

@@ -171,7 +171,8 @@ static size_t line_number(const char *text, const char *line)
     return number;
 }
 
-opaf_status csv_find_separator(const char *text, array_type type, char *out, opaf_error *error)
+opaf_status csv_find_separator(const char *text, bool may_be_one_column, char *out,
+                               opaf_error *error)
 {
     *out = declared_separator(text);
     if (*out) {
@@ -181,7 +182,7 @@ opaf_status csv_find_separator(const char *text, array_type type, char *out, opa
     /* As where the index is text: the numeric lines, if there are any, are then not the data. */
     bool is_lettered = s.ends_with_letters && s.lenient.lines >= 2 * s.numeric.lines;
     *out = elect(is_lettered ? &s.lenient : &s.numeric);
-    if (*out == ',' && type == ARRAY_REALS && is_ambiguous(&s)) {
+    if (*out == ',' && may_be_one_column && is_ambiguous(&s)) {
         return csv_refuse((csv_place){line_number(text, s.comma_line), 1},
                           "is ambiguous: its comma may separate two columns or mark decimals. "
                           "Add a first line \"sep=,\" for two columns, or \"sep=;\" for one.",

@@ -15,6 +15,7 @@ size_t csv_encode_utf8(uint32_t character, uint8_t *out);
  * as a string within `bytes`. Code pages pass unchanged: they agree with ASCII on all that numbers
  * are made of. */
 STATUS csv_find_text(buffer *bytes, const char **text, opaf_error *error);
-STATUS csv_find_separator(const char *text, array_type type, char *out, opaf_error *error);
+/* With `may_be_one_column`, refuses a text whose commas may as well mark decimals. */
+STATUS csv_find_separator(const char *text, bool may_be_one_column, char *out, opaf_error *error);
 
 #endif

@@ -28,14 +28,25 @@ static size_t format_real(char *out, double value)
     return (size_t)length;
 }
 
+static size_t format_cell(char *out, const array *a, size_t i, size_t columns)
+{
+    if (!a->reals) {
+        return (size_t)snprintf(out, CELL_BYTES, "%" PRIu64, a->words[i]);
+    }
+    if (a->is_integer) {
+        return columns == 2 ? format_real(out, (double)array_integer(a, i))
+                            : (size_t)snprintf(out, CELL_BYTES, "%" PRId64, array_integer(a, i));
+    }
+    return format_real(out, a->reals[i]);
+}
+
 static opaf_status write_rows(const array *a, output_file *file, char chunk[CHUNK_BYTES],
                               opaf_error *error)
 {
     size_t columns = a->shape.rank > 0 && a->count > 0 ? a->count / a->shape.axes[0] : 1;
     size_t used = 0;
     for (size_t i = 0; i < a->count; i++) {
-        used += a->reals ? format_real(chunk + used, a->reals[i])
-                         : (size_t)snprintf(chunk + used, CELL_BYTES, "%" PRIu64, a->words[i]);
+        used += format_cell(chunk + used, a, i, columns);
         chunk[used++] = (i + 1) % columns == 0 ? '\n' : ',';
         if (used > CHUNK_BYTES - CELL_BYTES) {
             TRY(output_write(file, chunk, used, error));

@@ -20,12 +20,13 @@ static void deal_with_names(const char *folder)
     plan *p = &s.model.plan;
     cursor packed = {.next = (const uint8_t *)names, .left = sizeof names};
     assert_ok(column_names_create(packed, &p->inputs[0].columns, &s.error), s.error);
+    assert_ok(column_names_create(packed, &p->outputs[0].classes, &s.error), s.error);
     assert_ok(plan_seal(p, &s.error), s.error);
     assert_ok(generate_stores(p, folder, &(generate_options){.runs = 1}, NULL, &s.error), s.error);
     sketch_reset(&s);
 }
 
-static void both_stores_give_the_names_of_the_columns(void **state)
+static void both_stores_give_the_names_of_columns_and_classes(void **state)
 {
     (void)state;
     char folder[256], path[sizeof folder + sizeof "/party1"];
@@ -42,6 +43,9 @@ static void both_stores_give_the_names_of_the_columns(void **state)
         assert_string_equal(opaf_store_column_name(handle, 0, 1), "dose");
         assert_null(opaf_store_column_name(handle, 0, 2));
         assert_null(opaf_store_column_name(handle, 1, 0));
+        assert_string_equal(opaf_store_class_name(handle, 0, 1), "dose");
+        assert_null(opaf_store_class_name(handle, 0, 2));
+        assert_null(opaf_store_class_name(handle, 1, 0));
         opaf_store_close(handle);
         store_remove(path);
     }
@@ -51,7 +55,7 @@ static void both_stores_give_the_names_of_the_columns(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(both_stores_give_the_names_of_the_columns),
+        cmocka_unit_test(both_stores_give_the_names_of_columns_and_classes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -109,6 +109,7 @@ static function_request random_request(test_random *random)
     if (smooth && smooth_find(kind)->slope != 0) {
         /* The results must fit a word, and SELU's a long double with its fraction. */
         bits = (unsigned)smaller(bits, (kind == FUNCTION_SELU ? 48 : 63) + scale - out_scale);
+        bits = kind == FUNCTION_SELU ? (unsigned)smaller(bits, 48) : bits;
     } else if (kind == FUNCTION_SOFTSIGN) { /* Its tails are too slow for a wide range. */
         bits = (unsigned)smaller(bits, scale + 5);
     }

@@ -101,9 +101,42 @@ static const tensor *load_integers(importer *im, int32_t type, const shape *s, e
     return tensor_integers(im, type, s, values);
 }
 
+/* Each string becomes its position. */
+static const tensor *load_text(importer *im, const Onnx__TensorProto *proto)
+{
+    shape s = {1, {proto->n_string_data}};
+    if (proto->n_dims != 1 || proto->dims[0] != (int64_t)s.axes[0]) {
+        REJECT(im, "text is supported only as a list of a classifier's labels");
+    }
+    return tensor_text(im, proto->string_data, checked_count(im, &s));
+}
+
+const tensor *tensor_text(importer *im, const ProtobufCBinaryData *strings, size_t count)
+{
+    size_t size = count;
+    for (size_t i = 0; i < count; i++) {
+        size += strings[i].len;
+    }
+    uint8_t *packed = importer_allocate(im, size, 1), *next = packed;
+    int64_t *positions = importer_scratch(im, count, sizeof *positions);
+    for (size_t i = 0; packed != NULL && positions != NULL && i < count; i++, next++) {
+        for (size_t k = 0; k < strings[i].len; k++) {
+            *next++ = strings[i].data[k] == 0 ? ' ' : strings[i].data[k];
+        }
+        positions[i] = (int64_t)i;
+    }
+    tensor out = *tensor_integers(im, ONNX_TYPE(INT64), &(shape){1, {count}}, positions);
+    out.is_text = true;
+    out.classes = (cursor){.next = packed, .left = size};
+    return tensor_keep(im, out);
+}
+
 const tensor *tensor_load(importer *im, const Onnx__TensorProto *proto, bool literal)
 {
     tensor_kind kind = describe_type(proto->data_type)->kind;
+    if (proto->data_type == ONNX_TYPE(STRING)) {
+        return load_text(im, proto);
+    }
     if (kind == TENSOR_UNKNOWN) {
         REJECT(im,
                "ONNX data type %d is not supported. Use float16, bfloat16, float32, float64, "
