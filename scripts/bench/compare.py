@@ -13,26 +13,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import onnxruntime
-from memory import watching_memory
 from model_tables import model_tables
-from reference import Array, Reference
+from private import ask_privately, relative_error, repeated, run
+from reference import Reference
 from tables import OPAF, Json, bench
-
-DEALER, ONLINE = OPAF.with_name("opaf-dealer"), OPAF.with_name("opaf-online")
-
-
-def run(*words: object) -> str:
-    command = list(map(str, words))
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-
-
-def repeated(option: str, values: Iterable[object]) -> list[str]:
-    return [f"{option}={value}" for value in values]
 
 
 def compile_model(model: Path, options: list[str], folder: Path) -> Json:
@@ -50,64 +37,20 @@ def compile_model(model: Path, options: list[str], folder: Path) -> Json:
     }
 
 
-def await_address(server: "subprocess.Popen[bytes]", log: Path) -> str:
-    while True:
-        has_ended = server.poll() is not None
-        text = log.read_text(errors="replace")
-        address, is_whole, _ = text.partition("listening on ")[2].partition("\n")
-        if is_whole:
-            return address
-        if has_ended:
-            sys.exit(f"The server did not start:\n{text}")
-        time.sleep(0.02)
-
-
-def run_client(command: list[str], server: "subprocess.Popen[bytes]") -> list[int]:
-    with (
-        watching_memory(str(server.pid)) as first,
-        subprocess.Popen(command, stdout=subprocess.DEVNULL) as client,
-        watching_memory(str(client.pid)) as second,
-    ):
-        if client.wait() != 0:
-            raise subprocess.CalledProcessError(client.returncode, command)
-    return [max(first), max(second)]
-
-
-def ask_privately(
-    folder: Path, inputs: list[Path], queries: int, outputs: int
-) -> tuple[list[Array], list[int]]:
-    """The outputs, and the peaks of the server's and the client's own memory."""
-    files = [folder / f"output{i}.npy" for i in range(outputs)]
-    with tempfile.TemporaryDirectory(dir=folder) as parent, open(folder / "log", "w") as log:
-        deal = Path(parent) / "deal"
-        run(DEALER, "generate", folder / "model.plan", "--runs", queries, "--out", deal, "--json")
-        serve = [ONLINE, "serve", folder / "model.opaf", "--store", deal / "party1"]
-        with subprocess.Popen([*map(str, serve), "--listen", "127.0.0.1:0"], stderr=log) as server:
-            try:
-                address = await_address(server, folder / "log")
-                ports = [*repeated("--input", inputs), *repeated("--output", files)]
-                query = [ONLINE, "query", "--store", deal / "party2", "--connect", address, *ports]
-                peaks = run_client(list(map(str, query)), server)
-            finally:
-                server.terminate()
-    return [np.load(file) for file in files], peaks
-
-
-def relative_error(found: Array, expected: Array) -> float:
-    """As a share of the output's largest value. For one that is all zeros, the error itself."""
-    return float(abs(found.reshape(expected.shape) - expected).max() / (abs(expected).max() or 1))
-
-
 def fixed_inputs(compile_options: list[str]) -> dict[str, str]:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--fix", action="append", default=[])
     return dict(text.rsplit("=", 1) for text in parser.parse_known_args(compile_options)[0].fix)
 
 
+def files_beside(model: Path, stem: str) -> list[Path]:
+    return sorted(model.parent.glob(f"{stem}[0-9].npy")) or [model.with_name(f"{stem}.npy")]
+
+
 def compare(model: Path, arguments: argparse.Namespace, folder: Path) -> tuple[Json, Json]:
     """The model's result, and the machine."""
-    samples = arguments.samples or [model.with_name("samples.npy")]
-    inputs = arguments.input or [model.with_name("input.npy")]
+    samples = arguments.samples or files_beside(model, "samples")
+    inputs = arguments.input or files_beside(model, "input")
     compiled = compile_model(model, [*repeated("--samples", samples), *arguments.compile], folder)
     summary = compiled["summary"]
     try:
@@ -116,7 +59,8 @@ def compare(model: Path, arguments: argparse.Namespace, folder: Path) -> tuple[J
         wanted = ", ".join(f"{port['name']} {port['shape']}" for port in summary["inputs"])
         sys.exit(f"Give --input a .npy file for each of {wanted}, with equally many queries: {why}")
     found, peaks = ask_privately(folder, inputs, len(reference.queries), len(summary["outputs"]))
-    errors = [relative_error(*pair) for pair in zip(found, reference.answers(), strict=True)]
+    expected = reference.answers(summary["outputs"])
+    errors = [relative_error(*pair) for pair in zip(found, expected, strict=True)]
 
     timings = reference.timings()
     findings = bench(
@@ -152,7 +96,8 @@ def read_arguments(words: list[str]) -> argparse.Namespace:
             type=Path,
             action="append",
             metavar="FILE",
-            help=f"once for each input, in the graph's order; default: {name}.npy beside the model",
+            help=f"once for each input, in the graph's order; default: {name}.npy beside the "
+            f"model, or {name}0.npy and so on",
         )
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="default: 3")
     parser.add_argument("--threads", type=int, default=1, metavar="N", help="a party's; default: 1")

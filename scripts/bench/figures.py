@@ -20,7 +20,8 @@ from memory import watching_memory
 from model_tables import model_cells, model_tables
 from tables import OPAF, ROOT, Cell, Json, bench, show, table
 
-PAGES = (ROOT / "docs" / "performance.md", ROOT / "docs" / "paper.md", ROOT / "README.md")
+PAGES = [ROOT / "docs" / f"{name}.md" for name in ("performance", "paper", "pretrained")]
+PAGES.append(ROOT / "README.md")
 PLOTS = ROOT / "docs" / "plots"
 FUNCTIONS = ("sigmoid", "tanh", "exp", "expn")
 
@@ -48,6 +49,21 @@ RESNET18_TARGETS = {
     "Own memory, MB": 700,
     "Compiling, s": 120,
     "Compiling, MB": 3000,
+}
+
+MINILM_TARGETS = {
+    "Error": 5e-3,
+    "x ONNX Runtime": 70,
+    "Rounds": 480,
+    "Online, MB": 70,
+    "Stored, MB": 220,
+    "Own memory, MB": 700,
+}
+# Each one's folder, and its options for opaf compile.
+PRETRAINED = {
+    "MiniLM-L6, 32 tokens": ("minilm", "--dim=sequence_length=32"),
+    "BERT-base, 128 tokens": ("bert", "--dim=sequence_length=128"),
+    "Silero VAD, one frame": ("silero", "--fix=sr=16000", "--shape=input=1x576"),
 }
 
 targets: list[list[Cell]] = []
@@ -298,6 +314,20 @@ def resnet18(arguments: argparse.Namespace) -> None:
         target(f"ResNet-18: {column}", model_cells(result)[column], limit)
 
 
+def pretrained(arguments: argparse.Namespace) -> None:
+    if not arguments.pretrained:
+        print("Without --pretrained, those models' figures stay as they are.", file=sys.stderr)
+        return
+    results = []
+    for name, (folder, *options) in PRETRAINED.items():
+        model = arguments.pretrained / folder / "model.onnx"
+        found = json.loads(run_script("compare-model", model, "--json", "--", *options))
+        results.append(found["results"][0] | {"model": name})
+    publish("pretrained", model_tables(results))
+    for column, limit in MINILM_TARGETS.items():
+        target(f"MiniLM-L6: {column}", model_cells(results[0])[column], limit)
+
+
 def paper(_: argparse.Namespace) -> None:
     names = ["paper-precision", *(f"paper-traffic-{f}" for f in ("expn", "sigmoid", "tanh"))]
     sections = with_plots(names, "--paper")["paper"]
@@ -371,6 +401,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
         networks,
         google30,
         resnet18,
+        pretrained,
         blocks,
         plots,
         paper,
@@ -399,6 +430,9 @@ def main() -> None:
     )
     parser.add_argument(
         "--resnet18", type=Path, metavar="FOLDER", help="as scripts/export-model has filled it"
+    )
+    parser.add_argument(
+        "--pretrained", type=Path, metavar="FOLDER", help="holds minilm, bert and silero, likewise"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

@@ -15,10 +15,12 @@ TIMING_SECONDS = 0.25
 Array: TypeAlias = NDArray[Any]
 
 
-def as_array(output: Any) -> Array:
-    """A ZipMap's list of dictionaries becomes a matrix, as it does in OPAF."""
+def as_array(output: Any, classes: list[str] | None) -> Array:
+    """As in OPAF, a ZipMap's dictionaries become a matrix, and a text its place in `classes`."""
     if isinstance(output, list) and isinstance(output[0], dict):
         output = [list(row.values()) for row in output]
+    elif classes and output.dtype == object:
+        output = np.vectorize(classes.index)(output)
     return np.asarray(output, np.float64)
 
 
@@ -44,9 +46,10 @@ class Reference:
         element = declared.removeprefix("tensor(").removesuffix(")")
         return np.asarray(values, "float32" if element == "float" else element, order="C")
 
-    def answers(self) -> list[Array]:
-        """For each output, its values in all queries."""
-        each = [map(as_array, self.session.run(None, query)) for query in self.queries]
+    def answers(self, ports: list[Json]) -> list[Array]:
+        """For each of the plan's outputs, its values in all queries."""
+        classes = [port["classes"] for port in ports]
+        each = [map(as_array, self.session.run(None, query), classes) for query in self.queries]
         return [np.stack(output) for output in zip(*each, strict=True)]
 
     def timings(self) -> list[float]:

@@ -12,23 +12,34 @@ from onnx_graphs import SEED, TOLERANCE, in_private, open_reference, save_model
 FILES = ["-o", "model.opaf", "--plan", "model.plan"]
 
 
-def check_folder(programs, folder, tolerance=TOLERANCE):
-    """Each query is held to its own largest output. Returns the plan's summary, and the report."""
-    samples = ["--samples", folder / "samples.npy"]
-    summary = programs.json("opaf", "compile", folder / "model.onnx", *samples, *FILES)
-    expected = np.load(folder / "expected.npy")
-    files = ["--input", folder / "input.npy", "-o", "y.npy", "--report", "r.json"]
-    in_private(programs, files, len(expected))
-    found = np.load(programs.folder / "y.npy")
-    assert found.shape == expected.shape
-    for got, wanted in zip(found, expected, strict=True):
-        assert abs(got - wanted).max() <= tolerance * abs(wanted).max()
+def files_in(folder, stem):
+    return sorted(folder.glob(f"{stem}*.npy"))
+
+
+def check_folder(programs, folder, tolerance=TOLERANCE, options=(), is_query_alone=True):
+    """Holds each query to its own largest output, or else to that of all. Labels must be equal.
+    Returns the plan's summary, and the report."""
+    samples = [f"--samples={file}" for file in files_in(folder, "samples")]
+    summary = programs.json("opaf", "compile", folder / "model.onnx", *samples, *options, *FILES)
+    answers = {f"y{i}.npy": np.load(file) for i, file in enumerate(files_in(folder, "expected"))}
+    files = [f"--input={file}" for file in files_in(folder, "input")]
+    files += [*(f"--output={name}" for name in answers), "--report", "r.json"]
+    in_private(programs, files, len(answers["y0.npy"]))
+    for name, expected in answers.items():
+        found = np.load(programs.folder / name)
+        assert found.shape == expected.shape
+        for got, wanted in zip(found, expected, strict=True):
+            size = abs(wanted if is_query_alone else expected).max()
+            assert abs(got - wanted).max() <= (0 if found.dtype == np.int64 else tolerance * size)
     return summary, json.loads((programs.folder / "r.json").read_text())
 
 
-@pytest.mark.parametrize(
-    "name", ["lenet", "cnn-lstm", "relu-rnn-64", "exp-head-mlp", "raw-features-mlp"]
-)
+NETWORKS = ["lenet", "cnn-lstm", "relu-rnn-64", "exp-head-mlp", "raw-features-mlp", "text-lstm"]
+NETWORKS += ["lstm-layernorm", "transformer", "autoencoder-gelu"]
+ESTIMATORS = ["sk-linear-regression", "sk-logistic", "sk-mlp-classifier", "sk-random-forest"]
+
+
+@pytest.mark.parametrize("name", NETWORKS + ESTIMATORS)
 def test_a_trained_model(programs, real_data, name):
     check_folder(programs, real_data / "models" / name)
 
@@ -78,6 +89,16 @@ def test_a_rate_of_any_size_is_right_or_flagged(programs, bias):
     assert (abs(y - expected)[answered] <= TOLERANCE * size[answered]).all()
 
 
+def test_a_few_recordings_give_all_instants_one_range(programs):
+    save_model(programs, [helper.make_node("Relu", "x", "y")], {"x": [1, 300]})
+    sound = np.random.default_rng(SEED).normal(size=(5, 300))
+    sound[:4, :10] *= 1e-4
+    np.save(programs.folder / "samples.npy", sound[:4])
+    np.save(programs.folder / "x.npy", sound[4:])
+    programs.run("opaf", "compile", "model.onnx", "--samples", "samples.npy", *FILES)
+    programs.run("opaf", "run", "model.opaf", "--input", "x.npy", "--output", "y.npy")
+
+
 def test_samples_of_another_resolution_are_refused(programs):
     save_model(programs, [helper.make_node("Relu", "x", "y")], {"x": [1, 6, 6, 3]})
     np.save(programs.folder / "samples.npy", np.ones((2, 12, 12, 3)))
@@ -95,12 +116,42 @@ def test_a_model_of_many_weights_is_tested_on_more_than_its_samples(programs):
     assert "measured on 16 inputs" in done.stdout
 
 
+def test_dead_features_of_a_wide_output_ask_for_no_digits(programs):
+    random = np.random.default_rng(SEED)
+    np.save(programs.folder / "samples.npy", random.uniform(-1, 1, (20, 200)))
+    command = ["opaf", "compile", "model.onnx", "--samples", "samples.npy"]
+    for dead, status in ((2, 0), (3, 1)):
+        gains = {"w": [1e-32] * dead + [1] * (200 - dead)}
+        save_model(programs, [helper.make_node("Mul", "xw", "y")], {"x": [1, 200]}, gains)
+        programs.run(*command, status=status)
+
+
+def export(programs, root, name, *options):
+    folder = programs.folder / "export"
+    subprocess.run([root / "scripts" / "export-model", name, folder, *options], check=True)
+    return folder
+
+
 @pytest.mark.slow
 def test_resnet_18(programs, root):
-    folder = programs.folder / "resnet"
-    subprocess.run([root / "scripts" / "export-model", "timm/resnet18.a1_in1k", folder], check=True)
-    summary, report = check_folder(programs, folder, 2e-3)
+    summary, report = check_folder(programs, export(programs, root, "timm/resnet18.a1_in1k"), 2e-3)
     assert summary["guarded"]
     assert report["online"]["rounds"] == summary["rounds"] <= 120
     assert summary["later_online_bytes"] <= 60e6
     assert sum(summary["store_bytes"]) <= 250e6
+
+
+@pytest.mark.slow
+def test_minilm(programs, root):
+    folder = export(programs, root, "Xenova/all-MiniLM-L6-v2")
+    summary, _ = check_folder(programs, folder, options=["--dim", "sequence_length=32"])
+    assert summary["rounds"] <= 480
+    assert summary["later_online_bytes"] <= 70e6
+    assert sum(summary["store_bytes"]) <= 220e6
+
+
+@pytest.mark.slow
+def test_silero_vad(programs, root, real_data):
+    folder = export(programs, root, "silero-vad", "--speech", real_data / "speech.npy")
+    options = ["--fix", "sr=16000", "--shape", "input=1x576"]
+    check_folder(programs, folder, options=options, is_query_alone=False)

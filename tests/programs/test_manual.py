@@ -84,3 +84,10 @@ def test_tutorial(root, tmp_path, python_with_torch):
 def test_python_example(root, tmp_path, python_with_torch):
     shutil.copy(root / "examples" / "private_prediction.py", tmp_path)
     assert "private:" in run_script("python3 private_prediction.py", tmp_path, python_with_torch)
+
+
+@pytest.mark.long
+def test_the_table_of_operators_is_current(root):
+    script = root / "scripts" / "bench" / "operator_table.py"
+    environment = os.environ | {"OPAF_BIN": str(BIN)}
+    subprocess.run([sys.executable, "-B", script, "--check"], env=environment, check=True)
