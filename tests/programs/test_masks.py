@@ -98,6 +98,22 @@ def test_float64_keeps_the_scores_of_a_masked_row(programs):
     g.check(programs, [g.add("Softmax", masked)])
 
 
+def test_scores_that_outweigh_their_mask_are_right_or_flagged(programs):
+    for allowed, status in (([0, 0, 0], 0), ([[1, 0, 0]] * 2, 0), ([[1, 0, 0], [0, 0, 0]], 4)):
+        g = Graph(opset=17)
+        scores = g.add("Mul", g.given(np.float32([[0, 1, -1]] * 2)), g.reals([4e9] * 3))
+        y = g.add("Softmax", added_constant(g, scores, allowed, -1e9))
+        g.save(programs.folder / "model.onnx", [y])
+        options = ["--input-range=-1,1", "--tolerance=1", "-o", "model.opaf"]
+        if programs.run("opaf", "compile", "model.onnx", *options, status=None).returncode:
+            assert status == 4
+            continue
+        np.save(programs.folder / "x.npy", g.values[g.inputs[0]])
+        programs.run("opaf", "run", "model.opaf", "--input=x.npy", "-o", "y.npy", status=status)
+        if status == 0:
+            assert np.load(programs.folder / "y.npy") == pytest.approx(g.values[y], abs=TOLERANCE)
+
+
 def test_a_row_of_infinities_is_flagged(programs):
     assert_flagged(programs, chosen_in_private, -np.inf, OPEN * [[1], [0], [1]])
 

@@ -4,6 +4,7 @@
  * product with a private 0 or 1. Fixed point holds neither of the first two. So the logits are
  * taken apart into the rest and the mask's flags, which GRAPH_MASK joins with a depth that is just
  * enough. */
+#include <float.h>
 #include <math.h>
 
 #include "compiler/onnx/nonlinear/nonlinear.h"
@@ -15,9 +16,10 @@ enum {
 };
 
 #define LEAST_DEPTH 1e4
-/* From here on float32 loses a logit under 32 that is added, so a row that is all masked comes out
- * even. Float64 does from its square on. */
-#define ABSORBING_DEPTH 1e9
+#define FLAGS_DEPTH 1e9 /* From here on, a mask's factor must be 0 or 1. */
+/* Floating point loses a logit that is added to a far larger depth. Where that holds for logits of
+ * this size, a row that is all masked comes out even. */
+#define ORDINARY_LOGIT 32
 #define ENDLESS_DEPTH 1e30 /* All from here on are alike. */
 
 /* rest - depth * flags, as lists. A NULL rest is 0. Without a mask the flags are NULL. */
@@ -75,7 +77,7 @@ static logits split_product(importer *im, graph_id id, const tensor *factor, con
 {
     double scalar = 0;
     logits l = split_constant(im, constant);
-    if (!l.flags || (l.depth < ABSORBING_DEPTH && !tensor_is_whole(im, factor))) {
+    if (!l.flags || (l.depth < FLAGS_DEPTH && !tensor_is_whole(im, factor))) {
         return (logits){.rest = tensor_list(im, ONNX_TYPE(FLOAT), id)};
     }
     bool is_scalar = pattern_scalar(&im->builder, constant->id, &scalar);
@@ -158,18 +160,40 @@ static bool may_be_set(const importer *im, const tensor *flags)
     return found;
 }
 
-static graph_id apply_mask(importer *im, logits l, size_t group, int32_t type)
+/* Zeros in the blank groups. The query is flagged if a logit there is too large to be lost. */
+static const tensor *absorb(importer *im, const tensor *rest, const tensor *blank, double most_lost)
 {
-    double absorbing =
-        type == ONNX_TYPE(DOUBLE) ? ABSORBING_DEPTH * ABSORBING_DEPTH : ABSORBING_DEPTH;
+    blank = tensor_reshape(im, blank, &(shape){2, {blank->count, 1}});
+    const tensor *rows =
+        tensor_reshape(im, rest, &(shape){2, {blank->count, rest->count / blank->count}});
+    const tensor *kept = tensor_binary(im, GRAPH_MUL, rows,
+                                       tensor_binary(im, GRAPH_SUB, tensor_whole(im, 1), blank));
+    if (isinf(most_lost)) {
+        return kept;
+    }
+    const tensor *above = tensor_binary(im, GRAPH_LESS, tensor_literal(im, most_lost), rows);
+    const tensor *below = tensor_binary(im, GRAPH_LESS, rows, tensor_literal(im, -most_lost));
+    const tensor *large =
+        tensor_reduce(im, GRAPH_SUM, tensor_binary(im, GRAPH_ADD, above, below), 2);
+    return tensor_checked(im, kept, tensor_binary(im, GRAPH_MUL, large, blank));
+}
+
+/* A depth that all logits always get is a bias, unless fixed point cannot hold it. */
+static graph_id apply_mask(importer *im, const tensor *x, logits l, size_t group)
+{
+    int digits = x->type == ONNX_TYPE(DOUBLE) ? DBL_MANT_DIG : FLT_MANT_DIG;
+    double most_lost = l.depth < ENDLESS_DEPTH ? ldexp(1, ilogb(l.depth) - digits) : INFINITY;
     const tensor *rest = or_zeros(im, l.rest, l.flags->count);
     const tensor *open = l.is_count ? tensor_binary(im, GRAPH_LESS, l.flags, tensor_whole(im, 1))
                                     : tensor_binary(im, GRAPH_SUB, tensor_whole(im, 1), l.flags);
     const tensor *blank = blank_groups(im, open, group);
+    if (failed(im) || (l.depth < ENDLESS_DEPTH && !may_be_set(im, open))) {
+        return x->id;
+    }
     if (l.is_infinite) {
         rest = tensor_checked(im, rest, blank);
-    } else if (l.depth >= absorbing && may_be_set(im, blank)) {
-        rest = tensor_binary(im, GRAPH_MUL, rest, open);
+    } else if (most_lost >= ORDINARY_LOGIT && may_be_set(im, blank)) {
+        rest = absorb(im, rest, blank, most_lost);
     }
     return graph_mask(&im->builder, rest->id, l.flags->id, l.depth);
 }
@@ -177,7 +201,7 @@ static graph_id apply_mask(importer *im, logits l, size_t group, int32_t type)
 const tensor *tensor_softmax(importer *im, const tensor *x, size_t group)
 {
     logits l = x->varies ? split(im, x->id, 0) : (logits){0};
-    graph_id id = l.flags ? apply_mask(im, l, group, x->type) : x->id;
+    graph_id id = l.flags ? apply_mask(im, x, l, group) : x->id;
     return tensor_computed(im, &x->shape, graph_grouped(&im->builder, GRAPH_SOFTMAX, id, group), x,
                            x);
 }
