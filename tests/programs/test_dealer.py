@@ -103,7 +103,7 @@ def test_max_bytes_holds_and_the_plan_predicts_the_size(programs, count, limit):
 def test_a_signal_stops_it_cleanly(programs, stop):
     rig = Rig(programs, runs=0, count=1)
     dealer = start_long_deal(rig, "--json")
-    while rig.left()[1] == 0:
+    while 0 in rig.left():  # The dealer commits to one store after the other.
         assert dealer.poll() is None
         time.sleep(0.02)
     assert "already filling" in programs.fail(*rig.generate_arguments(1))
