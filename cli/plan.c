@@ -15,6 +15,8 @@ enum {
     MAX_BITS = 64
 };
 
+static const double LEAST_ERROR = 1e-9, MOST_ERROR = 1e18;
+
 static opaf_status option_width(const arguments *args, const char *name, unsigned low,
                                 unsigned *value, opaf_error *error)
 {
@@ -39,6 +41,7 @@ static opaf_status read_request(const arguments *args, function_request *request
     TRY(option_width(args, "out-scale", 0, &request->out.scale, error));
     TRY(option_width(args, "precision", 1, &request->precision, error));
     TRY(option_range(args, "input-range", request->range, error));
+    TRY(option_real(args, "max-error", LEAST_ERROR, MOST_ERROR, &request->max_error, error));
     TRY(network_option_read(args, &request->network, error));
     return option_uint(args, "count", 1, PLAN_MAX_COUNT, &request->count, error);
 }
@@ -96,6 +99,8 @@ static const command_option options[] = {
      "The inputs that can occur, ends included (default: the whole ring).", false},
     {"suite", 0, "NAME", "The protocols to use: fast (default), opaf or sirnn.", false},
     {"precision", 0, "N", "The paper's s', for the opaf suite.", false},
+    {"max-error", 0, "ULP",
+     "Allow this error (default: under 1 with the fast suite). 1.25 saves a round.", false},
     NETWORK_OPTION,
     {"json", 0, NULL, "Print the summary as JSON.", false},
     {0},

@@ -47,6 +47,7 @@ typedef struct {
     int64_t low; /* The encoded inputs that can occur, ends included. */
     int64_t high;
     unsigned precision; /* The paper's s'. 0 asks for the suite's default. */
+    double max_error; /* In ULP. 0 asks for the suite's own. */
 } function_spec;
 
 typedef struct {
@@ -73,6 +74,7 @@ typedef struct {
     double range[2];
     uint64_t count;
     network network;
+    double max_error; /* In ULP, or 0. A plan that would pass it is refused. */
 } function_request;
 
 /* A refusal names a setting that works, or says that none was found. */

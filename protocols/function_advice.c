@@ -187,6 +187,11 @@ function_advice function_advise(const function_request *refused, bool overflows,
     function_request r = *refused;
     r.out.bits = 0;
     r.precision = 0;
+    function_request usual = *refused;
+    usual.max_error = 0;
+    if (refused->max_error > 0 && trial(&usual) > 0) {
+        return (function_advice){"It works without --max-error"};
+    }
     if (!change_output_or_suite(&s, r) && !widen_input(&s, r) && !narrow_range(&s, r)) {
         return (function_advice){"No other range, output format, precision or suite that was tried "
                                  "works for this input format"};

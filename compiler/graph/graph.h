@@ -106,6 +106,25 @@ static inline bool graph_is_move(graph_op op)
     return op == GRAPH_GATHER || op == GRAPH_VIEW || op == GRAPH_CONCAT;
 }
 
+static inline bool graph_is_arithmetic(graph_op op)
+{
+    return op == GRAPH_ADD || op == GRAPH_SUB || op == GRAPH_MUL || op == GRAPH_NEG;
+}
+
+static inline bool graph_is_smooth(graph_op op)
+{
+    return op == GRAPH_SIGMOID || op == GRAPH_TANH || op == GRAPH_SMOOTH;
+}
+
+/* The node whose elements `id` shows, through any views and gathers. */
+static inline graph_id graph_origin_of(const graph *g, graph_id id)
+{
+    while (g->nodes[id].op == GRAPH_VIEW || g->nodes[id].op == GRAPH_GATHER) {
+        id = g->nodes[id].in[0];
+    }
+    return id;
+}
+
 static inline bool graph_is_activation(graph_op op)
 {
     return op == GRAPH_SIGMOID || op == GRAPH_TANH || op == GRAPH_EXP || op == GRAPH_RELU ||

@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "compiler/lower/compare.h"
-#include "protocols/fast/spline.h"
 #include "protocols/paper/exponential.h"
 #include "protocols/shares/comparison.h"
 #include "protocols/shares/shares.h"
@@ -17,8 +16,7 @@ enum {
 };
 
 typedef struct {
-    function_spec spec;
-    uint64_t values;
+    spline_spec spec;
     spline *table;
 } fitted_spline;
 
@@ -36,24 +34,33 @@ void activation_free_splines(lowering *l)
         spline_free(fitted[i].table);
     }
     buffer_free(&l->splines);
+    buffer_free(&l->openings);
+}
+
+/* On the WAN, small products read two splines' results unrounded. */
+static bool wants_few_terms(const lowering *l, const node_format *format, size_t count)
+{
+    return format->is_factor && l->settings->network == NETWORK_WAN && count < MANY_VALUES;
 }
 
 /* NULL after a failure. The low end of a spec's range follows from the rest. */
-static const spline *find_spline(lowering *l, const function_spec *spec, venue v)
+static const spline *find_spline(lowering *l, const function_spec *spec, const node_format *format,
+                                 size_t values)
 {
+    spline_spec wanted = {spec->kind, spec->in, spec->low, spec->high, spec->out.scale,
+                          SPLINE_TOLERANCE, venue_of(l->b, values), wants_few_terms(l, format, values)};
     size_t count = 0;
     const fitted_spline *fitted = fitted_splines(l, &count);
     for (size_t i = 0; i < count; i++) {
-        const function_spec *other = &fitted[i].spec;
-        if (other->kind == spec->kind && other->in.bits == spec->in.bits &&
-            other->in.scale == spec->in.scale && other->high == spec->high &&
-            other->out.scale == spec->out.scale && fitted[i].values == v.values) {
+        const spline_spec *other = &fitted[i].spec;
+        if (other->kind == wanted.kind && other->in.bits == wanted.in.bits &&
+            other->in.scale == wanted.in.scale && other->high == wanted.high &&
+            other->out_scale == wanted.out_scale && other->venue.values == wanted.venue.values &&
+            other->wants_few_terms == wanted.wants_few_terms) {
             return fitted[i].table;
         }
     }
-    spline_spec wanted = {spec->kind,      spec->in,         spec->low, spec->high,
-                          spec->out.scale, SPLINE_TOLERANCE, v};
-    fitted_spline fresh = {.spec = *spec, .values = v.values};
+    fitted_spline fresh = {.spec = wanted};
     opaf_error error;
     if (spline_fit(&wanted, &fresh.table, &error) == OPAF_ERROR_LIMIT) {
         builder_fail(l->b, error.status, "%s: no table gives %s to %u fraction bits",
@@ -70,12 +77,72 @@ static const spline *find_spline(lowering *l, const function_spec *spec, venue v
     return fresh.table;
 }
 
-/* These two return shares with the spare bits that lifting needs. */
-
-static wire by_spline(lowering *l, const function_spec *spec, wire x)
+/* The shares have the spare bits that lifting needs, and `bits` of them are lifted. */
+static value lifted_result(lowering *l, const function_spec *spec, wire y, unsigned bits)
 {
-    const spline *s = find_spline(l, spec, venue_of(l->b, wire_count(l->b, x)));
-    return s ? spline_evaluate(l->b, s, x, 0) : NO_WIRE;
+    int scale = (int)spec->out.scale, integer_bits = (int)spec->out.bits - scale - SPARE_BITS;
+    value out = value_of_lifted(lift(l->b, y, bits), scale, integer_bits);
+    out.shares = y;
+    return out;
+}
+
+/* A wider ring for every term of the result may cost less than the round that would widen it. */
+static unsigned shared_bits(const lowering *l, spline_form form, const node_format *format,
+                            size_t values)
+{
+    int wanted = round_up(format->preferred_modulus_bits + format->scale, SCALE_STEP);
+    unsigned narrow = form.result_bits + form.fraction_bits;
+    unsigned wide = (unsigned)larger_int(wanted, 0) + form.fraction_bits;
+    if (form.terms == 0 || format->preferred_modulus_bits + format->scale <= (int)form.result_bits ||
+        wide > CIRCUIT_MAX_BITS) {
+        return form.result_bits;
+    }
+    venue v = venue_of_model(l->b, values);
+    effort later = effort_of_terms(2, (unsigned)wanted);
+    later.rounds = 1;
+    later.opened_bits = form.result_bits;
+    bool pays = effort_time(v, effort_of_terms(form.terms, wide)) <
+                effort_time(v, effort_of_terms(form.terms, narrow)) + effort_time(v, later);
+    return pays ? (unsigned)wanted : form.result_bits;
+}
+
+static value by_spline(lowering *l, const function_spec *spec, wire x, const node_format *format)
+{
+    size_t values = wire_count(l->b, x);
+    const spline *s = builder_failed(l->b) ? NULL : find_spline(l, spec, format, values);
+    if (!s) {
+        return (value){0};
+    }
+    spline_form form = spline_result(s);
+    spline_opening opening = spline_open(l->b, s, x);
+    value out = {.scale = format->scale};
+    if (!format->is_never_rounded) {
+        wire y = spline_shares(l->b, &opening, shared_bits(l, form, format, values), 0);
+        out = lifted_result(l, spec, y, form.result_bits);
+    }
+    if (format->is_factor) {
+        buffer_append(&l->openings, &opening, sizeof opening);
+        out.spline = l->openings.size / sizeof opening;
+    }
+    if (l->openings.failed) {
+        builder_fail(l->b, OPAF_ERROR_MEMORY, "out of memory");
+    }
+    return out;
+}
+
+static const spline_opening *opening_of(const lowering *l, const value *y)
+{
+    return (const spline_opening *)(const void *)l->openings.data + (y->spline - 1);
+}
+
+masked activation_unrounded(lowering *l, const value *y, unsigned ring)
+{
+    return spline_masked(l->b, opening_of(l, y), ring);
+}
+
+int activation_unrounded_scale(const lowering *l, const value *y)
+{
+    return y->scale + (int)spline_result(opening_of(l, y)->s).fraction_bits;
 }
 
 static wire by_suite(lowering *l, const function_spec *spec, wire x)
@@ -97,36 +164,73 @@ static wire by_suite(lowering *l, const function_spec *spec, wire x)
     return result.shares;
 }
 
+static bool uses_spline(const lowering *l)
+{
+    return l->node->op == GRAPH_SMOOTH || !l->settings->suite->build;
+}
+
 /* A spline reads its input at the result's scale plus guard bits, and the paper's suites at the
  * result's scale. More would only lengthen the opening: no function here but exp has a slope much
  * above 1, and for exp the input's rounding is a relative error, which its interval allows for. e^x
  * is 2^(x * log2 e), which gives exp's integer bits. */
-value activation_smooth(lowering *l, function_kind kind, value *x, int input_integer_bits,
-                        int scale)
+static function_spec specify(const lowering *l, function_kind kind, int operand_scale,
+                             const node_format *format)
 {
-    /* Only in a softmax is expn's argument known not to be rounded past 0. */
-    bool is_any = l->node->op == GRAPH_SMOOTH, is_spline = is_any || !l->settings->suite->build;
-    int in_scale = is_spline ? smaller_int(x->scale, scale + INPUT_GUARD_BITS) : scale;
-    input_integer_bits = larger_int(input_integer_bits, is_spline ? 1 - in_scale : 1);
+    int scale = format->scale;
+    int in_scale = uses_spline(l) ? smaller_int(operand_scale, scale + INPUT_GUARD_BITS) : scale;
+    int input_integer_bits = larger_int(format->input_integer_bits, uses_spline(l) ? 1 - in_scale : 1);
     in_scale = smaller_int(in_scale, VALUE_MAX_BITS - input_integer_bits);
     int integer_bits = kind == FUNCTION_EXP ? (int)ceil(ldexp(M_LOG2E, input_integer_bits)) : 1;
     int64_t limit = INT64_C(1) << (input_integer_bits + in_scale);
-    function_spec spec = {
+    return (function_spec){
         .kind = kind,
         .in = {(unsigned)(input_integer_bits + in_scale + SPARE_BITS), (unsigned)in_scale},
         .out = {(unsigned)(integer_bits + scale + SPARE_BITS), (unsigned)scale},
         .low = -limit,
-        .high = kind == FUNCTION_EXPN && !is_any ? 0 : limit,
+        /* Only in a softmax is expn's argument known not to be rounded past 0. */
+        .high = kind == FUNCTION_EXPN && l->node->op != GRAPH_SMOOTH ? 0 : limit,
     };
-    wire shares = value_shares(l, x, in_scale, input_integer_bits + SPARE_BITS);
+}
+
+static wire operand_shares(lowering *l, value *x, const function_spec *spec)
+{
+    return value_shares(l, x, (int)spec->in.scale, (int)spec->in.bits - (int)spec->in.scale);
+}
+
+value activation_smooth(lowering *l, function_kind kind, value *x, const node_format *format)
+{
+    function_spec spec = specify(l, kind, x->scale, format);
+    wire shares = operand_shares(l, x, &spec);
     if (builder_failed(l->b)) {
         return (value){0};
     }
     block_begin(l->b, function_name(kind), wire_count(l->b, shares));
-    wire y = is_spline ? by_spline(l, &spec, shares) : by_suite(l, &spec, shares);
-    value out = value_of_lifted(lift(l->b, y, wire_bits(l->b, y)), scale, integer_bits);
+    value out;
+    if (uses_spline(l)) {
+        out = by_spline(l, &spec, shares, format);
+    } else {
+        wire y = by_suite(l, &spec, shares);
+        out = lifted_result(l, &spec, y, wire_bits(l->b, y));
+    }
     block_end(l->b, NO_WIRE);
     return out;
+}
+
+static function_kind function_of(const graph_node *n)
+{
+    return n->op == GRAPH_SMOOTH ? n->function : n->op == GRAPH_TANH ? FUNCTION_TANH : FUNCTION_SIGMOID;
+}
+
+value activation_of_node(lowering *l, value *x, const node_format *format)
+{
+    return activation_smooth(l, function_of(l->node), x, format);
+}
+
+spline_form activation_form(lowering *l, int operand_scale, const node_format *format)
+{
+    function_spec spec = specify(l, function_of(l->node), operand_scale, format);
+    const spline *s = uses_spline(l) ? find_spline(l, &spec, format, l->node->count) : NULL;
+    return s ? spline_result(s) : (spline_form){0};
 }
 
 value activation_reduced(lowering *l, function_kind kind, value *x, int scale)
@@ -140,9 +244,7 @@ value activation_reduced(lowering *l, function_kind kind, value *x, int scale)
         .low = INT64_C(1) << in_scale,
         .high = INT64_C(4) << in_scale,
     };
-    wire shares = value_shares(l, x, in_scale, input_integer_bits + SPARE_BITS);
-    wire y = builder_failed(l->b) ? NO_WIRE : by_spline(l, &spec, shares);
-    return value_of_lifted(lift(l->b, y, wire_bits(l->b, y)), scale, integer_bits);
+    return by_spline(l, &spec, operand_shares(l, x, &spec), &(node_format){.scale = scale});
 }
 
 /* max(x, -2^EXP_FLOOR_BITS). Its exp is 0 at every scale that matters. An x that is too large for
@@ -174,7 +276,9 @@ value activation_exp(lowering *l, value *x, const node_format *format)
     value root = x->integer_bits > EXP_FLOOR_BITS ? raise_to_floor(l, x) : *x;
     root = value_halve(l, &root, squarings);
     int scale = settings->precision + squarings + EXP_GUARD_BITS;
-    value y = activation_smooth(l, FUNCTION_EXP, &root, settings->suite->exp_integer_bits, scale);
+    node_format of_root = {.scale = scale, .input_integer_bits = settings->suite->exp_integer_bits};
+    of_root.preferred_modulus_bits = squarings == 0 ? format->min_modulus_bits : 0;
+    value y = activation_smooth(l, FUNCTION_EXP, &root, &of_root);
     if (squarings == 0) {
         return value_of_shares(l, value_shares(l, &y, scale, format->min_modulus_bits), scale,
                                format);

@@ -100,9 +100,11 @@ static value softmax(lowering *l, const groups *g, value *x, const node_format *
         return (value){0};
     }
     value shifted = below_maximum(l, g, x);
-    value terms = activation_smooth(l, FUNCTION_EXPN, &shifted, shifted.integer_bits, scale);
     node_format total_format = plain_format(scale, g->group_bits + 1);
     total_format.min_modulus_bits = total_format.preferred_modulus_bits += g->group_bits;
+    node_format of_terms = total_format;
+    of_terms.input_integer_bits = shifted.integer_bits;
+    value terms = activation_smooth(l, FUNCTION_EXPN, &shifted, &of_terms);
     value total = value_sum(l, &terms, g->group, &total_format);
     value inverse = reciprocal(l, g, &total);
     node_format inverse_format = plain_format(inverse.scale, inverse.integer_bits);

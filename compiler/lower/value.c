@@ -21,6 +21,11 @@ unsigned ring_for_many(size_t count, int bits)
                                               : ring_for(bits);
 }
 
+unsigned ring_for_product(int bits)
+{
+    return (unsigned)smaller_int(larger_int(64, round_up(bits, RING_STEP)), CIRCUIT_MAX_BITS);
+}
+
 static bool fits_a_ring(lowering *l, int bits)
 {
     if (bits > CIRCUIT_MAX_BITS) {
@@ -79,20 +84,22 @@ static masked masked_part(lowering *l, const value_part *part, int scale, unsign
 {
     masked m;
     if (part->is_weight) {
-        m = masked_from_weights(l->b, weights_hidden(&l->weights, part->constant, scale, ring));
+        hidden_weights w = weights_hidden(&l->weights, part->constant, scale, ring);
+        m = masked_from_sum(ring, w.masked, w.mask);
     } else {
-        m = masked_from_lifted(l->b, ring, part->opening, (unsigned)(scale - part->scale));
+        m = masked_from_lifted(l->b, ring, part->opening);
+        m = masked_shift_left(l->b, &m, (unsigned)(scale - part->scale));
     }
-    return part->is_negated ? masked_negate(l->b, m) : m;
+    return part->is_negated ? masked_negate(l->b, &m) : m;
 }
 
-static masked value_masked(lowering *l, value *x, unsigned ring)
+masked value_masked(lowering *l, value *x, int scale, unsigned ring)
 {
     value_lift(l, x);
-    masked sum = masked_part(l, &x->parts[0], x->scale, ring);
+    masked sum = masked_part(l, &x->parts[0], scale, ring);
     for (size_t i = 1; i < x->part_count; i++) {
-        masked next = masked_part(l, &x->parts[i], x->scale, ring);
-        sum = masked_add(l->b, sum, &next);
+        masked next = masked_part(l, &x->parts[i], scale, ring);
+        sum = masked_add(l->b, &sum, &next);
     }
     return sum;
 }
@@ -109,8 +116,9 @@ wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits)
     }
     int bits = min_modulus_bits + x->scale;
     if ((x->shares == NO_WIRE || (int)wire_bits(l->b, x->shares) < bits) && fits_a_ring(l, bits)) {
-        masked m = value_masked(l, x, ring_for(bits));
-        x->shares = masked_shares(l->b, &m);
+        masked m = value_masked(l, x, x->scale, ring_for(bits));
+        block_begin(l->b, "extension", wire_count(l->b, m.terms[0].secret));
+        x->shares = block_end(l->b, masked_shares(l->b, &m));
     }
     return shares_rescale(l->b, x->shares, scale - x->scale, ring);
 }
@@ -136,7 +144,7 @@ static bool has_weights(const value *x)
     return false;
 }
 
-static wire move(builder *b, wire x, movement m)
+wire movement_apply(builder *b, wire x, movement m)
 {
     return m.view ? wire_view(b, x, m.view) : wire_gather(b, x, m.indices, m.count);
 }
@@ -148,14 +156,14 @@ value value_move(lowering *l, value *x, movement m, const node_format *format)
     for (size_t i = 0; i < out.part_count && i < LENGTH(out.parts); i++) {
         lifted all = x->parts[i].opening;
         out.parts[i] = x->parts[i];
-        out.parts[i].opening.opened = move(l->b, all.opened, m);
-        out.parts[i].opening.mask = move(l->b, all.mask, m);
+        out.parts[i].opening.opened = movement_apply(l->b, all.opened, m);
+        out.parts[i].opening.mask = movement_apply(l->b, all.mask, m);
     }
     if (x->shares != NO_WIRE || out.part_count == 0) {
         wire shares = value_shares(l, x, x->scale, format->integer_bits + SPARE_BITS);
-        out.shares = move(l->b, shares, m);
+        out.shares = movement_apply(l->b, shares, m);
     }
-    out.plain = x->plain == NO_WIRE ? NO_WIRE : move(l->b, x->plain, m);
+    out.plain = x->plain == NO_WIRE ? NO_WIRE : movement_apply(l->b, x->plain, m);
     return out;
 }
 
@@ -262,6 +270,13 @@ value value_sum(lowering *l, value *x, size_t group, const node_format *format)
     return value_of_shares(l, wire_sum(l->b, terms, group), x->scale, format);
 }
 
+value value_of_product(lowering *l, const masked *x, const masked *y, int scale,
+                       const node_format *format)
+{
+    block_begin(l->b, "product", wire_count(l->b, x->terms[0].secret));
+    return value_of_shares(l, block_end(l->b, masked_product(l->b, x, y)), scale, format);
+}
+
 /* Before it is rescaled, a product has the sum of its factors' scales. A wide ring costs less than
  * the round that a matrix would spend on widening the result. */
 value value_product(lowering *l, value *x, value *y, const node_format *format)
@@ -270,10 +285,10 @@ value value_product(lowering *l, value *x, value *y, const node_format *format)
     if (!fits_a_ring(l, format->integer_bits + SPARE_BITS + scale)) {
         return (value){0};
     }
-    unsigned ring = ring_for(format->preferred_modulus_bits + scale);
-    masked left = value_masked(l, x, ring);
-    masked right = value_masked(l, y, ring);
-    return value_of_shares(l, masked_product(l->b, &left, &right), scale, format);
+    unsigned ring = ring_for_product(format->preferred_modulus_bits + scale);
+    masked left = value_masked(l, x, x->scale, ring);
+    masked right = value_masked(l, y, y->scale, ring);
+    return value_of_product(l, &left, &right, scale, format);
 }
 
 /* The shares of x for a product with weights, and the weights under their mask. The result keeps

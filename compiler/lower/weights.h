@@ -4,7 +4,7 @@
 
 #include "base/buffer.h"
 #include "compiler/graph/graph.h"
-#include "protocols/model/masked.h"
+#include "protocols/model/matrix.h"
 
 typedef struct {
     builder *b;

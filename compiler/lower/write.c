@@ -9,6 +9,8 @@
 #include "compiler/lower/decisions.h"
 #include "compiler/lower/layers.h"
 #include "compiler/lower/octaves.h"
+#include "compiler/lower/schedule.h"
+#include "compiler/lower/unrounded.h"
 
 static value lower_node(lowering *l, graph_id id, value *values, const node_format *format)
 {
@@ -40,15 +42,13 @@ static value lower_node(lowering *l, graph_id id, value *values, const node_form
     case GRAPH_SOFTMAX:
         return activation_softmax(l, x, n->count, n->group, format);
     case GRAPH_SIGMOID:
-        return activation_smooth(l, FUNCTION_SIGMOID, x, format->input_integer_bits, format->scale);
     case GRAPH_TANH:
-        return activation_smooth(l, FUNCTION_TANH, x, format->input_integer_bits, format->scale);
+    case GRAPH_SMOOTH:
+        return activation_of_node(l, x, format);
     case GRAPH_EXP:
         return activation_exp(l, x, format);
     case GRAPH_RELU:
         return compare_relu(l, x, format);
-    case GRAPH_SMOOTH:
-        return activation_smooth(l, n->function, x, format->input_integer_bits, format->scale);
     case GRAPH_OCTAVES:
         return octaves_evaluate(l, n->function, x, n->count, format);
     case GRAPH_NORMALIZE:
@@ -67,11 +67,15 @@ static value lower_node(lowering *l, graph_id id, value *values, const node_form
 }
 
 /* Until its guard has been checked, a node has its proved width. */
-static void write_node(lowering *l, graph_id id, value *values, const node_format *format)
+static void write_node(lowering *l, const graph *g, graph_id id, value *values, const node_format *formats)
 {
+    const node_format *format = &formats[id];
+    if (format->is_never_rounded && !graph_is_smooth(l->node->op)) {
+        return; /* The product that reads it computes it. */
+    }
     node_format proved = *format;
     proved.integer_bits = format->guard.is_set ? format->guard.proved_bits : format->integer_bits;
-    values[id] = lower_node(l, id, values, &proved);
+    values[id] = format->reads_unrounded[0] || format->reads_unrounded[1] ? unrounded_product(&(expression){l, g, formats, values}, id, &proved) : lower_node(l, id, values, &proved);
     values[id].integer_bits = proved.integer_bits;
     if (format->guard.is_set) {
         guard_magnitude(l, &values[id], format->guard);
@@ -109,7 +113,7 @@ static void write_circuit(lowering *l, const graph *g, const node_format *format
     for (graph_id id = 0; id < g->node_count && !builder_failed(l->b); id++) {
         l->node = &g->nodes[id];
         layer *own = layers && graph_arity(l->node->op) > 0 ? layer_begin(l, layers) : NULL;
-        write_node(l, id, values, &formats[id]);
+        write_node(l, g, id, values, formats);
         if (own) {
             layer_end(l, own, &values[id], &formats[id]);
         }
@@ -132,7 +136,7 @@ static STATUS take_weights(const weight_table *t, model *out, opaf_error *error)
     return OPAF_OK;
 }
 
-static STATUS build(const graph *g, const lower_settings *settings, const node_format *formats,
+static STATUS build(const graph *g, const lower_settings *settings, node_format *formats,
                     model *out, buffer *layers, opaf_error *error)
 {
     lowering l = {.settings = settings};
@@ -140,6 +144,7 @@ static STATUS build(const graph *g, const lower_settings *settings, const node_f
     builder_set_network(l.b, settings->network);
     value *values = calloc(g->node_count, sizeof *values);
     if (values && weight_table_create(l.b, g, &l.weights, NULL) == OPAF_OK) {
+        schedule_roundings(&l, g, formats);
         write_circuit(&l, g, formats, values, layers);
     } else {
         builder_fail(l.b, OPAF_ERROR_MEMORY, "out of memory");

@@ -16,6 +16,7 @@ typedef struct {
     graph_id node;
     size_t operands[2]; /* Terms. A leaf has zeros. */
     unsigned pivots;    /* One bit for each pivot that occurs in the term. */
+    double spread; /* How far a pivot may be, in this place, from its first occurrence. */
 } term;
 
 typedef struct {
@@ -26,9 +27,7 @@ typedef struct {
 
 bool intervals_look_through(const interval_analysis *a, graph_id id)
 {
-    graph_op op = a->graph->nodes[id].op;
-    return a->uses[id] == 1 &&
-           (op == GRAPH_ADD || op == GRAPH_SUB || op == GRAPH_MUL || op == GRAPH_NEG);
+    return a->uses[id] == 1 && graph_is_arithmetic(a->graph->nodes[id].op);
 }
 
 static void expand(const interval_analysis *a, expression *e)
@@ -46,6 +45,13 @@ static void expand(const interval_analysis *a, expression *e)
     }
 }
 
+/* One reader of a spline may take its result rounded, and another unrounded. */
+static double spread_of(const interval_analysis *a, graph_id id)
+{
+    id = graph_origin_of(a->graph, id);
+    return graph_is_smooth(a->graph->nodes[id].op) ? a->nodes[id].slack / a->settings->suite->max_error : 0;
+}
+
 /* A weight is no pivot, since its occurrences are rounded differently. */
 static void mark_repeated_leaves(const interval_analysis *a, expression *e)
 {
@@ -57,6 +63,7 @@ static void mark_repeated_leaves(const interval_analysis *a, expression *e)
         for (term *later = t + 1; later < e->terms + e->count; later++) {
             if (later->node == t->node) {
                 t->pivots = later->pivots = next;
+                later->spread = spread_of(a, t->node);
             }
         }
         e->pivots |= t->pivots;
@@ -97,6 +104,7 @@ static interval evaluate(const interval_analysis *a, const expression *e, size_t
         values[i] = known->elements[index];
         if (t->pivots & e->pivots) {
             values[i].low = values[i].high = t->pivots & at_high ? values[i].high : values[i].low;
+            values[i] = interval_widen(values[i], t->spread);
         }
     }
     return values[0];

@@ -63,6 +63,10 @@ typedef struct {
     int input_integer_bits;
     /* It leads to a product by moves and sums alone. */
     bool is_factor;
+    /* Set by lowering: see compiler/lower/schedule.h. Whether it reads each operand's result before
+     * that is rounded, and whether all its own readers do. */
+    bool reads_unrounded[2];
+    bool is_never_rounded;
 } node_format;
 
 /* Fills one format for each node of a graph without means, keeping only what the next two

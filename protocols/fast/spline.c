@@ -1,256 +1,177 @@
 /* The rounds that evaluate a fitted spline. docs/fast.md follows the same steps. */
-#include "protocols/fast/spline_table.h"
-#include "protocols/shares/comparison.h"
-#include "protocols/shares/conjunction.h"
-#include "protocols/shares/digits.h"
-#include "protocols/shares/dpf.h"
+#include "protocols/fast/spline_patches.h"
 #include "protocols/shares/shares.h"
 
-/* The input after round 1, as z - r. Each is cut into an index and a low part. */
-typedef struct {
-    const spline_layout *layout;
-    wire z, r;
-    wire z_index;
-    dpf_key index_key;                  /* For the index of r, or its low bits. */
-    wire z_low;                         /* The used bits. */
-    wire powers[SPLINE_MAX_DEGREE + 1]; /* For the dealer: those of minus the used bits of r. */
-} masked_input;
-
-static masked_input mask_input(builder *b, const spline_layout *l, wire x)
+static spline_opening mask_input(builder *b, const spline *s, wire x)
 {
-    unsigned bits = l->index_bits + l->low_bits, ring = l->ring_bits;
+    const spline_layout *l = &s->layout;
+    unsigned bits = l->index_bits + l->low_bits;
     block_begin(b, "mask", wire_count(b, x));
     mask r = mask_create(b, bits, wire_count(b, x));
-    masked_input in = {.layout = l, .r = r.value};
-    in.z = wire_open_sum(b, wire_add(b, bits, x, r.shares));
-    in.z_index = wire_field(b, l->index_bits, in.z, l->low_bits);
-    in.index_key = dpf_key_create(b, wire_field(b, l->key_bits, in.r, l->low_bits));
-    in.powers[0] = wire_constant(b, ring, 1);
-    if (l->degree > 0) {
-        in.z_low = wire_field(b, layout_used_bits(l), in.z, l->dropped_bits);
-        wire r_low = wire_field(b, layout_used_bits(l), in.r, l->dropped_bits);
-        wire negated = wire_sub(b, ring, wire_constant(b, ring, 0), r_low);
-        for (unsigned i = 1; i <= l->degree; i++) {
-            in.powers[i] = wire_mul(b, ring, in.powers[i - 1], negated);
-        }
-    }
+    spline_opening o = {.s = s, .r = r.value};
+    o.z = wire_open_sum(b, wire_add(b, bits, x, r.shares));
+    o.z_index = wire_field(b, l->index_bits, o.z, l->low_bits);
+    o.index_key = dpf_key_create(b, wire_field(b, l->key_bits, o.r, l->low_bits));
     block_end(b, NO_WIRE);
-    return in;
-}
-
-/* The low `bits` of the index of r that gives `piece`. Later pieces have earlier indices. */
-static wire index_for(builder *b, unsigned bits, const masked_input *in, int128 piece)
-{
-    return wire_sub(b, bits, in->z_index, wire_constant(b, bits, (uint128)piece));
-}
-
-/* Turns a polynomial in d = z_low - r_low into one in -r_low, by repeated Horner steps. */
-static void recentre(builder *b, const masked_input *in, wire *coefficients, unsigned degree)
-{
-    for (unsigned done = 0; done < degree; done++) {
-        for (unsigned i = degree; i-- > done;) {
-            coefficients[i] = wire_mul_add(b, wire_bits(b, coefficients[i]), in->z_low,
-                                           coefficients[i + 1], coefficients[i]);
-        }
-    }
+    return o;
 }
 
 /* Each party sums the rows under its share of the one-hot vector. Party 1's sum less party 2's is
  * the wanted row times a sign that only the dealer knows, and 0 outside the window. */
-static void look_up(builder *b, const spline *s, const masked_input *in, wire *coefficients)
+static void look_up(builder *b, const spline_opening *o, wire *coefficients)
 {
+    const spline *s = o->s;
     const spline_layout *l = &s->layout;
-    size_t count = wire_count(b, in->z), rows = layout_rows(l);
+    size_t count = wire_count(b, o->z), rows = layout_rows(l);
     block_begin(b, "table sum", count);
-    wire start = index_for(b, l->key_bits, in, l->window.last);
-    wire window = wire_dpf_window(b, in->index_key.half, start, rows);
+    wire start = spline_index_for(b, l->key_bits, o, l->window.last);
+    wire window = wire_dpf_window(b, o->index_key.half, start, rows);
     uint64_t table = builder_table(b, s->table, s->table_words);
-    wire sums = wire_table_sum(b, l->ring_bits, window, table, rows, l->degree + 1);
+    wire sums = wire_table_sum(b, s->sum_bits, window, table, rows, l->degree + 1);
     for (unsigned i = 0; i <= l->degree; i++) {
         coefficients[i] = wire_slice(b, sums, i * count, count);
     }
     block_end(b, NO_WIRE);
 }
 
-/* Opens each coefficient under a mask, and multiplies it by shares of the sign and its power. */
-static wire evaluate_row(builder *b, const masked_input *in, wire *coefficients)
+/* Only a coefficient's leading bits matter. Both parties round their sums down, so the difference
+ * moves by under 1, and without bias. */
+static void open_coefficients(builder *b, spline_opening *o, wire *coefficients)
 {
-    unsigned ring = in->layout->ring_bits, degree = in->layout->degree;
-    size_t count = wire_count(b, in->z);
-    block_begin(b, "polynomial", count);
-    recentre(b, in, coefficients, degree);
-    wire minus_one = wire_constant(b, ring, (uint128)-1);
-    wire sign = wire_mul_add(b, ring, in->index_key.first_bit, wire_constant(b, 2, 2), minus_one);
-    wire opened[SPLINE_MAX_DEGREE + 1], factors[LENGTH(opened)];
-    wire excess = wire_constant(b, ring, 0); /* What the masks add to the result. */
-    for (unsigned i = 0; i <= degree; i++) {
-        mask m = mask_create(b, ring, count);
-        opened[i] = wire_open_sum(b, wire_by_party(b, wire_add(b, ring, m.shares, coefficients[i]),
-                                                   wire_sub(b, ring, m.shares, coefficients[i])));
-        factors[i] = wire_mul(b, ring, sign, in->powers[i]);
-        excess = wire_mul_add(b, ring, m.value, factors[i], excess);
-    }
-    correlation_begin(b, "mask products", count);
-    wire y = shares_deal(b, wire_mul(b, ring, excess, minus_one));
-    for (unsigned i = 0; i <= degree; i++) {
-        factors[i] = shares_deal(b, factors[i]);
+    const spline_layout *l = &o->s->layout;
+    block_begin(b, "coefficients", wire_count(b, o->z));
+    spline_recentre(b, o, coefficients, l->degree);
+    for (unsigned i = 0; i <= l->degree; i++) {
+        unsigned bits = o->s->coefficient_bits[i], dropped = (l->degree - i) * layout_used_bits(l);
+        wire leading = dropped ? wire_field(b, bits, coefficients[i], dropped) : coefficients[i];
+        o->coefficients[i] = lift_difference(b, leading, bits);
     }
     block_end(b, NO_WIRE);
-    for (unsigned i = 0; i <= degree; i++) {
-        y = wire_mul_add(b, ring, opened[i], factors[i], y);
+}
+
+/* The coarse pieces of z and r differ as the pieces do, so a second key tells which inputs are near
+ * and which lie in the right tail. */
+static void open_gate(builder *b, spline_opening *o)
+{
+    const spline_layout *l = &o->s->layout;
+    unsigned bits = l->index_bits - l->gate.low_bits, cut = l->low_bits + l->gate.low_bits;
+    block_begin(b, "gate", wire_count(b, o->z));
+    dpf_key key = dpf_key_create(b, wire_field(b, bits, o->r, cut));
+    wire z = wire_field(b, bits, o->z, cut);
+    o->is_near = lift_bit(b, spline_is_among(b, key, z, l->gate.near));
+    if (o->s->tail != 0) {
+        o->is_in_tail = lift_bit(b, spline_is_among(b, key, z, l->gate.right));
     }
-    return block_end(b, y);
+    block_end(b, NO_WIRE);
 }
 
-/* Shared bits that must all be 1. */
-typedef struct {
-    wire bits[CONJUNCTION_MAX_BITS];
-    size_t count;
-} bit_list;
-
-/* Lists of which at most one holds. */
-typedef struct {
-    bit_list cases[2];
-    size_t count;
-} condition;
-
-/* A patch of lower degree has zeros in its low bits, and is worked out without them. */
-static unsigned patch_bits(const spline_layout *l, const spline_patch *patch)
+static void open_tail(builder *b, spline_opening *o)
 {
-    return l->ring_bits - (l->degree - patch->degree) * layout_used_bits(l);
+    const spline_layout *l = &o->s->layout;
+    block_begin(b, "tail", wire_count(b, o->z));
+    wire z = wire_field(b, l->key_bits, o->z_index, 0);
+    o->is_in_tail = lift_bit(b, spline_is_among(b, o->index_key, z, layout_near_tail(l)));
+    block_end(b, NO_WIRE);
 }
 
-/* Two short keys for two digits of d replace a long one, but add a conjunction of three bits. */
-static bool two_digits_store_less(const spline *s, unsigned bits)
+spline_opening spline_open(builder *b, const spline *s, wire x)
 {
-    double stored = dpf_key_bytes(bits / 2) + dpf_key_bytes(bits - bits / 2);
-    for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
-        stored += patch->only_negative_d * (patch->degree + 1) * patch_bits(&s->layout, patch);
+    if (wire_bits(b, x) < s->spec.in.bits) {
+        builder_fail(b, OPAF_ERROR_INTERNAL, "a spline for %u bits was given %u", s->spec.in.bits,
+                     wire_bits(b, x));
     }
-    return stored < dpf_key_bytes(bits);
-}
-
-/* d < 0, which is r_low > z_low. At the ring's end it must be exact. At a corner the function is
- * continuous, so the used bits are enough. */
-static condition d_is_negative(builder *b, const spline *s, const masked_input *in)
-{
-    const spline_layout *l = in->layout;
-    unsigned skipped = l->wraps ? 0 : l->dropped_bits, bits = l->low_bits - skipped;
-    unsigned lower = two_digits_store_less(s, bits) ? bits / 2 : 0;
-    dpf_key upper_key = dpf_key_create(b, wire_field(b, bits - lower, in->r, skipped + lower));
-    wire z_upper = wire_field(b, bits - lower, in->z, skipped + lower);
-    condition negative = {{{{dpf_above(b, upper_key, z_upper)}, 1}}, 1};
-    if (lower > 0) {
-        dpf_key lower_key = dpf_key_create(b, wire_field(b, lower, in->r, skipped));
-        wire tied = dpf_within(b, upper_key, z_upper, 1);
-        wire above = dpf_above(b, lower_key, wire_field(b, lower, in->z, skipped));
-        negative.cases[negative.count++] = (bit_list){{tied, above}, 2};
-    }
-    return negative;
-}
-
-/* Shares of the patch's polynomial where its pieces and `when` hold, and of 0 elsewhere. The
- * polynomial is public, so only the conditions and the powers are shared. */
-static wire evaluate_patch(builder *b, const masked_input *in, const spline_patch *patch,
-                           condition when)
-{
-    const spline_layout *l = in->layout;
-    unsigned ring = patch_bits(l, patch);
+    spline_opening o = mask_input(b, s, x);
     wire coefficients[SPLINE_MAX_DEGREE + 1];
-    for (unsigned i = 0; i <= patch->degree; i++) {
-        uint128 value = (uint128)patch->addend.coefficients[i];
-        coefficients[i] =
-            wire_constant(b, ring, value << ((patch->degree - i) * layout_used_bits(l)));
+    look_up(b, &o, coefficients);
+    open_coefficients(b, &o, coefficients);
+    if (s->layout.test == TEST_BY_GATE) {
+        open_gate(b, &o);
+    } else if (s->tail != 0) {
+        open_tail(b, &o);
     }
-    recentre(b, in, coefficients, patch->degree);
-    uint64_t length = (uint64_t)(patch->pieces.last - patch->pieces.first) + 1;
-    wire start = index_for(b, l->key_bits, in, patch->pieces.last);
-    wire within = dpf_within(b, in->index_key, start, length);
-    wire y = wire_constant(b, ring, 0);
-    for (bit_list *all = when.cases; all < when.cases + when.count; all++) {
-        all->bits[all->count] = within;
-        conjunction c = conjunction_open(b, all->bits, all->count + 1);
-        for (unsigned i = 0; i <= patch->degree; i++) {
-            wire power = conjunction_select(b, c, wire_field(b, ring, in->powers[i], 0));
-            y = wire_mul_add(b, ring, coefficients[i], power, y);
-        }
-    }
-    return wire_shift_left(b, l->ring_bits, y, l->ring_bits - ring);
+    return o;
 }
 
-static wire add_patches(builder *b, const spline *s, const masked_input *in, wire y)
+/* For the dealer: the offset's power as a fraction of `power_bits`, rounded to nearest. Adding 1
+ * first makes it positive. */
+static wire rounded_power(builder *b, const spline_opening *o, unsigned exponent, unsigned ring)
 {
-    const condition always = {.count = 1};
-    condition negative = {.count = 0};
-    for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
-        block_begin(b, "patch", wire_count(b, y));
-        if (patch->only_negative_d && negative.count == 0) {
-            negative = d_is_negative(b, s, in);
-        }
-        wire addend = evaluate_patch(b, in, patch, patch->only_negative_d ? negative : always);
-        y = block_end(b, shares_add(b, y, addend));
+    unsigned exact = exponent * layout_used_bits(&o->s->layout), kept = o->s->power_bits;
+    unsigned dropped = exact > kept ? exact - kept : 0;
+    uint128 one = (uint128)1 << exact, half = ((uint128)1 << dropped) / 2;
+    wire power = wire_add(b, exact + 1, spline_offset_power(b, o, exponent, exact + 1),
+                          wire_constant(b, exact + 1, one + half));
+    power = wire_field(b, exact + 1 - dropped, power, dropped);
+    return wire_sub(b, ring, wire_shift_left(b, ring, power, kept + dropped - exact),
+                    wire_constant(b, ring, (uint128)1 << kept));
+}
+
+/* The opened coefficients carry the key's sign, which the dealer's factors take off again. */
+static masked row_polynomial(builder *b, const spline_opening *o, unsigned ring)
+{
+    wire sign = wire_mul_add(b, ring, o->index_key.first_bit, wire_constant(b, 2, 2),
+                             wire_constant(b, ring, (uint128)-1));
+    masked sum = {.bits = ring};
+    for (unsigned i = 0; i <= o->s->layout.degree; i++) {
+        unsigned shift = i == 0 ? o->s->power_bits : 0;
+        masked term = masked_from_lifted(b, ring - shift, o->coefficients[i]);
+        term.bits = ring;
+        term = masked_shift_left(b, &term, shift);
+        masked factor = masked_from_secret(
+            ring, i == 0 ? sign : wire_mul(b, ring, sign, rounded_power(b, o, i, ring)));
+        term = masked_multiply(b, &term, &factor);
+        sum = masked_add(b, &sum, &term);
+    }
+    return sum;
+}
+
+static masked constant(builder *b, unsigned ring, int128 value)
+{
+    return masked_from_secret(ring, wire_constant(b, ring, (uint128)value));
+}
+
+/* All of the result that is a masked form, less the left tail's value. */
+static masked above_left_tail(builder *b, const spline_opening *o, unsigned ring)
+{
+    const spline *s = o->s;
+    masked y = row_polynomial(b, o, ring);
+    if (s->layout.test == TEST_BY_GATE) {
+        masked near = masked_from_bit(b, ring, o->is_near);
+        y = masked_multiply(b, &near, &y);
+    }
+    if (s->tail != 0) {
+        masked tail = masked_from_bit(b, ring, o->is_in_tail);
+        masked rise = constant(b, ring, (int128)s->tail * ((int128)1 << s->power_bits));
+        tail = masked_multiply(b, &tail, &rise);
+        y = masked_add(b, &y, &tail);
     }
     return y;
 }
 
-static wire negation(builder *b, wire bit)
+static int128 left_value(const spline *s, unsigned fraction_bits)
 {
-    return shares_xor_known(b, bit, wire_constant(b, 1, 1));
+    int value = s->layout.tails.left_value;
+    return value == 0 ? 0 : value * ((int128)1 << (s->spec.out_scale + fraction_bits));
 }
 
-/* Shares of one bit: whether the piece is near. The indices of r that make it so are 2^key_bits in
- * a row. They have the high bits of the first, or the next ones where their low bits are below its.
- */
-static wire is_near(builder *b, const masked_input *in)
+masked spline_masked(builder *b, const spline_opening *o, unsigned ring)
 {
-    const spline_layout *l = in->layout;
-    unsigned bits = l->index_bits - l->key_bits;
-    wire start = index_for(b, l->index_bits, in, l->near.last);
-    wire high = wire_field(b, bits, start, l->key_bits);
-    wire below = wire_dpf_below(b, in->index_key.half, wire_field(b, l->key_bits, start, 0));
-    const candidate candidates[MATCH_CANDIDATES] = {
-        {high, negation(b, below)}, {wire_add(b, bits, high, wire_constant(b, 1, 1)), below}};
-    return digits_match(b, candidates, wire_field(b, bits, in->r, l->low_bits + l->key_bits));
+    masked y = above_left_tail(b, o, ring);
+    masked left = constant(b, ring, left_value(o->s, spline_result(o->s).fraction_bits));
+    return masked_add(b, &y, &left);
 }
 
-/* A key on the index's low bits takes every piece for a near one. This keeps y where that is true,
- * and gives the others their tail. */
-static wire test_range(builder *b, const masked_input *in, wire y, unsigned scale)
+wire spline_shares(builder *b, const spline_opening *o, unsigned bits, unsigned fraction_bits)
 {
-    const spline_layout *l = in->layout;
-    unsigned ring = wire_bits(b, y);
-    block_begin(b, "range test", wire_count(b, y));
-    wire near = is_near(b, in);
-    y = comparison_keep_if(b, near, y);
-    if (layout_far_rise(l) != 0) {
-        wire negative = comparison_is_negative(b, (hidden){.opened = in->z, .mask = in->r});
-        const wire far_right[] = {negation(b, near), negation(b, negative)};
-        wire rise = wire_constant(b, ring - scale, (uint128)layout_far_rise(l));
-        wire tail = conjunction_select(b, conjunction_open(b, far_right, LENGTH(far_right)), rise);
-        y = shares_add(b, y, wire_shift_left(b, ring, tail, scale));
+    const spline *s = o->s;
+    spline_form form = spline_result(s);
+    unsigned ring = bits + form.fraction_bits;
+    block_begin(b, "polynomial", wire_count(b, o->z));
+    masked sum = form.terms > 0 ? spline_masked(b, o, ring) : above_left_tail(b, o, ring);
+    wire y = spline_add_patches(b, o, block_end(b, masked_shares(b, &sum)));
+    y = shares_rescale(b, y, (int)fraction_bits - (int)form.fraction_bits, CIRCUIT_MAX_BITS);
+    if (s->layout.test == TEST_BY_DIGITS) {
+        y = spline_test_range(b, o, y, s->spec.out_scale + fraction_bits);
     }
-    return block_end(b, y);
-}
-
-wire spline_evaluate(builder *b, const spline *s, wire x, unsigned fraction_bits)
-{
-    const spline_layout *l = &s->layout;
-    if (wire_bits(b, x) < s->spec.in.bits) {
-        return builder_fail(b, OPAF_ERROR_INTERNAL, "a spline for %u bits was given %u",
-                            s->spec.in.bits, wire_bits(b, x));
-    }
-    block_begin(b, "spline", wire_count(b, x));
-    masked_input in = mask_input(b, l, x);
-    wire coefficients[SPLINE_MAX_DEGREE + 1];
-    look_up(b, s, &in, coefficients);
-    wire y = add_patches(b, s, &in, evaluate_row(b, &in, coefficients));
-    y = shares_rescale(b, y, (int)fraction_bits - (int)layout_fraction_bits(l), CIRCUIT_MAX_BITS);
-    unsigned scale = s->spec.out_scale + fraction_bits;
-    if (layout_has_digits(l)) {
-        y = test_range(b, &in, y, scale);
-    }
-    if (l->tails.left_value != 0) {
-        y = shares_add_constant(b, y, ((int128)1 << scale) * l->tails.left_value);
-    }
-    return block_end(b, y);
+    return form.terms > 0 ? y : shares_add_constant(b, y, left_value(s, fraction_bits));
 }

@@ -10,8 +10,10 @@
 
 enum {
     MIN_GUARD_BITS = 4,
-    MAX_GUARD_BITS = 10,
-    COEFFICIENT_MAX_BITS = 60
+    MAX_GUARD_BITS = 11,
+    COEFFICIENT_MAX_BITS = 60,
+    SPARE_SUM_BITS = 3, /* The table's sums may be so much wider than the result. */
+    GATE_MAX_BITS = 20  /* Of its key. Digits cost less beyond this. */
 };
 
 static int128 clamp(int128 value, int128 low, int128 high)
@@ -48,12 +50,11 @@ static bool place_window(const spline_spec *spec, spline_layout *l)
     return l->window.last - l->window.first < WINDOW_MAX_ROWS;
 }
 
-/* Cuts the input at l->low_bits. False if that gives no layout. */
-typedef bool cutter(const spline_spec *spec, spline_layout *l);
+/* The next three cut the input at l->low_bits. False if that gives no layout. */
 
-/* One key covers the whole index. */
 static bool cut_for_key(const spline_spec *spec, spline_layout *l)
 {
+    l->test = TEST_BY_KEY;
     l->possible = possible_pieces(spec, l->low_bits);
     l->wraps = bits_for(l->possible) + l->low_bits > spec->in.bits;
     l->key_bits = l->index_bits = bits_for(l->possible) - l->wraps;
@@ -62,11 +63,40 @@ static bool cut_for_key(const spline_spec *spec, spline_layout *l)
     return place_window(spec, l);
 }
 
+/* A coarse piece has 2^m pieces on each side of its centre. Those that can hold a piece of the
+ * window are near, and the key tells all their pieces apart. The table takes in those on its right,
+ * so that only the far ones need a tail. */
+static bool cut_for_gate(const spline_spec *spec, spline_layout *l, unsigned m)
+{
+    l->test = TEST_BY_GATE;
+    l->possible = possible_pieces(spec, l->low_bits);
+    if (spline_has_corner(spec) || l->low_bits + m >= spec->in.bits || !place_window(spec, l)) {
+        return false;
+    }
+    piece_range coarse = possible_pieces(spec, l->low_bits + m);
+    int128 step = (int128)1 << m;
+    piece_range near = {l->window.first >> m, (l->window.last + step - 1) >> m};
+    l->gate.low_bits = m;
+    l->gate.near = near;
+    l->gate.right = (piece_range){near.last + 1, coarse.last};
+    l->near = (piece_range){(near.first - 1) * step + 1, (near.last + 1) * step - 1};
+    if (bits_for(coarse) > GATE_MAX_BITS || l->near.last - l->near.first >= WINDOW_MAX_ROWS) {
+        return false;
+    }
+    l->key_bits = bits_for(l->near);
+    l->index_bits = m + bits_for(coarse);
+    if (l->tails.right_value != l->tails.left_value) {
+        l->window.last = layout_near_tail(l).last;
+    }
+    return l->key_bits < l->index_bits && l->index_bits + l->low_bits <= spec->in.bits;
+}
+
 /* The key covers the window and piece 0, so the sign of any other input tells its tail. For that
  * the opening holds x as a signed number. Only the ring's two ends can share an index, and neither
  * may be near. */
 static bool cut_for_digits(const spline_spec *spec, spline_layout *l)
 {
+    l->test = TEST_BY_DIGITS;
     l->possible = possible_pieces(spec, l->low_bits);
     uint64_t magnitudes = (uint64_t)(spec->low < 0 ? ~spec->low : spec->low) |
                           (uint64_t)(spec->high < 0 ? ~spec->high : spec->high);
@@ -143,36 +173,73 @@ static fit_interval window_span(const spline_spec *spec, const spline_layout *l)
                           layout_interval(spec, l, last).high};
 }
 
-/* Roughly the nanoseconds that a party spends on a value, with stored bytes weighed in for the
- * disk and the dealer. It only ranks layouts. */
-static double estimate_cost(const spline_spec *spec, const spline_layout *l,
-                            const double *term_bits)
+/* These costs are roughly the nanoseconds that a party spends on a value, with stored bytes weighed
+ * in for the disk and the dealer. They only rank layouts. */
+
+static double key_cost(unsigned domain)
 {
-    double terms = l->degree + 1, ring_bytes = l->ring_bits / 8.0, limbs = 0;
+    return 0.4 * dpf_key_bytes(domain) + 24.0 * dpf_key_levels(domain);
+}
+
+static double step_cost(double bits)
+{
+    return bits > 64 ? 3 : 0.6;
+}
+
+/* What a cut costs, whatever the degree. */
+static double cut_cost(const spline_spec *spec, const spline_layout *l)
+{
+    double cost = key_cost(l->key_bits) + 0.3 * (l->index_bits + l->low_bits);
+    if (l->test == TEST_BY_GATE) {
+        return cost + key_cost(l->index_bits - l->gate.low_bits) + 5;
+    }
+    return l->test == TEST_BY_DIGITS ? cost + digits_cost(spec, l) + 0.4 * l->result_bits : cost;
+}
+
+static unsigned sum_bits(const spline_layout *l)
+{
+    return l->result_bits + l->guard_bits + l->degree * layout_used_bits(l);
+}
+
+/* `term_bits` are the logarithms of the coefficients' bounds. The kernel prepares each row once for
+ * all of a tile's values, so rows cost more when those are few. */
+static double polynomial_cost(const spline_spec *spec, const spline_layout *l,
+                              const double *term_bits)
+{
+    double limbs = 0, opened = 0, power_bits = l->degree ? layout_used_bits(l) : 0;
     for (unsigned i = 0; i <= l->degree; i++) {
-        limbs += ceil(fmax(term_bits[i] + l->guard_bits + 2, 1) / layout_limb_bits(l));
+        double bits = fmax(term_bits[i] + l->guard_bits + 2, 1);
+        limbs += ceil(bits / layout_limb_bits(l));
+        opened += bits + 1;
+        power_bits = i >= 2 ? fmax(power_bits, bits) : power_bits;
     }
     bool corner = spline_has_corner(spec);
     unsigned carry_bits = l->wraps ? l->low_bits : corner ? layout_used_bits(l) : 0;
     double carry = fmin(dpf_key_bytes(carry_bits), 2 * dpf_key_bytes((carry_bits + 1) / 2) + 32);
-    double selections = layout_has_digits(l);
-    double stored = dpf_key_bytes(l->key_bits) + carry + (terms + 1 + 2 * selections) * ring_bytes;
-    double sent = (terms + 1 + selections) * ring_bytes + (l->index_bits + l->low_bits) / 8.0;
-    double blocks = 4.0 * dpf_key_levels(l->key_bits);
-    double arithmetic = l->ring_bits > 64 ? 300 + 3 * terms * (terms + 12) : terms * (terms + 12);
-    double rows = 64.0 * (double)divide_up(layout_rows(l), 64);
+    double ring = corner ? sum_bits(l) : l->result_bits + l->guard_bits + power_bits;
+    double terms = (2 * l->degree + 2) * (l->test == TEST_BY_GATE ? 2 : 1) + 4 * corner * l->degree;
+    double steps = (l->degree + 1) * (l->degree / 2.0 + 3) * step_cost(sum_bits(l) + 1) +
+                   2 * terms * step_cost(ring);
+    double rows = 32.0 * (double)divide_up(layout_rows(l), 32) *
+                  (1 + 64 / fmax((double)spec->venue.values, 16));
     return limbs > TABLE_MAX_LIMBS
                ? INFINITY
-               : 0.025 * rows * limbs + 0.4 * stored + 2.5 * sent + 6 * blocks + arithmetic / 2;
+               : 0.02 * rows * limbs + 0.4 * (carry + terms * ring / 10) + 0.3 * opened + steps;
 }
 
 typedef struct {
     const spline_spec *spec;
-    unsigned result_bits; /* With the sign, and the spare bit. */
-    double cut_cost;      /* What the present cut adds, whatever the degree. */
+    double cut_cost; /* Of the present cut. */
     spline_layout best;
-    double best_cost;
 } search;
+
+/* For the roundings of the coefficients: within `left`, and on a row of the tails. */
+static bool leaves_room(const spline_spec *spec, const spline_layout *l, long double left)
+{
+    long double opening = layout_opening_error(l);
+    return (l->degree + 1.0L) / (2 << l->guard_bits) + opening <= left &&
+           opening <= (1 - SPLINE_TAIL_SHARE) * spec->tolerance;
+}
 
 /* Adds the fewest guard bits that meet the tolerance, and keeps the layout if it is the best. */
 static void consider(search *s, spline_layout l, fit_errors e, const double *term_bits)
@@ -181,18 +248,16 @@ static void consider(search *s, spline_layout l, fit_errors e, const double *ter
     /* The fit's measured residual is allowed as much as the arithmetic again. */
     long double left = s->spec->tolerance - e.interpolation - dropped - 2 * e.arithmetic;
     l.guard_bits = MIN_GUARD_BITS;
-    while (l.guard_bits <= MAX_GUARD_BITS && !(l.degree + 1 <= left * (2 << l.guard_bits))) {
+    while (l.guard_bits <= MAX_GUARD_BITS && !leaves_room(s->spec, &l, left)) {
         l.guard_bits++;
     }
-    l.ring_bits = s->result_bits + layout_fraction_bits(&l);
-    if (l.guard_bits > MAX_GUARD_BITS || l.ring_bits > CIRCUIT_MAX_BITS ||
+    if (l.guard_bits > MAX_GUARD_BITS || sum_bits(&l) + SPARE_SUM_BITS > CIRCUIT_MAX_BITS ||
         term_bits[0] + l.guard_bits > COEFFICIENT_MAX_BITS) {
         return;
     }
-    double cost = s->cut_cost + estimate_cost(s->spec, &l, term_bits);
-    if (cost < s->best_cost) {
+    l.cost = s->cut_cost + polynomial_cost(s->spec, &l, term_bits);
+    if (l.cost < s->best.cost) {
         s->best = l;
-        s->best_cost = cost;
     }
 }
 
@@ -223,36 +288,50 @@ static unsigned result_bits(const spline_spec *spec)
     int64_t high = spec->kind == FUNCTION_EXPN && spec->high > 0 ? 0 : spec->high;
     smooth_span span = {ldexpl(spec->low, to_real), ldexpl(high, to_real), 0};
     long double most = smooth_find(spec->kind)->bound(0, span);
-    most = ceill(ldexpl(most, (int)spec->out_scale)) + 2;
+    most = ceill(ldexpl(most, (int)spec->out_scale)) + 1 + ceill(spec->tolerance);
     return most < 0x1p63L ? bit_length((uint64_t)most) + 2 : CIRCUIT_MAX_BITS;
 }
 
-static void consider_cuts(search *s, cutter *cut)
+static void consider_cut(search *s, spline_layout l)
+{
+    s->cut_cost = cut_cost(s->spec, &l);
+    /* A straight line errs to one side on average, which a recurrence would add up. */
+    for (l.degree = 0; l.degree <= SPLINE_MAX_DEGREE && s->cut_cost < s->best.cost;
+         l.degree += l.degree ? 1 : 2) {
+        consider_degree(s, l);
+    }
+}
+
+static void consider_cuts(search *s, range_test test)
 {
     const spline_spec *spec = s->spec;
     /* A little inside the share, which absorbs the rounding of the logarithm. */
     long double tail = ldexpl(0.999L * SPLINE_TAIL_SHARE * spec->tolerance, -(int)spec->out_scale);
-    spline_layout l = {.tails = smooth_find_tails(spec->kind, tail)};
+    spline_layout l = {.tails = smooth_find_tails(spec->kind, tail), .result_bits = result_bits(spec)};
     for (l.low_bits = 0; l.low_bits < spec->in.bits; l.low_bits++) {
-        if (!cut(spec, &l)) {
-            continue;
+        for (unsigned m = 1; test == TEST_BY_GATE && m <= VECTOR_MAX_DOMAIN; m++) {
+            if (cut_for_gate(spec, &l, m)) {
+                consider_cut(s, l);
+            }
         }
-        s->cut_cost = layout_has_digits(&l) ? digits_cost(spec, &l) : 0;
-        /* A straight line errs to one side on average, which a recurrence would add up. */
-        for (l.degree = 0; l.degree <= SPLINE_MAX_DEGREE; l.degree += l.degree ? 1 : 2) {
-            consider_degree(s, l);
+        if (test != TEST_BY_GATE && (test == TEST_BY_KEY ? cut_for_key : cut_for_digits)(spec, &l)) {
+            consider_cut(s, l);
         }
     }
 }
 
 bool layout_choose(const spline_spec *spec, spline_layout *out)
 {
-    search s = {.spec = spec, .result_bits = result_bits(spec), .best_cost = INFINITY};
-    consider_cuts(&s, cut_for_key);
+    search s = {.spec = spec, .best.cost = INFINITY};
+    consider_cuts(&s, TEST_BY_KEY);
     /* Digits are worth their rounds only in place of a tree. */
-    if (dpf_key_levels(s.best.key_bits) > 0) {
-        consider_cuts(&s, cut_for_digits);
+    bool has_tree = dpf_key_levels(s.best.key_bits) > 0;
+    if (!spec->wants_few_terms) {
+        consider_cuts(&s, TEST_BY_GATE);
+    }
+    if (has_tree) {
+        consider_cuts(&s, TEST_BY_DIGITS);
     }
     *out = s.best;
-    return s.best_cost < INFINITY;
+    return s.best.cost < INFINITY;
 }

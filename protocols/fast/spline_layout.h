@@ -8,29 +8,39 @@
 #include "protocols/fast/smooth.h"
 #include "protocols/fast/spline.h"
 
-enum {
-    SPLINE_MAX_DEGREE = 8
-};
-
 /* Both ends are included. */
 typedef struct {
     int128 first, last;
 } piece_range;
 
+/* How far pieces are told from near ones. */
+typedef enum {
+    TEST_BY_KEY,   /* The DPF key covers the whole index. */
+    TEST_BY_GATE,  /* A second key covers its high bits, and the answer multiplies the polynomial. */
+    TEST_BY_DIGITS /* Those bits are compared by digits, in more rounds. */
+} range_test;
+
 typedef struct {
     unsigned degree;
+    range_test test;
     unsigned index_bits;
-    unsigned key_bits; /* The index's low bits that the DPF key covers. Digits test the others. */
+    unsigned key_bits; /* The index's low bits that the DPF key covers. */
     unsigned low_bits;
     unsigned dropped_bits; /* The lowest bits of d, which move the result too little to matter. */
     unsigned guard_bits;   /* Bits of the coefficients below a unit of the output. */
-    unsigned ring_bits;
+    unsigned result_bits;  /* With the sign, and the spare bit. */
     smooth_tails tails;
     piece_range possible; /* Those that an input in range can give. */
     bool wraps;           /* The piece after `possible` occurs too, under its first's index. */
     piece_range moving;   /* Outside these the function is taken as constant. */
     piece_range window;   /* The table's rows: where the two meet, and at least one. */
     piece_range near;     /* Those that the key tells apart. They include the window. */
+    /* TEST_BY_GATE cuts the index again, into coarse pieces. `right` may be empty. */
+    struct {
+        unsigned low_bits;
+        piece_range near, right;
+    } gate;
+    double cost; /* As in spline_form. */
 } spline_layout;
 
 /* Whether inputs lie on both sides of a corner. A patch then mends the left half of piece 0. */
@@ -40,9 +50,11 @@ static inline bool spline_has_corner(const spline_spec *spec)
            spec->high > 0;
 }
 
-static inline bool layout_has_digits(const spline_layout *l)
+/* The pieces past the window that the key tells apart. There may be none. */
+static inline piece_range layout_near_tail(const spline_layout *l)
 {
-    return l->key_bits < l->index_bits;
+    return (piece_range){l->window.last + 1,
+                         l->near.last < l->possible.last ? l->near.last : l->possible.last};
 }
 
 /* How far the function lies above its left tail, on the pieces past the near ones. */
@@ -56,9 +68,11 @@ static inline unsigned layout_used_bits(const spline_layout *l)
     return l->low_bits - l->dropped_bits;
 }
 
-static inline unsigned layout_fraction_bits(const spline_layout *l)
+/* In units of the output. Each coefficient but the last loses under a unit when it is opened, and
+ * meets a power of at most 2^-i. The rounding of those powers adds half a unit. */
+static inline long double layout_opening_error(const spline_layout *l)
 {
-    return l->guard_bits + l->degree * layout_used_bits(l);
+    return l->degree == 0 ? 0 : 2.5L / (1 << l->guard_bits);
 }
 
 static inline size_t layout_rows(const spline_layout *l)

@@ -2,6 +2,7 @@
 #include "protocols/fast/spline_table.h"
 
 #include <math.h>
+#include <stdio.h>//DBG
 #include <stdlib.h>
 
 #include "circuit/layout.h"
@@ -85,12 +86,13 @@ static polynomial fit_piece(const spline *s, int128 piece)
     return flat;
 }
 
-/* Makes `pieces` give `wanted` in place of `present`, at the lowest degree that the tolerance
- * allows, since each degree is stored. */
-static void add_patch(spline *s, piece_range pieces, bool only_negative_d, polynomial wanted,
-                      polynomial present)
+/* Makes the left half of `piece` give `wanted`, at the lowest degree that the tolerance allows,
+ * since each degree is stored. The errors of opening its row stay. */
+static void add_patch(spline *s, int128 piece, polynomial wanted)
 {
-    spline_patch patch = {pieces, only_negative_d, s->layout.degree, wanted};
+    polynomial present = fit_piece(s, piece);
+    spline_patch patch = {piece, s->layout.degree, wanted};
+    patch.addend.error += layout_opening_error(&s->layout);
     for (unsigned i = 0; i <= patch.degree; i++) {
         patch.addend.coefficients[i] -= present.coefficients[i];
     }
@@ -113,19 +115,64 @@ static void add_patches(spline *s)
     const spline_layout *l = &s->layout;
     int128 first = l->possible.first, last = l->possible.last;
     s->error = fmaxl(s->error, fit_piece(s, first).error);
-    piece_range tail = {l->window.last + 1, l->near.last < last ? l->near.last : last};
-    if (tail.first <= last) {
+    if (l->window.last < last) {
         s->error = fmaxl(s->error, fit_piece(s, last).error);
     }
-    if (tail.first <= tail.last) {
-        add_patch(s, tail, false, fit_piece(s, last), (polynomial){0});
-    }
+    piece_range tail = l->test == TEST_BY_GATE ? l->gate.right : layout_near_tail(l);
+    s->tail = tail.first <= tail.last ? fit_piece(s, last + 1).coefficients[0] : 0;
     if (l->wraps) {
-        add_patch(s, (piece_range){first, first}, true, fit_piece(s, last + 1),
-                  fit_piece(s, first));
+        add_patch(s, first, fit_piece(s, last + 1));
     }
     if (spline_has_corner(&s->spec) && l->low_bits > 0) {
-        add_patch(s, (piece_range){0, 0}, true, fit_curve(s, 0, true), fit_piece(s, 0));
+        add_patch(s, 0, fit_curve(s, 0, true));
+    }
+}
+
+/* Bounds each coefficient of any row, once it is re-centred by up to half a piece and rounded. */
+static void bound_coefficients(const spline_layout *l, const polynomial *rows, uint64_t *bounds)
+{
+    for (const polynomial *row = rows; row < rows + layout_rows(l); row++) {
+        uint64_t moved[SPLINE_MAX_DEGREE + 1] = {0};
+        for (unsigned i = 0; i <= l->degree; i++) {
+            moved[i] = (uint64_t)llabs(row->coefficients[i]);
+        }
+        for (unsigned done = 0; done < l->degree; done++) {
+            for (unsigned i = l->degree; i-- > done;) {
+                moved[i] += (moved[i + 1] + 1) / 2;
+            }
+        }
+        for (unsigned i = 0; i <= l->degree; i++) {
+            bounds[i] = larger(bounds[i], moved[i] + 1);
+        }
+    }
+}
+
+/* Whether rounding the dealer's powers moves the result by at most half a coefficient's unit. */
+static bool has_fine_powers(const spline *s, const uint64_t *bounds)
+{
+    uint128 total = 0;
+    for (unsigned i = 1; i <= s->layout.degree; i++) {
+        total += i * layout_used_bits(&s->layout) > s->power_bits ? bounds[i] : 0;
+    }
+    return total <= (uint128)1 << s->power_bits;
+}
+
+/* A patch is exact, so the powers are at least as fine as its own. */
+static void choose_widths(spline *s, const polynomial *rows)
+{
+    const spline_layout *l = &s->layout;
+    uint64_t bounds[SPLINE_MAX_DEGREE + 1] = {0};
+    bound_coefficients(l, rows, bounds);
+    for (unsigned i = 0; i <= l->degree; i++) {
+        s->coefficient_bits[i] = bit_length(bounds[i]) + 2;
+        s->sum_bits = (unsigned)larger(s->sum_bits, s->coefficient_bits[i] +
+                                                        (l->degree - i) * layout_used_bits(l));
+    }
+    for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
+        s->power_bits = (unsigned)larger(s->power_bits, patch->degree * layout_used_bits(l));
+    }
+    while (!has_fine_powers(s, bounds)) {
+        s->power_bits++;
     }
 }
 
@@ -152,7 +199,7 @@ static void write_table(spline *s, polynomial *rows)
     size_t words = limb_words(layout_rows(l)), limbs = 0;
     for (unsigned column = 0; column <= l->degree; column++) {
         unsigned shift = (l->degree - column) * layout_used_bits(l);
-        for (bool more = true; more && shift < l->ring_bits; shift += layout_limb_bits(l)) {
+        for (bool more = true; more && shift < s->sum_bits; shift += layout_limb_bits(l)) {
             s->table[limbs] = limb_header(column, shift);
             more = peel_limb(l, rows, column, s->table + TABLE_MAX_LIMBS + limbs++ * words);
         }
@@ -176,13 +223,14 @@ static opaf_status fill(spline *s, opaf_error *error)
     }
     for (size_t row = 0; row < layout_rows(l); row++) {
         rows[row] = fit_piece(s, l->window.last - (int128)row);
-        s->error = fmaxl(s->error, rows[row].error);
+        s->error = fmaxl(s->error, rows[row].error + layout_opening_error(l));
     }
+    add_patches(s);
+    choose_widths(s, rows);
     write_table(s, rows);
     free(rows);
-    add_patches(s);
-    if (!(s->error <= s->spec.tolerance)) {
-        return FAIL(error, OPAF_ERROR_INTERNAL, "the table for %s misses its estimated error",
+    if (!(s->error <= s->spec.tolerance) || s->sum_bits > CIRCUIT_MAX_BITS) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "the table for %s misses its estimates",
                     function_name(s->spec.kind));
     }
     return OPAF_OK;
@@ -214,6 +262,7 @@ opaf_status spline_fit(const spline_spec *spec, spline **out, opaf_error *error)
         return status;
     }
     *out = s;
+    if (getenv("DBG")) {const spline_layout*l=&s->layout; fprintf(stderr,"LAYOUT %s in %u/%u out %u test %d deg %u idx %u key %u m %u low %u drop %u guard %u sum %u q %u rows %zu limbs %zu patches %zu widths %u %u %u %u %u\n",function_name(spec->kind),spec->in.bits,spec->in.scale,spec->out_scale,l->test,l->degree,l->index_bits,l->key_bits,l->gate.low_bits,l->low_bits,l->dropped_bits,l->guard_bits,s->sum_bits,s->power_bits,layout_rows(l),s->table_words/(1+limb_words(layout_rows(l))),s->patch_count,s->coefficient_bits[0],s->coefficient_bits[1],s->coefficient_bits[2],s->coefficient_bits[3],s->coefficient_bits[4]);}//DBG
     return OPAF_OK;
 }
 
@@ -230,5 +279,9 @@ spline_form spline_result(const spline *s)
     /* Rounded up to a grid, so that the plan does not depend on the last bits of a platform's libm.
      */
     double error = fmin((double)ceill(s->error * 1024) / 1024, s->spec.tolerance);
-    return (spline_form){s->layout.ring_bits, layout_fraction_bits(&s->layout), error};
+    const spline_layout *l = &s->layout;
+    /* Each coefficient has a term and a wrap, and one term is the dealer's alone. */
+    size_t terms = (2 * l->degree + 3) * (l->test == TEST_BY_GATE ? 2 : 1) + (s->tail != 0);
+    bool is_masked = s->patch_count == 0 && l->test != TEST_BY_DIGITS;
+    return (spline_form){l->result_bits, l->guard_bits + s->power_bits, is_masked ? terms : 0, error, l->cost};
 }

@@ -11,11 +11,9 @@ typedef struct {
     long double error; /* Proved, in units of the output. */
 } polynomial;
 
-/* A polynomial that is added on a few pieces, for what the table cannot do: the right tail, the
- * ring's far end, and a corner. */
+/* A polynomial that is added on the left half of one piece: at the ring's end, or at a corner. */
 typedef struct {
-    piece_range pieces;
-    bool only_negative_d;
+    int128 piece;
     unsigned degree;
     polynomial addend;
 } spline_patch;
@@ -25,7 +23,12 @@ struct spline {
     spline_layout layout;
     uint64_t *table; /* For wire_table_sum, from the window's last piece down. */
     size_t table_words;
-    spline_patch patches[3];
+    unsigned sum_bits; /* The ring of the table's sums. */
+    /* What each coefficient is opened in, once it is re-centred. */
+    unsigned coefficient_bits[SPLINE_MAX_DEGREE + 1];
+    unsigned power_bits; /* The fraction bits of the dealer's powers. */
+    int64_t tail;        /* What is added past the window, in a coefficient's units. */
+    spline_patch patches[2];
     size_t patch_count;
     long double error;
 };

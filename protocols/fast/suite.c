@@ -1,103 +1,117 @@
 /* The fast suite: a spline and a rounding for smooth functions, exact protocols for the rest. */
 #include <math.h>
 
+#include "protocols/fast/rounding.h"
 #include "protocols/fast/smooth.h"
 #include "protocols/fast/spline.h"
-#include "protocols/model/masked.h"
+#include "protocols/shares/masked.h"
 #include "protocols/shares/comparison.h"
 #include "protocols/shares/shares.h"
 
 enum {
-    ROUNDING_BITS = 3, /* Rounding looks at this many of the discarded bits. */
     WEIGHED_FRACTION_BITS = 8,
     SLOPE_SCALE = 23 /* Every slope is a whole number at this scale. */
 };
 
-/* Half a unit, and half the weight of the last bit that is looked at. */
-#define ROUNDING_ERROR (0.5 + 0.5 / (1 << ROUNDING_BITS))
-#define SPLINE_TOLERANCE (0.99 - ROUNDING_ERROR)
+#define USUAL_ERROR 0.99
+#define LEAST_TOLERANCE (1.0 / 16)
 
-/* For the dealer: r's whole part plus the borrow out of its top fraction bits, for each value that
- * those bits can have in the opening. */
-static wire whole_parts(builder *b, unsigned bits, wire r, unsigned fraction)
+/* A spline, and how many of the discarded bits its rounding looks at. With none, each party drops
+ * the fraction of its own share, which saves the round. */
+typedef struct {
+    spline *s;
+    unsigned rounding_bits;
+} recipe;
+
+/* What is left of the allowed error. A function's tails start well under its largest value. */
+static double tolerance_for(const function_spec *spec, unsigned rounding_bits)
 {
-    wire top = wire_field(b, ROUNDING_BITS, r, fraction - ROUNDING_BITS);
-    wire whole = wire_field(b, bits, r, fraction), choices[1 << ROUNDING_BITS];
-    for (size_t opened = 0; opened < LENGTH(choices); opened++) {
-        wire borrow = wire_less(b, wire_constant(b, ROUNDING_BITS, opened), top);
-        choices[opened] = wire_add(b, bits, whole, borrow);
-    }
-    return wire_concat(b, choices, LENGTH(choices));
+    double allowed = spec->max_error > 0 ? spec->max_error : USUAL_ERROR;
+    return fmin(allowed - rounding_error(rounding_bits), fmax(1, ldexp(1, (int)spec->out.scale - 6)));
 }
 
-/* y / 2^fraction, rounded, in a ring of `bits`. One round. |y| is under a quarter of its ring, so
- * y + quarter has a clear top bit, and adding r wraps just if r's top bit is set and the sum's is
- * not. The bits below those looked at carry at random, which is unbiased. */
-static wire round_to(builder *b, unsigned bits, wire y, unsigned fraction)
+static double recipe_cost(recipe r, const function_spec *spec, venue v)
 {
-    unsigned ring = wire_bits(b, y), whole_bits = ring - fraction;
-    size_t count = wire_count(b, y);
-    block_begin(b, "rounding", count);
-    int128 quarter = (int128)1 << (ring - 2), half_unit = (int128)1 << (fraction - 1);
-    y = shares_add_constant(b, y, quarter + half_unit - (half_unit >> ROUNDING_BITS));
-    mask r = mask_create(b, ring, count);
-    wire opened = wire_open_sum(b, shares_add(b, y, r.shares));
-
-    correlation_begin(b, "rounding mask", count);
-    wire subtrahends = shares_deal(b, whole_parts(b, bits, r.value, fraction));
-    wire r_top = bits > whole_bits
-                     ? shares_deal(b, wire_field(b, bits - whole_bits, r.value, ring - 1))
-                     : NO_WIRE;
-    block_end(b, NO_WIRE);
-
-    wire top_fraction = wire_field(b, ROUNDING_BITS, opened, fraction - ROUNDING_BITS);
-    wire offset = wire_constant(b, bits, (uint128) - (quarter >> fraction));
-    wire result = wire_sub(b, bits, wire_by_party(b, offset, NO_WIRE),
-                           wire_pick(b, subtrahends, top_fraction));
-    if (r_top != NO_WIRE) {
-        wire top_clear = wire_less(b, opened, wire_constant(b, ring, (uint128)1 << (ring - 1)));
-        result =
-            wire_mul_add(b, bits, wire_shift_left(b, bits, r_top, whole_bits), top_clear, result);
-    }
-    return block_end(b, shares_add_known(b, result, wire_field(b, bits, opened, fraction)));
+    return spline_result(r.s).cost + effort_time(v, rounding_effort(r.rounding_bits, spec->out.bits));
 }
 
-/* NULL after a failure. */
-static spline *fit(builder *b, const function_spec *spec, unsigned out_scale, size_t count)
+static spline_spec spline_spec_of(const function_spec *spec, unsigned out_scale, venue v)
 {
-    spline_spec wanted = {spec->kind, spec->in,         spec->low,         spec->high,
-                          out_scale,  SPLINE_TOLERANCE, venue_of(b, count)};
+    spline_spec wanted = {spec->kind, spec->in, spec->low, spec->high, out_scale, .venue = v};
     /* With no range of its own, expn is right on the whole ring: past 0 it stays at 1. */
     int64_t largest = (int64_t)ring_mask(spec->in.bits - 1);
     if (spec->kind == FUNCTION_EXPN && spec->low == -largest - 1 && spec->high == 0) {
         wanted.high = largest;
     }
-    spline *s = NULL;
+    return wanted;
+}
+
+/* The cheapest way to divide the error between the two. It has no spline after a failure. */
+static recipe fit(builder *b, const function_spec *spec, unsigned out_scale, size_t count)
+{
+    spline_spec wanted = spline_spec_of(spec, out_scale, venue_of(b, count));
     opaf_error error;
-    if (spline_fit(&wanted, &s, &error) != OPAF_OK) {
+    error_set(&error, OPAF_ERROR_LIMIT, "the fast suite's least error is %g ULP",
+              rounding_error(ROUNDING_MAX_BITS) + LEAST_TOLERANCE);
+    recipe best = {0};
+    /* The loosest tolerance comes first: if no table meets that, none meets the others. */
+    for (unsigned bits = ROUNDING_MAX_BITS + 1; bits-- > 0;) {
+        recipe next = {.rounding_bits = bits};
+        wanted.tolerance = tolerance_for(spec, bits);
+        if (wanted.tolerance < LEAST_TOLERANCE || spline_fit(&wanted, &next.s, &error) != OPAF_OK) {
+            break;
+        }
+        bool is_better = !best.s || recipe_cost(next, spec, wanted.venue) < recipe_cost(best, spec, wanted.venue);
+        spline_free(is_better ? best.s : next.s);
+        best = is_better ? next : best;
+    }
+    if (!best.s) {
         builder_fail(b, error.status, "%s", error.message);
     }
-    return s;
+    return best;
+}
+
+/* With `fraction_bits`, in a ring with `bits` more. */
+static wire evaluate(builder *b, const spline *s, wire x, unsigned bits, unsigned fraction_bits)
+{
+    block_begin(b, "spline", wire_count(b, x));
+    spline_opening opening = spline_open(b, s, x);
+    return block_end(b, spline_shares(b, &opening, bits, fraction_bits));
+}
+
+static wire evaluate_rounded(builder *b, recipe r, wire x, unsigned bits)
+{
+    spline_form form = spline_result(r.s);
+    if (r.rounding_bits > 0) {
+        /* Two carries at random in a row move y no further than the later one would alone. */
+        unsigned fraction = r.rounding_bits + 1;
+        wire y = evaluate(b, r.s, x, form.result_bits, fraction);
+        return rounding_apply(b, bits, y, fraction, r.rounding_bits);
+    }
+    if (bits + form.fraction_bits <= CIRCUIT_MAX_BITS) {
+        return evaluate(b, r.s, x, bits, 0);
+    }
+    lifted narrow = lift(b, evaluate(b, r.s, x, form.result_bits, 0), form.result_bits);
+    masked wide = masked_from_lifted(b, bits, narrow);
+    return masked_shares(b, &wide);
 }
 
 /* The rounded spline, plus an exact ReLU if the function has one. */
 static function_result smooth(builder *b, const function_spec *spec, wire x)
 {
-    spline *s = fit(b, spec, spec->out.scale, wire_count(b, x));
-    if (!s) {
+    recipe r = fit(b, spec, spec->out.scale, wire_count(b, x));
+    if (!r.s) {
         return (function_result){0};
     }
-    spline_form form = spline_result(s);
-    /* Two carries at random in a row move y no further than the later one would alone. */
-    unsigned fraction = (unsigned)smaller(form.fraction_bits, ROUNDING_BITS + 1);
-    wire y = round_to(b, spec->out.bits, spline_evaluate(b, s, x, fraction), fraction);
-    spline_free(s);
+    double error = spline_result(r.s).error + rounding_error(r.rounding_bits);
+    wire y = evaluate_rounded(b, r, x, spec->out.bits);
+    spline_free(r.s);
     if (smooth_find(spec->kind)->slope != 0) {
         wire above = comparison_relu_into(b, hide(b, x), spec->in.bits, spec->out.bits);
         y = shares_add(b, y,
                        wire_shift_left(b, spec->out.bits, above, spec->out.scale - spec->in.scale));
     }
-    return (function_result){.shares = y, .max_error_ulp = form.error + ROUNDING_ERROR};
+    return (function_result){.shares = y, .max_error_ulp = error};
 }
 
 /* For a ReLU that is no whole number of the output's units. Both terms are weighed and added in a
@@ -106,13 +120,14 @@ static function_result smooth(builder *b, const function_spec *spec, wire x)
 static function_result weighed_smooth(builder *b, const function_spec *spec, wire x)
 {
     const smooth_function *f = smooth_find(spec->kind);
-    spline *s = fit(b, spec, spec->out.scale + 1, wire_count(b, x));
+    recipe r = fit(b, spec, spec->out.scale + 1, wire_count(b, x));
+    spline *s = r.s;
     if (!s) {
         return (function_result){0};
     }
     spline_form form = spline_result(s);
     unsigned kept = (unsigned)smaller(form.fraction_bits, WEIGHED_FRACTION_BITS);
-    wire part = spline_evaluate(b, s, x, kept);
+    wire part = evaluate(b, s, x, form.result_bits, kept);
     spline_free(s);
 
     unsigned part_scale = spec->out.scale + 1 + kept, gain_scale = spec->out.scale + kept + 4;
@@ -125,7 +140,7 @@ static function_result weighed_smooth(builder *b, const function_spec *spec, wir
                      f->name, ring, CIRCUIT_MAX_BITS);
         return (function_result){0};
     }
-    masked wide = masked_from_lifted(b, ring, lift(b, part, wire_bits(b, part)), 0);
+    masked wide = masked_from_lifted(b, ring, lift(b, part, wire_bits(b, part)));
     wire above = comparison_relu_into(b, hide(b, x), spec->in.bits, ring);
     int128 gain = (int128)roundl(ldexpl(f->gain, (int)(scale - part_scale)));
     int128 slope = (int128)ldexpl(f->slope, (int)(scale - spec->in.scale));
@@ -134,8 +149,8 @@ static function_result weighed_smooth(builder *b, const function_spec *spec, wir
     double error =
         (double)f->gain / 2 * (form.error + ldexp(kept < form.fraction_bits, -(int)kept)) +
         ldexp(1, -(int)kept - 4);
-    return (function_result){.shares = round_to(b, spec->out.bits, y, fraction),
-                             .max_error_ulp = error + ROUNDING_ERROR};
+    return (function_result){.shares = rounding_apply(b, spec->out.bits, y, fraction, r.rounding_bits),
+      .max_error_ulp = error + rounding_error(r.rounding_bits)};
 }
 
 /* ReLU and the maximum stay in the input's ring, which a finer scale widens for free. */

@@ -7,6 +7,16 @@ enum {
     NARROW_MIN_TRANSPOSED_SIDE = 64
 };
 
+hidden_weights weights_hide(builder *b, wire plain)
+{
+    unsigned bits = wire_bits(b, plain);
+    block_begin(b, "weight masking", wire_count(b, plain));
+    wire batch_mask = wire_batch_random(b, bits, wire_count(b, plain));
+    wire difference = wire_sub(b, bits, plain, batch_mask);
+    wire at_both = wire_by_party(b, difference, wire_send(b, PARTY_1, difference));
+    return (hidden_weights){plain, batch_mask, block_end(b, at_both), 0};
+}
+
 static wire multiply(builder *b, wire x, wire y, matrix_shape s)
 {
     return wire_matmul(b, x, y, s.rows, s.inner, s.columns);

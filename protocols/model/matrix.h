@@ -1,8 +1,19 @@
-/* Matrix products on additive shares, in one round. Operands are laid out as in wire_matmul. */
+/* Party 1's weights under their mask, and matrix products on additive shares, in one round. Operands are laid out as in wire_matmul. */
 #ifndef OPAF_PROTOCOLS_MODEL_MATRIX_H
 #define OPAF_PROTOCOLS_MODEL_MATRIX_H
 
-#include "protocols/model/masked.h"
+#include "circuit/builder/builder.h"
+
+/* Party 1's weights, which party 2 gets under a mask once in each batch and connection. */
+typedef struct {
+    wire plain;
+    wire mask;
+    wire masked; /* plain - mask, at both parties. */
+    /* If set, every weight fits so many bits with its sign. The plan then shows that. */
+    unsigned signed_bits;
+} hidden_weights;
+
+hidden_weights weights_hide(builder *b, wire plain);
 
 typedef struct {
     size_t rows, inner, columns;

@@ -24,6 +24,20 @@ static inline venue venue_of(const builder *b, size_t count)
     return (venue){builder_network(b), (uint64_t)count * builder_tiles(b)};
 }
 
+/* The same for a model. The queries of a request share their rounds, and all of them pay for extra
+ * material, so it counts as several. */
+static inline venue venue_of_model(const builder *b, size_t count)
+{
+    const size_t queries = 8;
+    return venue_of(b, queries * count);
+}
+
+/* Of dealing shares of a masked form's terms in a ring of `bits`, and adding them up. */
+static inline effort effort_of_terms(size_t terms, unsigned bits)
+{
+    return (effort){.stored_bits = (double)terms * bits, .work = (double)terms * (bits > 64 ? 3 : 1)};
+}
+
 /* Of two protocols that start in the same round. */
 static inline effort effort_beside(effort x, effort y)
 {
