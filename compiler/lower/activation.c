@@ -94,7 +94,7 @@ static unsigned shared_bits(const lowering *l, spline_form form, const node_form
     unsigned narrow = form.result_bits + form.fraction_bits;
     unsigned wide = (unsigned)larger_int(wanted, 0) + form.fraction_bits;
     if (form.terms == 0 || format->preferred_modulus_bits + format->scale <= (int)form.result_bits ||
-        wide > CIRCUIT_MAX_BITS) {
+        wanted > (int)form.most_bits) {
         return form.result_bits;
     }
     venue v = venue_of_model(l->b, values);

@@ -39,9 +39,10 @@ typedef struct {
     double cost; /* Nanoseconds for each element. Infinite if there is none. */
     size_t terms;
     int scale;
+    bool has_known; /* One of the terms has no secret. */
 } way;
 
-static const way TOO_LATE = {INFINITY, 0, 0};
+static const way TOO_LATE = {.cost = INFINITY};
 
 static way solve(scheduler *s, graph_id id, int round, bool as_form);
 
@@ -63,14 +64,14 @@ static way rounded_by(scheduler *s, graph_id id, int round)
 {
     graph_op op = s->graph->nodes[graph_origin_of(s->graph, id)].op;
     if (op == GRAPH_CONSTANT) {
-        return (way){shares_by(s, id, round).cost, 2, s->formats[id].scale};
+        return (way){shares_by(s, id, round).cost, 2, s->formats[id].scale, true};
     }
     bool is_sum = graph_is_arithmetic(op) && op != GRAPH_MUL;
     double cost = shares_by(s, id, round - 1).cost;
     if (s->nodes[id].depth > 0 && !is_sum) {
         cost += effort_time(s->venue, (effort){.opened_bits = LIFTED_BITS, .work = 2});
     }
-    return (way){cost, is_sum ? 2 + VALUE_MAX_PARTS : LIFTED_TERMS, s->formats[id].scale};
+    return (way){cost, is_sum ? 2 + VALUE_MAX_PARTS : LIFTED_TERMS, s->formats[id].scale, true};
 }
 
 static way unrounded_by(scheduler *s, graph_id id, int round)
@@ -83,7 +84,7 @@ static way unrounded_by(scheduler *s, graph_id id, int round)
         return TOO_LATE;
     }
     own->due = s->is_recording ? smaller_int(own->due, round) : own->due;
-    return (way){0, own->form.terms, s->formats[id].scale + (int)own->form.fraction_bits};
+    return (way){0, own->form.terms, s->formats[id].scale + (int)own->form.fraction_bits, false};
 }
 
 static double terms_cost(const scheduler *s, size_t terms, int ring)
@@ -95,8 +96,12 @@ static double terms_cost(const scheduler *s, size_t terms, int ring)
 static way combine(const scheduler *s, graph_id id, way x, way y, bool is_plain, bool as_form)
 {
     const graph_node *n = &s->graph->nodes[id];
-    way out = {x.cost + y.cost, n->op == GRAPH_MUL ? x.terms * y.terms : x.terms + y.terms,
-               unrounded_scale(s->graph, s->formats, id, (int[]){x.scale, y.scale})};
+    way out = {x.cost + y.cost, x.terms * y.terms,
+               unrounded_scale(s->graph, s->formats, id, (int[]){x.scale, y.scale}), x.has_known && y.has_known};
+    if (n->op != GRAPH_MUL) { /* Terms with no coefficient merge, and so do those with no secret. */
+        out.terms = n->op == GRAPH_NEG ? x.terms : x.terms + y.terms - 1 - out.has_known;
+        out.has_known = x.has_known || y.has_known;
+    }
     if (as_form) {
         return out.terms <= MASKED_MAX_TERMS ? out : TOO_LATE;
     }

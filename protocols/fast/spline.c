@@ -34,6 +34,12 @@ static void look_up(builder *b, const spline_opening *o, wire *coefficients)
     block_end(b, NO_WIRE);
 }
 
+/* The excess bits that coefficient i still has when it is opened. */
+static unsigned kept_bits(const spline_layout *l, unsigned i)
+{
+    return l->is_exact ? layout_excess_bits(l, i) : 0;
+}
+
 /* Only a coefficient's leading bits matter. Both parties round their sums down, so the difference
  * moves by under 1, and without bias. */
 static void open_coefficients(builder *b, spline_opening *o, wire *coefficients)
@@ -42,7 +48,7 @@ static void open_coefficients(builder *b, spline_opening *o, wire *coefficients)
     block_begin(b, "coefficients", wire_count(b, o->z));
     spline_recentre(b, o, coefficients, l->degree);
     for (unsigned i = 0; i <= l->degree; i++) {
-        unsigned bits = o->s->coefficient_bits[i], dropped = (l->degree - i) * layout_used_bits(l);
+        unsigned bits = o->s->coefficient_bits[i], dropped = layout_excess_bits(l, i) - kept_bits(l, i);
         wire leading = dropped ? wire_field(b, bits, coefficients[i], dropped) : coefficients[i];
         o->coefficients[i] = lift_difference(b, leading, bits);
     }
@@ -92,11 +98,12 @@ spline_opening spline_open(builder *b, const spline *s, wire x)
     return o;
 }
 
-/* For the dealer: the offset's power as a fraction of `power_bits`, rounded to nearest. Adding 1
+/* For the dealer: the offset's power with the fraction bits that its coefficient lacks, rounded to nearest. Adding 1
  * first makes it positive. */
 static wire rounded_power(builder *b, const spline_opening *o, unsigned exponent, unsigned ring)
 {
-    unsigned exact = exponent * layout_used_bits(&o->s->layout), kept = o->s->power_bits;
+    const spline_layout *l = &o->s->layout;
+unsigned exact = exponent * layout_used_bits(l), kept = o->s->power_bits - kept_bits(l, exponent);
     unsigned dropped = exact > kept ? exact - kept : 0;
     uint128 one = (uint128)1 << exact, half = ((uint128)1 << dropped) / 2;
     wire power = wire_add(b, exact + 1, spline_offset_power(b, o, exponent, exact + 1),
@@ -113,7 +120,7 @@ static masked row_polynomial(builder *b, const spline_opening *o, unsigned ring)
                              wire_constant(b, ring, (uint128)-1));
     masked sum = {.bits = ring};
     for (unsigned i = 0; i <= o->s->layout.degree; i++) {
-        unsigned shift = i == 0 ? o->s->power_bits : 0;
+        unsigned shift = i == 0 ? o->s->power_bits - kept_bits(&o->s->layout, 0) : 0;
         masked term = masked_from_lifted(b, ring - shift, o->coefficients[i]);
         term.bits = ring;
         term = masked_shift_left(b, &term, shift);

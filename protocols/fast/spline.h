@@ -29,6 +29,7 @@ typedef struct {
     /* Without the fraction bits. The magnitude stays under 2^(result_bits - 2), with a unit of the
      * output to spare, so a rounding has its spare top bit. */
     unsigned result_bits;
+    unsigned most_bits; /* That its shares can have, likewise. */
     unsigned fraction_bits;
     size_t terms; /* The most that its masked form has, or 0 if it has no such form. */
     double error; /* Proved, in units of 2^-out_scale. At most the tolerance. */
@@ -55,7 +56,7 @@ spline_opening spline_open(builder *b, const spline *s, wire x);
 /* The result with all its fraction bits, in any ring, if the spline has such a form. */
 masked spline_masked(builder *b, const spline_opening *o, unsigned ring);
 /* Additive shares of the result in a ring of `bits` + `fraction_bits`. The other fraction bits are
- * dropped by shares_rescale, and must fit a ring beside these. Call it once for an opening. */
+ * dropped by shares_rescale. Call it once for an opening. */
 wire spline_shares(builder *b, const spline_opening *o, unsigned bits, unsigned fraction_bits);
 
 #endif

@@ -196,11 +196,6 @@ static double cut_cost(const spline_spec *spec, const spline_layout *l)
     return l->test == TEST_BY_DIGITS ? cost + digits_cost(spec, l) + 0.4 * l->result_bits : cost;
 }
 
-static unsigned sum_bits(const spline_layout *l)
-{
-    return l->result_bits + l->guard_bits + l->degree * layout_used_bits(l);
-}
-
 /* `term_bits` are the logarithms of the coefficients' bounds. The kernel prepares each row once for
  * all of a tile's values, so rows cost more when those are few. */
 static double polynomial_cost(const spline_spec *spec, const spline_layout *l,
@@ -216,9 +211,9 @@ static double polynomial_cost(const spline_spec *spec, const spline_layout *l,
     bool corner = spline_has_corner(spec);
     unsigned carry_bits = l->wraps ? l->low_bits : corner ? layout_used_bits(l) : 0;
     double carry = fmin(dpf_key_bytes(carry_bits), 2 * dpf_key_bytes((carry_bits + 1) / 2) + 32);
-    double ring = corner ? sum_bits(l) : l->result_bits + l->guard_bits + power_bits;
+    double ring = corner ? layout_exact_bits(l) : l->result_bits + l->guard_bits + power_bits;
     double terms = (2 * l->degree + 2) * (l->test == TEST_BY_GATE ? 2 : 1) + 4 * corner * l->degree;
-    double steps = (l->degree + 1) * (l->degree / 2.0 + 3) * step_cost(sum_bits(l) + 1) +
+    double steps = (l->degree + 1) * (l->degree / 2.0 + 3) * step_cost(layout_exact_bits(l) + 1) +
                    2 * terms * step_cost(ring);
     double rows = 32.0 * (double)divide_up(layout_rows(l), 32) *
                   (1 + 64 / fmax((double)spec->venue.values, 16));
@@ -230,6 +225,7 @@ static double polynomial_cost(const spline_spec *spec, const spline_layout *l,
 typedef struct {
     const spline_spec *spec;
     double cut_cost; /* Of the present cut. */
+    bool is_exact;
     spline_layout best;
 } search;
 
@@ -251,7 +247,7 @@ static void consider(search *s, spline_layout l, fit_errors e, const double *ter
     while (l.guard_bits <= MAX_GUARD_BITS && !leaves_room(s->spec, &l, left)) {
         l.guard_bits++;
     }
-    if (l.guard_bits > MAX_GUARD_BITS || sum_bits(&l) + SPARE_SUM_BITS > CIRCUIT_MAX_BITS ||
+    if (l.guard_bits > MAX_GUARD_BITS || layout_exact_bits(&l) + (l.is_exact ? 0 : SPARE_SUM_BITS) > CIRCUIT_MAX_BITS ||
         term_bits[0] + l.guard_bits > COEFFICIENT_MAX_BITS) {
         return;
     }
@@ -307,7 +303,7 @@ static void consider_cuts(search *s, range_test test)
     const spline_spec *spec = s->spec;
     /* A little inside the share, which absorbs the rounding of the logarithm. */
     long double tail = ldexpl(0.999L * SPLINE_TAIL_SHARE * spec->tolerance, -(int)spec->out_scale);
-    spline_layout l = {.tails = smooth_find_tails(spec->kind, tail), .result_bits = result_bits(spec)};
+    spline_layout l = {.tails = smooth_find_tails(spec->kind, tail), .result_bits = result_bits(spec), .is_exact = s->is_exact};
     for (l.low_bits = 0; l.low_bits < spec->in.bits; l.low_bits++) {
         for (unsigned m = 1; test == TEST_BY_GATE && m <= VECTOR_MAX_DOMAIN; m++) {
             if (cut_for_gate(spec, &l, m)) {
@@ -320,17 +316,26 @@ static void consider_cuts(search *s, range_test test)
     }
 }
 
+static void consider_tests(search *s)
+{
+    consider_cuts(s, TEST_BY_KEY);
+    /* Digits are worth their rounds only in place of a tree. */
+    bool has_tree = dpf_key_levels(s->best.key_bits) > 0;
+    if (!s->spec->wants_few_terms) {
+        consider_cuts(s, TEST_BY_GATE);
+    }
+    if (has_tree) {
+        consider_cuts(s, TEST_BY_DIGITS);
+    }
+}
+
 bool layout_choose(const spline_spec *spec, spline_layout *out)
 {
     search s = {.spec = spec, .best.cost = INFINITY};
-    consider_cuts(&s, TEST_BY_KEY);
-    /* Digits are worth their rounds only in place of a tree. */
-    bool has_tree = dpf_key_levels(s.best.key_bits) > 0;
-    if (!spec->wants_few_terms) {
-        consider_cuts(&s, TEST_BY_GATE);
-    }
-    if (has_tree) {
-        consider_cuts(&s, TEST_BY_DIGITS);
+    consider_tests(&s);
+    if (s.best.cost == INFINITY) {
+        s.is_exact = true;
+        consider_tests(&s);
     }
     *out = s.best;
     return s.best.cost < INFINITY;

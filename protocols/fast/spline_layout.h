@@ -29,6 +29,8 @@ typedef struct {
     unsigned dropped_bits; /* The lowest bits of d, which move the result too little to matter. */
     unsigned guard_bits;   /* Bits of the coefficients below a unit of the output. */
     unsigned result_bits;  /* With the sign, and the spare bit. */
+    /* Coefficients are opened whole, for lack of ring bits to pay for rounding them. */
+    bool is_exact;
     smooth_tails tails;
     piece_range possible; /* Those that an input in range can give. */
     bool wraps;           /* The piece after `possible` occurs too, under its first's index. */
@@ -68,11 +70,23 @@ static inline unsigned layout_used_bits(const spline_layout *l)
     return l->low_bits - l->dropped_bits;
 }
 
+/* The bits below its unit that re-centring gives coefficient i. */
+static inline unsigned layout_excess_bits(const spline_layout *l, unsigned i)
+{
+    return (l->degree - i) * layout_used_bits(l);
+}
+
+/* The ring that the polynomial's exact value needs. */
+static inline unsigned layout_exact_bits(const spline_layout *l)
+{
+    return l->result_bits + l->guard_bits + layout_excess_bits(l, 0);
+}
+
 /* In units of the output. Each coefficient but the last loses under a unit when it is opened, and
  * meets a power of at most 2^-i. The rounding of those powers adds half a unit. */
 static inline long double layout_opening_error(const spline_layout *l)
 {
-    return l->degree == 0 ? 0 : 2.5L / (1 << l->guard_bits);
+    return l->degree == 0 || l->is_exact ? 0 : 2.5L / (1 << l->guard_bits);
 }
 
 static inline size_t layout_rows(const spline_layout *l)

@@ -161,12 +161,18 @@ static bool has_fine_powers(const spline *s, const uint64_t *bounds)
 static void choose_widths(spline *s, const polynomial *rows)
 {
     const spline_layout *l = &s->layout;
+    if (l->is_exact) {
+        s->power_bits = layout_excess_bits(l, 0);
+        for (unsigned i = 0; i <= l->degree; i++) {
+            s->coefficient_bits[i] = s->sum_bits = layout_exact_bits(l);
+        }
+        return;
+    }
     uint64_t bounds[SPLINE_MAX_DEGREE + 1] = {0};
     bound_coefficients(l, rows, bounds);
     for (unsigned i = 0; i <= l->degree; i++) {
         s->coefficient_bits[i] = bit_length(bounds[i]) + 2;
-        s->sum_bits = (unsigned)larger(s->sum_bits, s->coefficient_bits[i] +
-                                                        (l->degree - i) * layout_used_bits(l));
+        s->sum_bits = (unsigned)larger(s->sum_bits, s->coefficient_bits[i] + layout_excess_bits(l, i));
     }
     for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
         s->power_bits = (unsigned)larger(s->power_bits, patch->degree * layout_used_bits(l));
@@ -198,7 +204,7 @@ static void write_table(spline *s, polynomial *rows)
     const spline_layout *l = &s->layout;
     size_t words = limb_words(layout_rows(l)), limbs = 0;
     for (unsigned column = 0; column <= l->degree; column++) {
-        unsigned shift = (l->degree - column) * layout_used_bits(l);
+        unsigned shift = layout_excess_bits(l, column);
         for (bool more = true; more && shift < s->sum_bits; shift += layout_limb_bits(l)) {
             s->table[limbs] = limb_header(column, shift);
             more = peel_limb(l, rows, column, s->table + TABLE_MAX_LIMBS + limbs++ * words);
@@ -274,6 +280,17 @@ void spline_free(spline *s)
     }
 }
 
+/* The layout's cost is for patches of degree 0. Each further degree has a dozen more shares. */
+static double patches_cost(const spline *s)
+{
+    double cost = 0;
+    unsigned ring = s->layout.result_bits + s->layout.guard_bits + s->power_bits;
+    for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
+        cost += effort_time(s->spec.venue, effort_of_terms((size_t)12 * patch->degree, ring));
+    }
+    return cost;
+}
+
 spline_form spline_result(const spline *s)
 {
     /* Rounded up to a grid, so that the plan does not depend on the last bits of a platform's libm.
@@ -282,6 +299,7 @@ spline_form spline_result(const spline *s)
     const spline_layout *l = &s->layout;
     /* Each coefficient has a term and a wrap, and one term is the dealer's alone. */
     size_t terms = (2 * l->degree + 3) * (l->test == TEST_BY_GATE ? 2 : 1) + (s->tail != 0);
-    bool is_masked = s->patch_count == 0 && l->test != TEST_BY_DIGITS;
-    return (spline_form){l->result_bits, l->guard_bits + s->power_bits, is_masked ? terms : 0, error, l->cost};
+    bool is_masked = s->patch_count == 0 && l->test != TEST_BY_DIGITS && !l->is_exact;
+    unsigned fraction_bits = l->guard_bits + s->power_bits;
+    return (spline_form){l->result_bits, l->is_exact ? l->result_bits : CIRCUIT_MAX_BITS - fraction_bits, fraction_bits, is_masked ? terms : 0, error, l->cost + patches_cost(s)};
 }

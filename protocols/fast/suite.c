@@ -88,7 +88,7 @@ static wire evaluate_rounded(builder *b, recipe r, wire x, unsigned bits)
         wire y = evaluate(b, r.s, x, form.result_bits, fraction);
         return rounding_apply(b, bits, y, fraction, r.rounding_bits);
     }
-    if (bits + form.fraction_bits <= CIRCUIT_MAX_BITS) {
+    if (bits <= form.most_bits) {
         return evaluate(b, r.s, x, bits, 0);
     }
     lifted narrow = lift(b, evaluate(b, r.s, x, form.result_bits, 0), form.result_bits);
