@@ -7,6 +7,15 @@ enum {
     SPAN_BYTES = BATCH_ID_BYTES + 8 + 8
 };
 
+/* A request's flags. */
+enum {
+    FLAG_PRELOAD = 1,
+    FLAG_HELD = 2,
+    FLAG_LOOKS_AHEAD = 4,
+    FLAG_PROMISED = 8,
+    FLAGS_END = 16
+};
+
 static void append_spans(const message *m, buffer *out)
 {
     for (size_t i = 0; i < m->runs.count; i++) {
@@ -43,13 +52,17 @@ static void append_body(const message *m, buffer *out)
     buffer_append_uint(out, m->type, 1);
     switch (m->type) {
     case MESSAGE_HELLO:
-        buffer_append_uint(out, MESSAGE_VERSION, 2);
+        buffer_append_uint(out, m->version, 2);
         buffer_append_uint(out, m->party, 1);
         buffer_append(out, m->plan, DIGEST_BYTES);
         break;
     case MESSAGE_REQUEST:
         buffer_append_uint(out, m->count, 8);
-        buffer_append_uint(out, m->preload, 1);
+        buffer_append_uint(out,
+                           (m->preload ? FLAG_PRELOAD : 0U) | (m->is_held ? FLAG_HELD : 0U) |
+                               (m->looks_ahead ? FLAG_LOOKS_AHEAD : 0U) |
+                               (m->is_promised ? FLAG_PROMISED : 0U),
+                           1);
         buffer_append(out, m->weights_tag, DIGEST_BYTES);
         append_spans(m, out);
         append_announcement(m, out);
@@ -61,6 +74,7 @@ static void append_body(const message *m, buffer *out)
         break;
     case MESSAGE_READY:
         buffer_append(out, m->copy, m->has_copy ? MESSAGE_COPY_BYTES : 0);
+        buffer_append(out, &(uint8_t){1}, m->is_missed);
         break;
     case MESSAGE_NOTICE:
         buffer_append(out, m->text, strlen(m->text));
@@ -146,12 +160,12 @@ static void take_text(cursor *c, message *m)
 
 static STATUS take_hello(cursor *c, message *m, opaf_error *error)
 {
-    unsigned version = (unsigned)cursor_uint(c, 2);
-    if (!c->failed && version != MESSAGE_VERSION) {
+    m->version = (unsigned)cursor_uint(c, 2);
+    if (!c->failed && (m->version < 1 || m->version > MESSAGE_VERSION)) {
         return FAIL(error, OPAF_ERROR_PEER,
                     "the peer speaks version %u of the wire format, and this release speaks "
-                    "version %d. Run the same release of OPAF on both sides",
-                    version, MESSAGE_VERSION);
+                    "versions 1 to %d. Run the same release of OPAF on both sides",
+                    m->version, MESSAGE_VERSION);
     }
     m->party = (unsigned)cursor_uint(c, 1);
     c->failed |= m->party != 1 && m->party != 2;
@@ -163,8 +177,11 @@ static STATUS take_request(cursor *c, message *m, opaf_error *error)
 {
     m->count = cursor_uint(c, 8);
     uint64_t flags = cursor_uint(c, 1);
-    c->failed |= flags > 1;
-    m->preload = flags == 1;
+    c->failed |= flags >= FLAGS_END;
+    m->preload = flags & FLAG_PRELOAD;
+    m->is_held = flags & FLAG_HELD;
+    m->looks_ahead = flags & FLAG_LOOKS_AHEAD;
+    m->is_promised = flags & FLAG_PROMISED;
     take_bytes(c, m->weights_tag, DIGEST_BYTES);
     TRY(take_spans(c, m, error));
     take_announcement(m);
@@ -184,6 +201,8 @@ static STATUS take_body(cursor *c, message *m, opaf_error *error)
         take_bytes(c, m->weights_tag, DIGEST_BYTES);
         return take_spans(c, m, error);
     case MESSAGE_READY:
+        m->is_missed = c->left == 1;
+        c->failed |= m->is_missed && cursor_uint(c, 1) != 1;
         m->has_copy = c->left > 0;
         take_bytes(c, m->copy, m->has_copy ? MESSAGE_COPY_BYTES : 0);
         return OPAF_OK;

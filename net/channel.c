@@ -61,16 +61,15 @@ static bool wait_for(channel *c, bool input, bool output, timer *t)
     return outcome != NET_TIMED_OUT;
 }
 
-opaf_status channel_handshake(channel *c, wait_limit limit, opaf_error *error)
+static STATUS shake_hands(channel *c, bool (*step)(tls *), wait_limit limit, opaf_error *error)
 {
     timer t = {.limit = limit};
     for (;;) {
         c->transport.starved = false;
-        bool proved = tls_handshake(&c->tls);
-        bool flushed = transport_flush(&c->transport);
-        if (proved) {
-            return OPAF_OK; /* What is left leaves with the first message. */
+        if (step(&c->tls)) {
+            return OPAF_OK;
         }
+        bool flushed = transport_flush(&c->transport);
         if (!c->transport.starved) {
             c->state = CHANNEL_BROKEN;
             return tls_explain_handshake(&c->tls, error);
@@ -86,6 +85,18 @@ opaf_status channel_handshake(channel *c, wait_limit limit, opaf_error *error)
                         "deal's key. It is stalled, at its limit of connections, or a stranger");
         }
     }
+}
+
+opaf_status channel_begin_handshake(channel *c, wait_limit limit, opaf_error *error)
+{
+    return shake_hands(c, tls_begin_handshake, limit, error);
+}
+
+opaf_status channel_handshake(channel *c, wait_limit limit, opaf_error *error)
+{
+    TRY(shake_hands(c, tls_handshake, limit, error));
+    (void)transport_flush(&c->transport);
+    return OPAF_OK;
 }
 
 static STATUS fail_in_tls(channel *c, opaf_error *error)
@@ -155,7 +166,7 @@ static STATUS seal_records(channel *c, exchange *rest, opaf_error *error)
             c->records_left = RECORDS_PER_KEY;
         }
         size_t size = rest->out_size < RECORD_BYTES ? rest->out_size : RECORD_BYTES;
-        if (!SSL_write_ex(c->tls.keyed, rest->out, size, &size)) {
+        if (!tls_write(&c->tls, rest->out, size)) {
             return fail_in_tls(c, error);
         }
         c->records_left--;
@@ -177,7 +188,9 @@ static STATUS fail_unheard(channel *c, opaf_error *error)
     return fail_alone(c, error);
 }
 
-opaf_status channel_exchange(channel *c, const exchange *x, wait_limit limit, opaf_error *error)
+/* A reader need not wait for what it has posted: the peer may be reading just as little. */
+static STATUS move(channel *c, const exchange *x, bool must_flush, wait_limit limit,
+                   opaf_error *error)
 {
     exchange rest = *x;
     timer t = {.limit = limit};
@@ -192,7 +205,7 @@ opaf_status channel_exchange(channel *c, const exchange *x, wait_limit limit, op
         if (rest.out_size + rest.in_size < before && !t.interrupted) {
             t.deadline = 0;
         }
-        if (flushed && rest.out_size + rest.in_size == 0) {
+        if ((flushed || !must_flush) && rest.out_size + rest.in_size == 0) {
             return OPAF_OK;
         }
         bool can_seal = flushed && rest.out_size > 0;
@@ -204,24 +217,46 @@ opaf_status channel_exchange(channel *c, const exchange *x, wait_limit limit, op
     }
 }
 
-opaf_status channel_send(channel *c, const message *m, wait_limit limit, opaf_error *error)
+opaf_status channel_exchange(channel *c, const exchange *x, wait_limit limit, opaf_error *error)
+{
+    return move(c, x, true, limit, error);
+}
+
+opaf_status channel_post(channel *c, exchange *x, opaf_error *error)
+{
+    do {
+        TRY(seal_records(c, x, error));
+    } while (transport_flush(&c->transport) && x->out_size > 0);
+    return OPAF_OK;
+}
+
+opaf_status channel_post_message(channel *c, const message *m, opaf_error *error)
 {
     buffer frame = {0};
     message_encode(m, &frame);
     exchange x = {.out = frame.data, .out_size = frame.size};
-    opaf_status status = frame.failed ? FAIL_MEMORY(error) : channel_exchange(c, &x, limit, error);
+    opaf_status status = frame.failed ? FAIL_MEMORY(error) : channel_post(c, &x, error);
     buffer_free(&frame);
+    if (status == OPAF_OK && x.out_size > 0) {
+        return FAIL(error, OPAF_ERROR_INTERNAL, "a message found no room behind those before it");
+    }
     return status;
+}
+
+opaf_status channel_send(channel *c, const message *m, wait_limit limit, opaf_error *error)
+{
+    TRY(channel_post_message(c, m, error));
+    return channel_exchange(c, &(exchange){0}, limit, error);
 }
 
 static STATUS receive_body(channel *c, buffer *body, wait_limit limit, opaf_error *error)
 {
     uint8_t length[MESSAGE_LENGTH_BYTES];
     exchange x = {.in = length, .in_size = sizeof length};
-    TRY(channel_exchange(c, &x, limit, error));
+    TRY(move(c, &x, false, limit, error));
     TRY(message_body_size(length, &x.in_size, error));
     x.in = buffer_extend(body, x.in_size);
-    return x.in ? channel_exchange(c, &x, limit, error) : FAIL_MEMORY(error);
+    return x.in ? move(c, &x, false, limit, error) : FAIL_MEMORY(error);
 }
 
 opaf_status channel_receive(channel *c, message_type expected, message *out, wait_limit limit,
@@ -260,8 +295,7 @@ void channel_end(channel *c, const char *reason)
         return;
     }
     c->ended = true;
-    bool can_be_told = c->state != CHANNEL_LEFT && c->state != CHANNEL_BROKEN &&
-                       SSL_is_init_finished(c->tls.keyed);
+    bool can_be_told = c->state != CHANNEL_LEFT && c->state != CHANNEL_BROKEN && c->tls.is_proved;
     if (can_be_told) {
         seal_notice(c, reason);
     }

@@ -37,9 +37,18 @@ STATUS channel_open(channel *c, int fd, const tls_setup *setup, opaf_error *erro
 void channel_close(channel *c);
 
 /* After a failure of any of these, only channel_end and channel_close are allowed. */
+
+/* Optional: goes as far as tls_begin_handshake. */
+STATUS channel_begin_handshake(channel *c, wait_limit limit, opaf_error *error);
 STATUS channel_handshake(channel *c, wait_limit limit, opaf_error *error);
 STATUS channel_exchange(channel *c, const exchange *x, wait_limit limit, opaf_error *error);
 STATUS channel_send(channel *c, const message *m, wait_limit limit, opaf_error *error);
+/* These two send without waiting. The first takes off `x` what it has sent, and the rest must be
+ * given to channel_exchange before anything else is sent. A whole message is always taken, if the
+ * last exchange or channel_send was at most one long message ago. What the socket does not take at
+ * once leaves during later calls. */
+STATUS channel_post(channel *c, exchange *x, opaf_error *error);
+STATUS channel_post_message(channel *c, const message *m, opaf_error *error);
 /* Refuses any type but `expected`. On failure `out` is zeroed. */
 STATUS channel_receive(channel *c, message_type expected, message *out, wait_limit limit,
                        opaf_error *error);

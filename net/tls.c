@@ -7,6 +7,31 @@
 /* The key's identity is this, then the deal's. */
 static const char IDENTITY_PREFIX[4] = {'O', 'P', 'A', 'F'};
 
+/* By ALPN, with its length. A peer that neither offers nor chooses this speaks version 1. */
+static const uint8_t VERSION_2[] = {6, 'o', 'p', 'a', 'f', '/', '2'};
+
+static int choose_version(SSL *ssl, const unsigned char **chosen, unsigned char *size,
+                          const unsigned char *offered, unsigned offered_size, void *unused)
+{
+    (void)ssl;
+    (void)unused;
+    unsigned char *common = NULL;
+    if (SSL_select_next_proto(&common, size, VERSION_2, sizeof VERSION_2, offered, offered_size) !=
+        OPENSSL_NPN_NEGOTIATED) {
+        return SSL_TLSEXT_ERR_NOACK;
+    }
+    *chosen = common;
+    return SSL_TLSEXT_ERR_OK;
+}
+
+unsigned tls_wire_version(const tls *t)
+{
+    const unsigned char *chosen = NULL;
+    unsigned size = 0;
+    SSL_get0_alpn_selected(t->keyed, &chosen, &size);
+    return size > 0 ? 2 : 1;
+}
+
 static SSL_SESSION *session_with_key(SSL *ssl, const uint8_t key[TLS_KEY_BYTES])
 {
     static const uint8_t suite[2] = {0x13, 0x01};
@@ -72,12 +97,14 @@ static void watch(int outgoing, int version, int type, const void *content, size
 {
     (void)version;
     (void)unused;
-    if (outgoing || type != SSL3_RT_HANDSHAKE || size <= SSL3_HM_HEADER_LENGTH) {
+    if (type != SSL3_RT_HANDSHAKE || size <= SSL3_HM_HEADER_LENGTH) {
         return;
     }
     tls *t = SSL_get_app_data(ssl);
     const uint8_t *bytes = content;
-    if (bytes[0] == SSL3_MT_CLIENT_HELLO) {
+    if (outgoing) {
+        t->has_sent_finished |= bytes[0] == SSL3_MT_FINISHED && ssl == t->keyed;
+    } else if (bytes[0] == SSL3_MT_CLIENT_HELLO) {
         t->offer = OFFERED_NO_KEY;
     } else if (bytes[0] == SSL3_MT_KEY_UPDATE && ssl == t->keyed) {
         t->update_requested |= bytes[SSL3_HM_HEADER_LENGTH] == SSL_KEY_UPDATE_REQUESTED;
@@ -106,12 +133,15 @@ static SSL *new_keyed_end(tls *t, BIO *bio)
     if (t->setup.accepts) {
         SSL_CTX_set_psk_find_session_callback(context, find_key);
         SSL_CTX_set_tlsext_servername_callback(context, refuse_without_key);
+        SSL_CTX_set_alpn_select_cb(context, choose_version, NULL);
     } else {
         SSL_CTX_set_psk_use_session_callback(context, offer_key);
         /* With no authority to trust, this refuses every certificate. */
         SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
     }
-    SSL *ssl = new_end(t, context, bio);
+    bool is_set =
+        t->setup.accepts || SSL_CTX_set_alpn_protos(context, VERSION_2, sizeof VERSION_2) == 0;
+    SSL *ssl = is_set ? new_end(t, context, bio) : NULL;
     SSL_CTX_free(context);
     return ssl;
 }
@@ -145,11 +175,41 @@ void tls_close(tls *t)
     SSL_free(t->certified);
 }
 
+/* No early data is accepted. Asking for it is how OpenSSL stops after the server's flight. */
+bool tls_begin_handshake(tls *t)
+{
+    ERR_clear_error();
+    if (t->setup.accepts && !t->has_answered &&
+        (!t->certified || SSL_do_handshake(t->certified) == 1)) {
+        uint8_t none = 0;
+        size_t size = 0;
+        t->has_answered =
+            SSL_read_early_data(t->keyed, &none, sizeof none, &size) == SSL_READ_EARLY_DATA_FINISH;
+    }
+    return !t->setup.accepts || t->has_answered;
+}
+
+/* The answer may have been a request for another ClientHello, which makes no keys. */
+bool tls_can_write_early(const tls *t)
+{
+    return t->has_answered && t->has_sent_finished && SSL_session_reused(t->keyed);
+}
+
 bool tls_handshake(tls *t)
 {
     ERR_clear_error();
-    return (!t->certified || SSL_do_handshake(t->certified) == 1) &&
-           SSL_do_handshake(t->keyed) == 1 && SSL_session_reused(t->keyed);
+    t->is_proved = (!t->certified || SSL_do_handshake(t->certified) == 1) &&
+                   SSL_do_handshake(t->keyed) == 1 && SSL_is_init_finished(t->keyed) &&
+                   SSL_session_reused(t->keyed);
+    return t->is_proved;
+}
+
+bool tls_write(tls *t, const uint8_t *bytes, size_t size)
+{
+    if (t->is_proved) {
+        return SSL_write_ex(t->keyed, bytes, size, &size);
+    }
+    return tls_can_write_early(t) && SSL_write_early_data(t->keyed, bytes, size, &size);
 }
 
 bool tls_update_keys(tls *t, bool request_update)

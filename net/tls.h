@@ -41,6 +41,9 @@ typedef struct {
     SSL *certified; /* Carries `keyed`'s records. NULL without certificates. */
     tls_offer offer;
     uint8_t key_name[4 + TLS_DEAL_BYTES]; /* As sent or received. It ends with the deal. */
+    bool has_answered;                    /* The listening side has dealt with a ClientHello. */
+    bool has_sent_finished;               /* On `keyed`. */
+    bool is_proved;
     bool update_requested; /* The peer sent a KeyUpdate that asks for one in return. */
 } tls;
 
@@ -48,8 +51,18 @@ typedef struct {
 STATUS tls_open(tls *t, const tls_setup *setup, BIO *bio, opaf_error *error);
 void tls_close(tls *t);
 
-/* Goes as far as the bytes at hand allow. Returns true once the peer has proved the key. */
+/* These go as far as the bytes at hand allow. The first returns true once the listening side has
+ * answered the ClientHello, and at once at the other. The second does once the peer has proved the
+ * key. */
+bool tls_begin_handshake(tls *t);
 bool tls_handshake(tls *t);
+/* Between the two: whether the listening side can write already. The peer may be a stranger who
+ * has replayed a ClientHello, but only a holder of the key can read it. */
+bool tls_can_write_early(const tls *t);
+/* One record, early or not. */
+bool tls_write(tls *t, const uint8_t *bytes, size_t size);
+/* The version of the wire format that the handshake has chosen. */
+unsigned tls_wire_version(const tls *t);
 /* Says why a handshake that did not lack bytes has failed. */
 STATUS tls_explain_handshake(const tls *t, opaf_error *error);
 /* Changes the sending keys ahead of the next write. */

@@ -32,7 +32,7 @@ STATUS encode_input(const plan_port *port, const double *values, size_t queries,
                     opaf_error *error);
 
 enum {
-    OPTION_KINDS = OPAF_OPTION_MAX_BATCH + 1
+    OPTION_KINDS = OPAF_OPTION_LOOK_AHEAD + 1
 };
 
 struct opaf_options {

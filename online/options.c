@@ -19,6 +19,7 @@ static const struct option_rule {
     [OPAF_OPTION_HANDSHAKE_TIMEOUT] = {"the handshake timeout", 0.001, 1e6, 10, false},
     [OPAF_OPTION_MAX_CONNECTIONS] = {"the limit on connections", 1, 65536, 128, true},
     [OPAF_OPTION_MAX_BATCH] = {"the limit on a request", 1, 0x1p32, 0x1p20, true},
+    [OPAF_OPTION_LOOK_AHEAD] = {"the look-ahead", 0, 0x1p32, 0, true},
 };
 
 opaf_options options_copy(const opaf_options *options)

@@ -47,7 +47,7 @@ typedef struct {
     int64_t low; /* The encoded inputs that can occur, ends included. */
     int64_t high;
     unsigned precision; /* The paper's s'. 0 asks for the suite's default. */
-    double max_error; /* In ULP. 0 asks for the suite's own. */
+    double max_error;   /* In ULP. 0 asks for the suite's own. */
 } function_spec;
 
 typedef struct {

@@ -139,7 +139,11 @@ static opaf_status describe_ports(const function_spec *spec, size_t width, const
 static opaf_status fill(const function_request *r, plan *p, long double *needed, opaf_error *error)
 {
     suite_builder *build = NULL;
-    function_spec spec = {.kind = r->kind, .in = r->in, .out = r->out, .precision = r->precision, .max_error = r->max_error};
+    function_spec spec = {.kind = r->kind,
+                          .in = r->in,
+                          .out = r->out,
+                          .precision = r->precision,
+                          .max_error = r->max_error};
     double range[2];
     TRY(find_suite(r, &build, error));
     TRY(find_range(r, &spec, range, error));
@@ -157,8 +161,9 @@ static opaf_status fill(const function_request *r, plan *p, long double *needed,
         *needed = result_bits(&spec, floor(p->max_error_ulp));
     } while (*needed > spec.out.bits);
     if (r->max_error > 0 && p->max_error_ulp > r->max_error) {
-        return FAIL(error, OPAF_ERROR_LIMIT, "the %s suite is up to %.4g ULP off here, and --max-error allows %g",
-                    r->suite, p->max_error_ulp, r->max_error);
+        return FAIL(error, OPAF_ERROR_LIMIT,
+                    "the %s suite is up to %.4g ULP off here, and --max-error allows %g", r->suite,
+                    p->max_error_ulp, r->max_error);
     }
 
     p->kind = PLAN_FUNCTION;

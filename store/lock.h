@@ -13,7 +13,7 @@
 typedef enum {
     LOCK_ADMIN,    /* Adding or moving runs, and every write to LMDB. Held for a whole command. */
     LOCK_SPENDING, /* Spending runs. Held while the parties trade offers. */
-    LOCK_LEDGER,   /* Reading or writing the ledger. Held for one sync at most. */
+    LOCK_LEDGER, /* Reading or writing the ledger. Held for one sync and one short read at most. */
     LOCK_COUNT
 } lock_kind;
 

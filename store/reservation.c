@@ -13,6 +13,7 @@ struct reservation {
     store *store;
     uint64_t generation; /* Of the process that has the pins. */
     int pins;
+    bool binds; /* It gives the store its weights. */
     cipher cipher;
     size_t sought; /* The span that the cipher is in, or SIZE_MAX. */
     /* Secret: the piece that a read ended within, and its number in span `sought`, or UINT64_MAX.
@@ -111,13 +112,30 @@ static opaf_status reserve(reservation *r, const run_list *runs, const uint8_t *
         return OPAF_OK;
     }
     TRY(enter(s, weights_digest, error));
-    TRY(store_commit(s, take(r, runs, weights_digest, error), error));
-    s->has_bound_weights |= weights_digest != NULL;
+    r->binds = weights_digest != NULL;
+    opaf_status status = take(r, runs, weights_digest, error);
+    if (status == OPAF_OK) {
+        status = ledger_write(&s->ledger, error);
+    }
+    if (status != OPAF_OK) {
+        store_unlock_ledger(s);
+        return status;
+    }
+    ledger_start_sync(&s->ledger);
     return OPAF_OK;
 }
 
-opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights_digest,
-                          reservation **out, opaf_error *error)
+opaf_status store_end_reserving(reservation *r, opaf_error *error)
+{
+    if (r->count > 0) {
+        TRY(store_commit(r->store, OPAF_OK, error));
+        r->store->has_bound_weights |= r->binds;
+    }
+    return OPAF_OK;
+}
+
+opaf_status store_begin_reserving(store *s, const run_list *runs, const uint8_t *weights_digest,
+                                  reservation **out, opaf_error *error)
 {
     *out = NULL;
     reservation *r = calloc(1, sizeof *r + runs->count * sizeof *r->spans);
@@ -134,6 +152,18 @@ opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights
         *out = r;
     } else {
         reservation_release(r);
+    }
+    return status;
+}
+
+opaf_status store_reserve(store *s, const run_list *runs, const uint8_t *weights_digest,
+                          reservation **out, opaf_error *error)
+{
+    TRY(store_begin_reserving(s, runs, weights_digest, out, error));
+    opaf_status status = store_end_reserving(*out, error);
+    if (status != OPAF_OK) {
+        reservation_release(*out);
+        *out = NULL;
     }
     return status;
 }

@@ -3,8 +3,8 @@
  * A store holds a plan, the key of its deal, and batches of runs. Each batch was dealt on its own
  * and has its own cursor. A run is named by its batch and its number in its deal.
  *
- * To spend runs, party 2 and then party 1 lock their stores and match their offers; both reserve
- * what store_match gives, and unlock. Only then do they read and use the runs. */
+ * To spend runs, both parties lock their stores and match their offers; both reserve what
+ * store_match gives, and unlock. Only then do they use the runs. */
 #ifndef OPAF_STORE_STORE_H
 #define OPAF_STORE_STORE_H
 
@@ -57,7 +57,7 @@ STATUS store_lock(store *s, double timeout, opaf_error *error);
 void store_unlock(store *s);
 /* The unspent runs, oldest batch first. Needs the lock. */
 STATUS store_offer(store *s, run_list *out, opaf_error *error);
-/* The first `runs` runs that both offer, in party 1's order, so both parties get the same list. If
+/* The first `runs` runs that both offer, in the order of `first`. If
  * they have fewer in common, it holds those, and `*found` is less than `runs`. */
 STATUS store_match(const run_list *first, const run_list *second, uint64_t runs, run_list *out,
                    uint64_t *found, opaf_error *error);
@@ -70,6 +70,12 @@ typedef struct reservation reservation;
  * store is bound to the first digest, and another is refused with nothing spent. */
 STATUS store_reserve(store *s, const run_list *runs, const uint8_t *weights_digest,
                      reservation **out, opaf_error *error);
+/* The same in two steps, between which the disk works and the runs may be read. Until the second
+ * has succeeded they are not spent, and nothing that depends on them may leave. It must follow
+ * soon, if the first succeeded with some runs. */
+STATUS store_begin_reserving(store *s, const run_list *runs, const uint8_t *weights_digest,
+                             reservation **out, opaf_error *error);
+STATUS store_end_reserving(reservation *r, opaf_error *error);
 /* Refuses weights that the store is not bound to, without spending or binding anything. */
 STATUS store_check_weights(store *s, const uint8_t *weights_digest, double timeout,
                            opaf_error *error);

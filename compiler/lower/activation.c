@@ -47,8 +47,14 @@ static bool wants_few_terms(const lowering *l, const node_format *format, size_t
 static const spline *find_spline(lowering *l, const function_spec *spec, const node_format *format,
                                  size_t values)
 {
-    spline_spec wanted = {spec->kind, spec->in, spec->low, spec->high, spec->out.scale,
-                          SPLINE_TOLERANCE, venue_of(l->b, values), wants_few_terms(l, format, values)};
+    spline_spec wanted = {spec->kind,
+                          spec->in,
+                          spec->low,
+                          spec->high,
+                          spec->out.scale,
+                          SPLINE_TOLERANCE,
+                          venue_of(l->b, values),
+                          wants_few_terms(l, format, values)};
     size_t count = 0;
     const fitted_spline *fitted = fitted_splines(l, &count);
     for (size_t i = 0; i < count; i++) {
@@ -93,7 +99,8 @@ static unsigned shared_bits(const lowering *l, spline_form form, const node_form
     int wanted = round_up(format->preferred_modulus_bits + format->scale, SCALE_STEP);
     unsigned narrow = form.result_bits + form.fraction_bits;
     unsigned wide = (unsigned)larger_int(wanted, 0) + form.fraction_bits;
-    if (form.terms == 0 || format->preferred_modulus_bits + format->scale <= (int)form.result_bits ||
+    if (form.terms == 0 ||
+        format->preferred_modulus_bits + format->scale <= (int)form.result_bits ||
         wanted > (int)form.most_bits) {
         return form.result_bits;
     }
@@ -178,7 +185,8 @@ static function_spec specify(const lowering *l, function_kind kind, int operand_
 {
     int scale = format->scale;
     int in_scale = uses_spline(l) ? smaller_int(operand_scale, scale + INPUT_GUARD_BITS) : scale;
-    int input_integer_bits = larger_int(format->input_integer_bits, uses_spline(l) ? 1 - in_scale : 1);
+    int input_integer_bits =
+        larger_int(format->input_integer_bits, uses_spline(l) ? 1 - in_scale : 1);
     in_scale = smaller_int(in_scale, VALUE_MAX_BITS - input_integer_bits);
     int integer_bits = kind == FUNCTION_EXP ? (int)ceil(ldexp(M_LOG2E, input_integer_bits)) : 1;
     int64_t limit = INT64_C(1) << (input_integer_bits + in_scale);
@@ -218,7 +226,9 @@ value activation_smooth(lowering *l, function_kind kind, value *x, const node_fo
 
 static function_kind function_of(const graph_node *n)
 {
-    return n->op == GRAPH_SMOOTH ? n->function : n->op == GRAPH_TANH ? FUNCTION_TANH : FUNCTION_SIGMOID;
+    return n->op == GRAPH_SMOOTH ? n->function
+           : n->op == GRAPH_TANH ? FUNCTION_TANH
+                                 : FUNCTION_SIGMOID;
 }
 
 value activation_of_node(lowering *l, value *x, const node_format *format)

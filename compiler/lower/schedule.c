@@ -97,7 +97,8 @@ static way combine(const scheduler *s, graph_id id, way x, way y, bool is_plain,
 {
     const graph_node *n = &s->graph->nodes[id];
     way out = {x.cost + y.cost, x.terms * y.terms,
-               unrounded_scale(s->graph, s->formats, id, (int[]){x.scale, y.scale}), x.has_known && y.has_known};
+               unrounded_scale(s->graph, s->formats, id, (int[]){x.scale, y.scale}),
+               x.has_known && y.has_known};
     if (n->op != GRAPH_MUL) { /* Terms with no coefficient merge, and so do those with no secret. */
         out.terms = n->op == GRAPH_NEG ? x.terms : x.terms + y.terms - 1 - out.has_known;
         out.has_known = x.has_known || y.has_known;
@@ -170,7 +171,8 @@ static void find_trees(scheduler *s, const uint32_t *uses)
         bool may_grow = graph_is_arithmetic(n->op) && s->nodes[id].depth < MAX_DEPTH;
         for (size_t k = 0; may_grow && k < graph_arity(n->op); k++) {
             graph_id in = n->in[k];
-            if (uses[in] == 1 && graph_is_arithmetic(g->nodes[in].op) && may_stay_unrounded(s, in)) {
+            if (uses[in] == 1 && graph_is_arithmetic(g->nodes[in].op) &&
+                may_stay_unrounded(s, in)) {
                 s->nodes[in].depth = s->nodes[id].depth + 1;
             }
         }

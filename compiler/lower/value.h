@@ -31,7 +31,7 @@ typedef struct {
     size_t part_count;
     hidden opening; /* For comparisons, with room for the sign at least. Optional. */
     wire plain;     /* Optional: the integers themselves, where they are party 2's input. */
-    size_t spline; /* Optional: 1 + the place, among the lowering's openings, of what it rounds. */
+    size_t spline;  /* Optional: 1 + the place, among the lowering's openings, of what it rounds. */
 } value;
 
 typedef struct {
@@ -39,7 +39,7 @@ typedef struct {
     const lower_settings *settings;
     const graph_node *node; /* The one that is being lowered. */
     weight_table weights;
-    buffer splines; /* Those fitted so far. */
+    buffer splines;  /* Those fitted so far. */
     buffer openings; /* Of the splines whose results are read unrounded. */
     guards guards;
     unsigned widest_ring; /* Of the node that is being lowered. */
@@ -56,7 +56,7 @@ value value_of_lifted(lifted opening, int scale, int integer_bits);
 value value_of_shares(lowering *l, wire shares, int scale, const node_format *format);
 /* The same from two factors, whose scales add up to `scale`. */
 value value_of_product(lowering *l, const masked *x, const masked *y, int scale,
- const node_format *format);
+                       const node_format *format);
 /* A format that asks for no more than its own bits. */
 node_format plain_format(int scale, int integer_bits);
 
@@ -64,7 +64,8 @@ node_format plain_format(int scale, int integer_bits);
 wire value_shares(lowering *l, value *x, int scale, int min_modulus_bits);
 /* Gives x parts, unless it has some. */
 void value_lift(lowering *l, value *x);
-/* The sum of its parts, with `scale` fraction bits. That is at least its own, unless x is a constant. */
+/* The sum of its parts, with `scale` fraction bits. That is at least its own, unless x is a
+ * constant. */
 masked value_masked(lowering *l, value *x, int scale, unsigned ring);
 /* Opens x for comparisons, in `bits`, unless it is open already. */
 hidden value_hide(lowering *l, value *x, unsigned bits);

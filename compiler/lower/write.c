@@ -67,7 +67,8 @@ static value lower_node(lowering *l, graph_id id, value *values, const node_form
 }
 
 /* Until its guard has been checked, a node has its proved width. */
-static void write_node(lowering *l, const graph *g, graph_id id, value *values, const node_format *formats)
+static void write_node(lowering *l, const graph *g, graph_id id, value *values,
+                       const node_format *formats)
 {
     const node_format *format = &formats[id];
     if (format->is_never_rounded && !graph_is_smooth(l->node->op)) {
@@ -75,7 +76,9 @@ static void write_node(lowering *l, const graph *g, graph_id id, value *values, 
     }
     node_format proved = *format;
     proved.integer_bits = format->guard.is_set ? format->guard.proved_bits : format->integer_bits;
-    values[id] = format->reads_unrounded[0] || format->reads_unrounded[1] ? unrounded_product(&(expression){l, g, formats, values}, id, &proved) : lower_node(l, id, values, &proved);
+    values[id] = format->reads_unrounded[0] || format->reads_unrounded[1]
+                     ? unrounded_product(&(expression){l, g, formats, values}, id, &proved)
+                     : lower_node(l, id, values, &proved);
     values[id].integer_bits = proved.integer_bits;
     if (format->guard.is_set) {
         guard_magnitude(l, &values[id], format->guard);

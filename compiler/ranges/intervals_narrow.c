@@ -16,7 +16,7 @@ typedef struct {
     graph_id node;
     size_t operands[2]; /* Terms. A leaf has zeros. */
     unsigned pivots;    /* One bit for each pivot that occurs in the term. */
-    double spread; /* How far a pivot may be, in this place, from its first occurrence. */
+    double spread;      /* How far a pivot may be, in this place, from its first occurrence. */
 } term;
 
 typedef struct {
@@ -49,7 +49,9 @@ static void expand(const interval_analysis *a, expression *e)
 static double spread_of(const interval_analysis *a, graph_id id)
 {
     id = graph_origin_of(a->graph, id);
-    return graph_is_smooth(a->graph->nodes[id].op) ? a->nodes[id].slack / a->settings->suite->max_error : 0;
+    return graph_is_smooth(a->graph->nodes[id].op)
+               ? a->nodes[id].slack / a->settings->suite->max_error
+               : 0;
 }
 
 /* A weight is no pivot, since its occurrences are rounded differently. */

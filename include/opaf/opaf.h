@@ -102,7 +102,12 @@ typedef enum opaf_option {
     OPAF_OPTION_IDLE_TIMEOUT = 2,      /* Bounds party 1's wait for a query. Default 300. */
     OPAF_OPTION_HANDSHAKE_TIMEOUT = 3, /* For a server's client to prove the key. Default 10. */
     OPAF_OPTION_MAX_CONNECTIONS = 4,   /* That a server holds: 1 to 65,536. Default 128. */
-    OPAF_OPTION_MAX_BATCH = 5          /* Queries in a request: 1 to 2^32. Default 2^20. */
+    OPAF_OPTION_MAX_BATCH = 5,         /* Queries in a request: 1 to 2^32. Default 2^20. */
+    /* The most runs that a session spends ahead, and so loses when it is closed: 0 to 2^32. Default
+     * 0. A call of up to so many runs spends as many again while its rounds travel, and the next
+     * call of as many runs waits for no agreement. For a function both parties set it; for a model
+     * party 2 does. */
+    OPAF_OPTION_LOOK_AHEAD = 6
 } opaf_option;
 
 OPAF_CALL opaf_options_create(opaf_options **out, opaf_error *error);
@@ -151,15 +156,15 @@ OPAF_CALL opaf_adopt(int socket, opaf_side side, opaf_store *store, const opaf_o
 
 /* Ends the session, and tells the peer `reason`. The session must still be closed. */
 OPAF_API void opaf_session_abort(opaf_session *session, const char *reason);
-/* Wipes and frees. Runs that were preloaded and not used are lost. */
+/* Wipes and frees. Runs that were preloaded or spent ahead, and not used, are lost. */
 OPAF_API void opaf_session_close(opaf_session *session);
 
 /* Computing ------------------------------------------------------------------------------------*/
 
 /* After a failure below, outputs hold no result. If the call was refused for its arguments or for
  * too few runs (OPAF_ERROR_EXHAUSTED), nothing was spent and the session goes on. Any other failure
- * ends the session, tells the peer why, and loses at most the runs of that call. The exception to
- * all this is opaf_query's OPAF_ERROR_FLAGGED. */
+ * ends the session, tells the peer why, and loses at most the runs of that call and those spent
+ * ahead. The exception to all this is opaf_query's OPAF_ERROR_FLAGGED. */
 
 /* Evaluates a function on `count` values, and spends ceil(count / run_size) runs. Both parties call
  * it with the same count. `inputs` and `outputs` have one array of `count` shares for each port.
@@ -176,9 +181,11 @@ OPAF_CALL opaf_evaluate(opaf_session *session, const uint64_t *const *inputs,
 OPAF_CALL opaf_query(opaf_session *session, const double *const *inputs, double *const *outputs,
                      size_t queries, opaf_error *error);
 
-/* Party 2 says that its next request is the first of several, which hold `queries` in all. That
- * request is then refused for too few runs unless the parties have enough for all of them. This
- * holds no runs back from other sessions, and a server of release 0.1.0 ignores it. */
+/* Party 2 says that its next request is the first of several, which hold `queries` in all. Each
+ * must be as large as the first, or else hold all that are left. The first is refused for too few
+ * runs unless the parties have enough for all of them. Each that is not preloaded spends the next
+ * one's runs ahead, whatever OPAF_OPTION_LOOK_AHEAD says. A server of release 0.1.0 does neither.
+ */
 OPAF_API void opaf_session_announce(opaf_session *session, size_t queries);
 
 /* Spends and loads into memory the runs for the next opaf_evaluate or opaf_query, which must be for
@@ -209,9 +216,9 @@ typedef struct opaf_report {
     double connect_seconds;
     uint64_t connect_bytes; /* In both directions. */
     /* From the agreement to the result in memory. That includes reserving and reading the runs,
-     * unless they were preloaded. */
+     * unless they were preloaded, and the same work for a later call if this one looked ahead. */
     double online_seconds;
-    int preloaded;
+    int preloaded; /* By opaf_preload, or during an earlier call. */
     uint64_t rounds;
     uint64_t bytes_sent;
     uint64_t bytes_received;
@@ -219,6 +226,10 @@ typedef struct opaf_report {
     double store_seconds;
     double compute_seconds;
     double wait_seconds;
+    /* From the call to the result, with every wait for agreement. A session's first call starts at
+     * the open TCP connection, unless it was preloaded. */
+    double latency_seconds;
+    uint64_t latency_delays; /* The one-way delays of the network that are in that time. */
 } opaf_report;
 
 /* Describes the last evaluation, query or answer that succeeded, or was flagged. Lasts as long as

@@ -153,6 +153,7 @@ void invocation_add_report(invocation *inv)
 {
     const opaf_report *last = opaf_session_report(inv->session);
     opaf_report *sum = &inv->report;
+    sum->preloaded = (sum->runs == 0 || sum->preloaded) && last->preloaded;
     sum->first_run = sum->runs == 0 ? last->first_run : sum->first_run;
     sum->runs += last->runs;
     sum->offline_seconds += last->offline_seconds;
@@ -160,13 +161,14 @@ void invocation_add_report(invocation *inv)
     sum->connect_seconds += last->connect_seconds;
     sum->connect_bytes += last->connect_bytes;
     sum->online_seconds += last->online_seconds;
-    sum->preloaded = last->preloaded;
     sum->rounds += last->rounds;
     sum->bytes_sent += last->bytes_sent;
     sum->bytes_received += last->bytes_received;
     sum->store_seconds += last->store_seconds;
     sum->compute_seconds += last->compute_seconds;
     sum->wait_seconds += last->wait_seconds;
+    sum->latency_seconds += last->latency_seconds;
+    sum->latency_delays += last->latency_delays;
 }
 
 static json_t *describe_report(const opaf_report *r)
@@ -182,8 +184,10 @@ static json_t *describe_report(const opaf_report *r)
                                "bytes_received", (json_int_t)r->bytes_received, "preloaded",
                                r->preloaded, "store_seconds", r->store_seconds, "compute_seconds",
                                r->compute_seconds, "wait_seconds", r->wait_seconds);
-    return json_pack("{si so so so so}", "version", 1, "runs", runs, "offline", offline, "connect",
-                     connect, "online", online);
+    json_t *latency = json_pack("{sf sI}", "seconds", r->latency_seconds, "delays",
+                                (json_int_t)r->latency_delays);
+    return json_pack("{si so so so so so}", "version", 1, "runs", runs, "offline", offline,
+                     "connect", connect, "online", online, "latency", latency);
 }
 
 opaf_status invocation_save(invocation *inv, opaf_error *error)

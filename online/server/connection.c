@@ -56,14 +56,14 @@ static void *serve(void *context)
     opaf_session *s = c->session;
     wait_limit limit = {s->options.values[OPAF_OPTION_HANDSHAKE_TIMEOUT], s->interrupt};
     opaf_error failure;
-    opaf_status status = channel_handshake(&s->channel, limit, &failure);
+    opaf_status status = session_shake_hands(s, &c->named_store, limit, &failure);
     if (set_state(c, SLOT_BUSY) == SLOT_CUT_OFF) {
         status = FAIL(&failure, OPAF_ERROR_LIMIT,
                       "the server is at its limit of connections, and dropped this one for being "
                       "slow to prove a key");
     }
     if (status == OPAF_OK) {
-        status = session_exchange_hellos(s, c->named_store, session_wait_limit(s), &failure);
+        status = session_check_peer(s, c->named_store, session_wait_limit(s), &failure);
     }
     if (status == OPAF_OK) {
         tell(c, OPAF_EVENT_OPENED, NULL);

@@ -16,13 +16,13 @@ static size_t masked_bytes(const opaf_session *s)
 bool batch_is_current(const opaf_session *s, size_t span)
 {
     return s->has_batch && (!s->store->info.is_model ||
-                            memcmp(s->job.runs.spans[span].batch, s->batch, STORE_ID_BYTES) == 0);
+                            memcmp(s->lot.runs.spans[span].batch, s->batch, STORE_ID_BYTES) == 0);
 }
 
 void batch_make_current(opaf_session *s, size_t span)
 {
     s->has_batch = true;
-    memcpy(s->batch, s->job.runs.spans[span].batch, STORE_ID_BYTES);
+    memcpy(s->batch, s->lot.runs.spans[span].batch, STORE_ID_BYTES);
 }
 
 void batch_keep(opaf_session *s, const uint8_t *masked)
@@ -31,7 +31,7 @@ void batch_keep(opaf_session *s, const uint8_t *masked)
         return;
     }
     double start = clock_seconds();
-    masked_copy_save(s->store->store, (masked_name){s->batch, s->job.copy_key}, masked,
+    masked_copy_save(s->store->store, (masked_name){s->batch, s->copy_key}, masked,
                      session_wait_limit(s).seconds);
     s->job.report.store_seconds += clock_seconds() - start;
 }
@@ -44,7 +44,10 @@ static STATUS lend_key(opaf_session *s, message *ready, opaf_error *error)
     TRY(channel_send(&s->channel, ready, session_wait_limit(s), error));
     TRY(channel_receive(&s->channel, MESSAGE_READY, ready, session_wait_limit(s), error));
     j->is_kept = ready->has_copy;
-    if (j->is_kept && memcmp(ready->copy, j->runs.spans[0].batch, BATCH_ID_BYTES) != 0) {
+    if (ready->is_missed) {
+        return FAIL(error, OPAF_ERROR_PEER, "party 2 has not spent the runs");
+    }
+    if (j->is_kept && memcmp(ready->copy, s->lot.runs.spans[0].batch, BATCH_ID_BYTES) != 0) {
         return FAIL(error, OPAF_ERROR_PEER, "party 2 has kept the weights of another batch");
     }
     return OPAF_OK;
@@ -58,8 +61,8 @@ static STATUS borrow_key(opaf_session *s, int copy, message *ready, opaf_error *
     if (!ready->has_copy) {
         return FAIL(error, OPAF_ERROR_PEER, "party 1 gave no key for its masked weights");
     }
-    memcpy(j->copy_key, ready->copy, COPY_KEY_BYTES);
-    masked_name name = {j->runs.spans[0].batch, j->copy_key};
+    memcpy(s->copy_key, ready->copy, COPY_KEY_BYTES);
+    masked_name name = {s->lot.runs.spans[0].batch, s->copy_key};
     if (copy >= 0 && !batch_is_current(s, 0)) {
         double start = clock_seconds();
         TRY(arena_reserve(&j->masked, masked_bytes(s), error));
@@ -77,10 +80,6 @@ static STATUS borrow_key(opaf_session *s, int copy, message *ready, opaf_error *
 opaf_status batch_exchange_readies(opaf_session *s, int copy, opaf_error *error)
 {
     message ready = {.type = MESSAGE_READY};
-    if (!plan_keeps_masked_weights(s->store->plan)) {
-        TRY(channel_send(&s->channel, &ready, session_wait_limit(s), error));
-        return channel_receive(&s->channel, MESSAGE_READY, &ready, session_wait_limit(s), error);
-    }
     opaf_status status =
         s->job.model ? lend_key(s, &ready, error) : borrow_key(s, copy, &ready, error);
     secret_wipe(ready.copy, sizeof ready.copy);
@@ -90,7 +89,7 @@ opaf_status batch_exchange_readies(opaf_session *s, int copy, opaf_error *error)
 static STATUS start_at_party_1(opaf_session *s, opaf_error *error)
 {
     job *j = &s->job;
-    TRY(executor_batch_begin(s->executor, j->batch_seeds[0], j->model->model.weights,
+    TRY(executor_batch_begin(s->executor, s->lot.batch_seeds[0], j->model->model.weights,
                              j->masked.memory, error));
     if (!j->is_kept) {
         exchange x = {.out = j->masked.memory, .out_size = masked_bytes(s)};

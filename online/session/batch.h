@@ -7,8 +7,9 @@
 
 #include "online/session/session.h"
 
-/* Each party tells the other that it has spent the job's runs, and they settle whether the first
- * batch's masked weights are kept. `copy` is from masked_copy_open. */
+/* For a plan that keeps its masked weights. Each party tells the other that it has spent the job's
+ * runs, and they settle whether the first batch's masked weights are kept. `copy` is from
+ * masked_copy_open. */
 STATUS batch_exchange_readies(opaf_session *s, int copy, opaf_error *error);
 /* Starts the job's first batch, unless it has started or its first wave is to start it. */
 STATUS batch_start_early(opaf_session *s, opaf_error *error);

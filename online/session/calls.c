@@ -5,6 +5,7 @@
 #include "base/fork.h"
 #include "formats/plan/results.h"
 #include "online/session/job.h"
+#include "online/session/look_ahead.h"
 
 static STATUS check_open(const opaf_session *s, opaf_error *error)
 {
@@ -37,20 +38,35 @@ static STATUS check_count(const opaf_session *s, size_t count, opaf_error *error
         return FAIL(error, OPAF_ERROR_USAGE, "runs were preloaded for a count of %zu, not %zu",
                     s->job.count, count);
     }
+    if (s->held.is_promised && s->held.count != count) {
+        return FAIL(error, OPAF_ERROR_USAGE,
+                    "a request of %zu queries was announced, not one of %zu", s->held.count, count);
+    }
     return OPAF_OK;
 }
 
 /* Ends a job, and the session too unless the parties are still in step. */
 static STATUS conclude(opaf_session *s, const opaf_error *failure, opaf_error *error)
 {
+    agreement_end(
+        &s->job.next); /* Telling the peer may wait, and must not with the store locked. */
     if (failure->status != OPAF_OK && !s->job.is_short) {
         channel_end(&s->channel, failure->message);
+    }
+    if (failure->status != OPAF_OK) {
+        s->queries_left = 0;
     }
     job_clear(s);
     if (failure->status != OPAF_OK && error) {
         *error = *failure;
     }
     return failure->status;
+}
+
+static STATUS get_runs(opaf_session *s, const message *request, opaf_error *error)
+{
+    TRY(look_ahead_begin(s, request, error));
+    return s->job.is_held ? OPAF_OK : job_agree(s, request, error);
 }
 
 static STATUS start(opaf_session *s, size_t count, opaf_error *error)
@@ -60,12 +76,13 @@ static STATUS start(opaf_session *s, size_t count, opaf_error *error)
         return OPAF_OK;
     }
     job_begin(s, count, false, NULL);
-    return job_agree(s, NULL, error);
+    return get_runs(s, NULL, error);
 }
 
 void opaf_session_announce(opaf_session *session, size_t queries)
 {
-    session->announced = session->store->info.is_model ? queries : 0;
+    session->queries_left = session->store->info.is_model ? queries : 0;
+    session->has_announced = true;
 }
 
 opaf_status opaf_preload(opaf_session *session, size_t count, opaf_error *error)
@@ -75,7 +92,8 @@ opaf_status opaf_preload(opaf_session *session, size_t count, opaf_error *error)
     if (session->job.preloaded) {
         return FAIL(error, OPAF_ERROR_USAGE, "runs are already preloaded. Use them first");
     }
-    if (info->is_model && count == 0) {
+    TRY(check_count(session, count, error));
+    if ((info->is_model && count == 0) || look_ahead_holds(session, count)) {
         return OPAF_OK;
     }
     opaf_error failure = {0};
@@ -195,7 +213,7 @@ static STATUS answer_request(opaf_session *s, const opaf_model *m, const message
 {
     TRY(check_request(s, request, error));
     job_begin(s, request->count, request->preload, m);
-    TRY(job_agree(s, request, error));
+    TRY(get_runs(s, request, error));
     if (request->preload) {
         job_start_clock(s);
         s->job.is_idle = true;
@@ -203,6 +221,31 @@ static STATUS answer_request(opaf_session *s, const opaf_model *m, const message
     TRY(job_run(s, (job_ports){0}, error));
     job_finish(s);
     return OPAF_OK;
+}
+
+/* Its first round leaves before the client's request comes. */
+static STATUS answer_promise(opaf_session *s, const opaf_model *m, opaf_error *error)
+{
+    job_begin(s, s->held.count, false, m);
+    TRY(get_runs(s, NULL, error));
+    s->job.is_idle = true;
+    TRY(job_run(s, (job_ports){0}, error));
+    job_finish(s);
+    return OPAF_OK;
+}
+
+static STATUS answer_next(opaf_session *s, const opaf_model *m, opaf_error *error)
+{
+    if (s->held.is_promised) {
+        return answer_promise(s, m, error);
+    }
+    message request;
+    s->job.is_idle = true;
+    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, &request, session_idle_limit(s), error));
+    s->job.is_idle = false;
+    opaf_status status = answer_request(s, m, &request, error);
+    message_free(&request);
+    return status;
 }
 
 /* A wait that ends while no query is under way is no failure, unless the client outstayed it. */
@@ -224,14 +267,10 @@ opaf_status opaf_answer(opaf_session *session, const opaf_model *m, size_t *quer
     TRY(model_check_store(m, session->store, error));
     TRY(check_open(session, error));
     opaf_error failure = {0};
-    message request;
-    opaf_status received = channel_receive(&session->channel, MESSAGE_REQUEST, &request,
-                                           session_idle_limit(session), &failure);
-    if (received == OPAF_OK && answer_request(session, m, &request, &failure) == OPAF_OK) {
-        *queries = request.count;
-    } else if (received != OPAF_OK || session->job.is_idle) {
+    if (answer_next(session, m, &failure) == OPAF_OK) {
+        *queries = session->job.count;
+    } else if (session->job.is_idle) {
         classify_idle_end(session, &failure);
     }
-    message_free(&request);
     return conclude(session, &failure, error);
 }

@@ -1,6 +1,6 @@
 /* The steps of one call on a session. Each works on the session's job, and keeps its report.
  *
- *     job_begin, job_agree, [job_work_ahead, job_start_clock,] job_run, job_finish, job_clear */
+ *     job_begin, [job_agree,] [job_work_ahead, job_start_clock,] job_run, job_finish, job_clear */
 #ifndef OPAF_ONLINE_SESSION_JOB_H
 #define OPAF_ONLINE_SESSION_JOB_H
 
@@ -12,17 +12,21 @@ typedef struct {
     uint64_t *const *outputs;
 } job_ports;
 
-/* Allocates and touches what waves of up to `tiles` need. */
-STATUS job_make_room(opaf_session *s, size_t tiles, opaf_error *error);
+size_t job_tiles_for(const opaf_session *s, size_t count);
+/* How many of `tiles` the wave has that starts at tile `first` of the lot. */
+size_t job_wave_tiles(const opaf_session *s, const lot *l, size_t first, size_t tiles);
+/* Allocates and touches what the lot's waves of up to `tiles` need. */
+STATUS job_make_room(opaf_session *s, lot *l, size_t tiles, opaf_error *error);
 
 /* Starts the connect phase. `m` is NULL except at party 1 of a model. */
 void job_begin(opaf_session *s, size_t count, bool preloaded, const opaf_model *m);
-/* Settles the size and the runs with the peer, spends the runs, preloads them if asked, and
- * starts the online phase once the peer has done so too. `request` is party 2's if it has already
- * been received, or NULL. */
+/* The job's request, without runs, and the check that the peer's is for the same job. */
+message job_request(const opaf_session *s);
+STATUS job_check_request(const opaf_session *s, const message *request, opaf_error *error);
+/* For a job that holds no runs. Settles the size and the runs with the peer, spends the runs,
+ * preloads them if asked, and starts the online phase once the peer has done so too. `request` is
+ * party 2's if it has already been received, or NULL. */
 STATUS job_agree(opaf_session *s, const message *request, opaf_error *error);
-/* Reads all the material, for job_agree. */
-STATUS job_preload(opaf_session *s, opaf_error *error);
 /* For a preloaded job at party 2 of a model: does the first wave's work that needs no input. */
 STATUS job_work_ahead(opaf_session *s, opaf_error *error);
 /* Starts the online phase, or starts it anew. */

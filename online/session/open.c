@@ -39,9 +39,9 @@ static STATUS attempt(const open_request *r, int fd, opaf_session **out, bool *a
     opaf_session *s = NULL;
     TRY(session_create(fd, setup, r->options, &s, error));
     wait_limit limit = {r->deadline - clock_seconds(), r->interrupt};
-    opaf_status status = channel_handshake(&s->channel, limit, error);
+    opaf_status status = session_shake_hands(s, &r->store, limit, error);
     if (status == OPAF_OK) {
-        status = session_exchange_hellos(s, r->store, session_wait_limit(s), error);
+        status = session_check_peer(s, r->store, session_wait_limit(s), error);
     } else {
         *again = met_nobody(s);
     }

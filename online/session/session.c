@@ -52,22 +52,73 @@ static STATUS check_hello(const opaf_store *handle, const message *hello, opaf_e
     return OPAF_OK;
 }
 
-/* The hello says "ready", so the executor comes first: the peer then never waits for it online, or
- * with its store locked. */
-opaf_status session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit limit,
-                                    opaf_error *error)
+static message own_hello(const opaf_session *s, const opaf_store *handle)
+{
+    message hello = {.type = MESSAGE_HELLO,
+                     .version = tls_wire_version(&s->channel.tls),
+                     .party = handle->info.party};
+    memcpy(hello.plan, handle->plan->digest, DIGEST_BYTES);
+    return hello;
+}
+
+/* The listening side's hello leaves with its part of the handshake, and the other's with its last.
+ */
+opaf_status session_shake_hands(opaf_session *s, opaf_store *const *handle, wait_limit limit,
+                                opaf_error *error)
+{
+    channel *c = &s->channel;
+    double deadline = clock_seconds() + limit.seconds;
+    TRY(channel_begin_handshake(c, limit, error));
+    bool is_early = tls_can_write_early(&c->tls);
+    if (is_early) {
+        message hello = own_hello(s, *handle);
+        TRY(channel_post_message(c, &hello, error));
+    }
+    limit.seconds = deadline - clock_seconds();
+    TRY(channel_handshake(c, limit, error));
+    message hello = own_hello(s, *handle);
+    return is_early ? OPAF_OK : channel_post_message(c, &hello, error);
+}
+
+/* Certificates add a round trip, and so does a listener of version 1, whose hello comes late. */
+static void count_handshake(opaf_session *s)
+{
+    bool accepts = s->channel.tls.setup.accepts;
+    uint64_t outer = s->channel.tls.certified ? 2 : 0;
+    uint64_t at_connector = outer + (accepts || s->version > 1 ? 2 : 4), at_listener = outer + 3;
+    s->delays = accepts ? at_listener : at_connector;
+    s->peer_delays = accepts ? at_connector : at_listener;
+    s->handshake_seconds = clock_seconds() - s->opened_at;
+}
+
+/* The parties make their executors at the same time. */
+opaf_status session_check_peer(opaf_session *s, opaf_store *handle, wait_limit limit,
+                               opaf_error *error)
 {
     s->store = handle;
+    s->lot.store = s->held.lot.store = handle->store;
+    s->version = tls_wire_version(&s->channel.tls);
+    s->party_2_asks = handle->info.is_model || s->version == 1;
     TRY(executor_create(&handle->plan->circuit, (role)handle->info.party,
                         (unsigned)s->options.values[OPAF_OPTION_THREADS], &s->executor, error));
-    TRY(job_make_room(s, 1, error));
-    message hello = {.type = MESSAGE_HELLO, .party = handle->info.party};
-    memcpy(hello.plan, handle->plan->digest, DIGEST_BYTES);
-    TRY(channel_send(&s->channel, &hello, limit, error));
+    TRY(job_make_room(s, &s->lot, 1, error));
+    message hello;
     TRY(channel_receive(&s->channel, MESSAGE_HELLO, &hello, limit, error));
-    s->handshake_seconds = clock_seconds() - s->opened_at;
-    s->handshake_bytes = s->channel.transport.sent + s->channel.transport.received;
+    TRY(channel_exchange(&s->channel, &(exchange){0}, limit, error));
+    count_handshake(s);
+    if (hello.version != s->version) {
+        return FAIL(error, OPAF_ERROR_PEER,
+                    "the peer chose version %u of the wire format, and then spoke version %u",
+                    s->version, hello.version);
+    }
     return check_hello(handle, &hello, error);
+}
+
+void session_count_delay(opaf_session *s, bool is_sent, bool is_received)
+{
+    uint64_t own = s->delays;
+    s->delays = is_received ? larger(own, s->peer_delays + 1) : own;
+    s->peer_delays = is_sent ? larger(s->peer_delays, own + 1) : s->peer_delays;
 }
 
 wait_limit session_wait_limit(const opaf_session *s)
@@ -117,7 +168,9 @@ void opaf_session_close(opaf_session *session)
     close_channel(session);
     job_clear(session);
     executor_free(session->executor);
-    arena_free(&session->material);
+    lot_free(&session->lot);
+    lot_free(&session->held.lot);
+    secret_wipe(session->copy_key, sizeof session->copy_key);
     arena_free(&session->words);
     options_release(&session->options);
     free(session);

@@ -6,6 +6,7 @@
 #include "circuit/executor/executor.h"
 #include "net/channel.h"
 #include "online/handles.h"
+#include "online/session/agreement.h"
 #include "store/masked_copy.h"
 
 _Static_assert((int)TLS_DEAL_BYTES == (int)STORE_ID_BYTES &&
@@ -17,26 +18,37 @@ _Static_assert((int)TLS_DEAL_BYTES == (int)STORE_ID_BYTES &&
 
 /* One call's work, from the agreement on its runs to its result. Starts as {0}. */
 typedef struct {
-    size_t count; /* Values or queries. */
-    bool preloaded;
-    bool is_idle;            /* Party 1 has preloaded, and the query has not begun. */
+    size_t count;            /* Values or queries. */
+    bool preloaded;          /* By opaf_preload. */
+    bool is_held;            /* Its runs were spent during an earlier call. */
+    bool is_announced;       /* So party 2 knows what follows it. */
+    bool is_idle;            /* Party 1 has its runs, and the query has not begun. */
     bool is_short;           /* Both parties know that they have too few runs. */
     const opaf_model *model; /* At party 1 of a model. */
     size_t tiles;
-    run_list runs;
-    reservation *reservation;           /* Until the material has been read. */
-    uint8_t (*batch_seeds)[SEED_BYTES]; /* With a model: one for each span. */
-    size_t material_used;               /* Bytes that need wiping. */
-    bool has_streamed;                  /* So the executor needs wiping. */
-    bool is_kept;                       /* Party 2 has read the first batch's masked weights. */
-    arena masked;                       /* Those weights, until their batch has started. */
-    uint8_t copy_key[COPY_KEY_BYTES];   /* Secret, at party 2. */
-    opaf_report report;                 /* So far. */
+    uint64_t announced; /* The queries that its request announces, or 0. */
+    bool has_run;       /* So the executor needs wiping. */
+    bool is_kept;       /* Party 2 has read the first batch's masked weights. */
+    arena masked;       /* Those weights, until their batch has started. */
+    /* Looking ahead. The first two say which requests come in front of the peer's first round. */
+    bool awaits_request, expects_next;
+    message next_request;
+    agreement next;       /* Its count is 0 if there is none. */
+    uint64_t first_delay; /* The session's count when the call began. */
+    opaf_report report;   /* So far. */
     /* Where the phase under way, connect or online, began. */
     double phase_start;
     uint64_t phase_sent;
     uint64_t phase_received;
 } job;
+
+/* Runs that both parties have spent for a later call. */
+typedef struct {
+    size_t count;     /* The size that they were asked for, or 0 if there are none. */
+    bool is_promised; /* The next query has that size, so party 1 need not wait for it. */
+    uint8_t weights[DIGEST_BYTES]; /* At party 1 of a model: the digest that they are bound to. */
+    lot lot;
+} held_runs;
 
 struct opaf_session {
     uint64_t generation; /* Of the only process that may use it. */
@@ -46,13 +58,20 @@ struct opaf_session {
     opaf_store *store;
     executor *executor;
     double opened_at;
-    double handshake_seconds; /* Until a report has taken them, like the bytes. */
-    uint64_t handshake_bytes;
+    double handshake_seconds; /* Until a report has taken them. */
+ uint64_t reported_bytes; /* In both directions, by all reports so far. */
 
-    uint64_t announced; /* At party 2, until its next request: see opaf_session_announce. */
+    unsigned version;  /* Of the wire format. */
+    bool party_2_asks; /* For runs. Otherwise the side that connected does. */
+    /* The longest chain of messages that leads to each party, in one-way delays. */
+    uint64_t delays, peer_delays;
+    bool has_announced;    /* At party 2, until its next request: see opaf_session_announce. */
+    uint64_t queries_left; /* Of those that it announced. */
     job job;
-    arena material;
-    arena words; /* A query's inputs and outputs in fixed point. */
+    lot lot; /* The job's. */
+    held_runs held;
+    uint8_t copy_key[COPY_KEY_BYTES]; /* Secret, at party 2. */
+    arena words;                      /* A query's inputs and outputs in fixed point. */
     bool has_batch;
     uint8_t batch[STORE_ID_BYTES]; /* Whose per-batch values the executor holds. */
     opaf_report report;
@@ -61,9 +80,19 @@ struct opaf_session {
 /* Owns `fd`, on failure too. `setup` needs no certificates: they come from `options`. */
 STATUS session_create(int fd, tls_setup setup, const opaf_options *options, opaf_session **out,
                       opaf_error *error);
+/* The TLS handshake. `*handle` is read once the peer has named its deal. */
+STATUS session_shake_hands(opaf_session *s, opaf_store *const *handle, wait_limit limit,
+                           opaf_error *error);
 /* After the handshake: checks that the peer holds the other half of `handle`. */
-STATUS session_exchange_hellos(opaf_session *s, opaf_store *handle, wait_limit limit,
-                               opaf_error *error);
+STATUS session_check_peer(opaf_session *s, opaf_store *handle, wait_limit limit, opaf_error *error);
+
+static inline uint64_t session_runs_for(const opaf_session *s, uint64_t count)
+{
+    return count / s->store->plan->count + (count % s->store->plan->count > 0);
+}
+
+/* Notes messages that leave both parties at once, and that each waits for. */
+void session_count_delay(opaf_session *s, bool is_sent, bool is_received);
 
 /* For a wait in the middle of a call, and for party 1's wait for the next query. */
 wait_limit session_wait_limit(const opaf_session *s);

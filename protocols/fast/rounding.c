@@ -5,7 +5,8 @@
 effort rounding_effort(unsigned seen_bits, unsigned bits)
 {
     double choices = 1 << seen_bits;
-    return seen_bits == 0 ? (effort){0} : (effort){1, bits + seen_bits, choices * bits, 3 + choices / 2};
+    return seen_bits == 0 ? (effort){0}
+                          : (effort){1, bits + seen_bits, choices * bits, 3 + choices / 2};
 }
 
 /* For the dealer: r's whole part plus the borrow out of its top fraction bits, for each value that

@@ -17,9 +17,9 @@ static inline double rounding_error(unsigned seen_bits)
 
 effort rounding_effort(unsigned seen_bits, unsigned bits);
 
-/* y / 2^fraction in a ring of `bits`, where `seen_bits` is less than `fraction`. It takes one round,
- * and |y| must be under a quarter of its ring. With no seen bits it takes none, and the ring must
- * have `bits` + `fraction`. */
+/* y / 2^fraction in a ring of `bits`, where `seen_bits` is less than `fraction`. It takes one
+ * round, and |y| must be under a quarter of its ring. With no seen bits it takes none, and the ring
+ * must have `bits` + `fraction`. */
 wire rounding_apply(builder *b, unsigned bits, wire y, unsigned fraction, unsigned seen_bits);
 
 #endif

@@ -48,7 +48,8 @@ static void open_coefficients(builder *b, spline_opening *o, wire *coefficients)
     block_begin(b, "coefficients", wire_count(b, o->z));
     spline_recentre(b, o, coefficients, l->degree);
     for (unsigned i = 0; i <= l->degree; i++) {
-        unsigned bits = o->s->coefficient_bits[i], dropped = layout_excess_bits(l, i) - kept_bits(l, i);
+        unsigned bits = o->s->coefficient_bits[i],
+                 dropped = layout_excess_bits(l, i) - kept_bits(l, i);
         wire leading = dropped ? wire_field(b, bits, coefficients[i], dropped) : coefficients[i];
         o->coefficients[i] = lift_difference(b, leading, bits);
     }
@@ -98,12 +99,13 @@ spline_opening spline_open(builder *b, const spline *s, wire x)
     return o;
 }
 
-/* For the dealer: the offset's power with the fraction bits that its coefficient lacks, rounded to nearest. Adding 1
- * first makes it positive. */
+/* For the dealer: the offset's power with the fraction bits that its coefficient lacks, rounded to
+ * nearest. Adding 1 first makes it positive. */
 static wire rounded_power(builder *b, const spline_opening *o, unsigned exponent, unsigned ring)
 {
     const spline_layout *l = &o->s->layout;
-unsigned exact = exponent * layout_used_bits(l), kept = o->s->power_bits - kept_bits(l, exponent);
+    unsigned exact = exponent * layout_used_bits(l),
+             kept = o->s->power_bits - kept_bits(l, exponent);
     unsigned dropped = exact > kept ? exact - kept : 0;
     uint128 one = (uint128)1 << exact, half = ((uint128)1 << dropped) / 2;
     wire power = wire_add(b, exact + 1, spline_offset_power(b, o, exponent, exact + 1),

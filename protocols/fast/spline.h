@@ -33,7 +33,7 @@ typedef struct {
     unsigned fraction_bits;
     size_t terms; /* The most that its masked form has, or 0 if it has no such form. */
     double error; /* Proved, in units of 2^-out_scale. At most the tolerance. */
-    double cost; /* Roughly the nanoseconds that a party spends on a value. */
+    double cost;  /* Roughly the nanoseconds that a party spends on a value. */
 } spline_form;
 
 /* Picks the cheapest table that meets the tolerance. Takes milliseconds: reuse the result. */

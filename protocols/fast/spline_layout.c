@@ -247,7 +247,8 @@ static void consider(search *s, spline_layout l, fit_errors e, const double *ter
     while (l.guard_bits <= MAX_GUARD_BITS && !leaves_room(s->spec, &l, left)) {
         l.guard_bits++;
     }
-    if (l.guard_bits > MAX_GUARD_BITS || layout_exact_bits(&l) + (l.is_exact ? 0 : SPARE_SUM_BITS) > CIRCUIT_MAX_BITS ||
+    if (l.guard_bits > MAX_GUARD_BITS ||
+        layout_exact_bits(&l) + (l.is_exact ? 0 : SPARE_SUM_BITS) > CIRCUIT_MAX_BITS ||
         term_bits[0] + l.guard_bits > COEFFICIENT_MAX_BITS) {
         return;
     }
@@ -303,14 +304,17 @@ static void consider_cuts(search *s, range_test test)
     const spline_spec *spec = s->spec;
     /* A little inside the share, which absorbs the rounding of the logarithm. */
     long double tail = ldexpl(0.999L * SPLINE_TAIL_SHARE * spec->tolerance, -(int)spec->out_scale);
-    spline_layout l = {.tails = smooth_find_tails(spec->kind, tail), .result_bits = result_bits(spec), .is_exact = s->is_exact};
+    spline_layout l = {.tails = smooth_find_tails(spec->kind, tail),
+                       .result_bits = result_bits(spec),
+                       .is_exact = s->is_exact};
     for (l.low_bits = 0; l.low_bits < spec->in.bits; l.low_bits++) {
         for (unsigned m = 1; test == TEST_BY_GATE && m <= VECTOR_MAX_DOMAIN; m++) {
             if (cut_for_gate(spec, &l, m)) {
                 consider_cut(s, l);
             }
         }
-        if (test != TEST_BY_GATE && (test == TEST_BY_KEY ? cut_for_key : cut_for_digits)(spec, &l)) {
+        if (test != TEST_BY_GATE &&
+            (test == TEST_BY_KEY ? cut_for_key : cut_for_digits)(spec, &l)) {
             consider_cut(s, l);
         }
     }

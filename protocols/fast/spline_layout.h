@@ -15,8 +15,8 @@ typedef struct {
 
 /* How far pieces are told from near ones. */
 typedef enum {
-    TEST_BY_KEY,   /* The DPF key covers the whole index. */
-    TEST_BY_GATE,  /* A second key covers its high bits, and the answer multiplies the polynomial. */
+    TEST_BY_KEY,  /* The DPF key covers the whole index. */
+    TEST_BY_GATE, /* A second key covers its high bits, and the answer multiplies the polynomial. */
     TEST_BY_DIGITS /* Those bits are compared by digits, in more rounds. */
 } range_test;
 

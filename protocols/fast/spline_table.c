@@ -2,7 +2,7 @@
 #include "protocols/fast/spline_table.h"
 
 #include <math.h>
-#include <stdio.h>//DBG
+#include <stdio.h> //DBG
 #include <stdlib.h>
 
 #include "circuit/layout.h"
@@ -172,7 +172,8 @@ static void choose_widths(spline *s, const polynomial *rows)
     bound_coefficients(l, rows, bounds);
     for (unsigned i = 0; i <= l->degree; i++) {
         s->coefficient_bits[i] = bit_length(bounds[i]) + 2;
-        s->sum_bits = (unsigned)larger(s->sum_bits, s->coefficient_bits[i] + layout_excess_bits(l, i));
+        s->sum_bits =
+            (unsigned)larger(s->sum_bits, s->coefficient_bits[i] + layout_excess_bits(l, i));
     }
     for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
         s->power_bits = (unsigned)larger(s->power_bits, patch->degree * layout_used_bits(l));
@@ -268,7 +269,18 @@ opaf_status spline_fit(const spline_spec *spec, spline **out, opaf_error *error)
         return status;
     }
     *out = s;
-    if (getenv("DBG")) {const spline_layout*l=&s->layout; fprintf(stderr,"LAYOUT %s in %u/%u out %u test %d deg %u idx %u key %u m %u low %u drop %u guard %u sum %u q %u rows %zu limbs %zu patches %zu widths %u %u %u %u %u\n",function_name(spec->kind),spec->in.bits,spec->in.scale,spec->out_scale,l->test,l->degree,l->index_bits,l->key_bits,l->gate.low_bits,l->low_bits,l->dropped_bits,l->guard_bits,s->sum_bits,s->power_bits,layout_rows(l),s->table_words/(1+limb_words(layout_rows(l))),s->patch_count,s->coefficient_bits[0],s->coefficient_bits[1],s->coefficient_bits[2],s->coefficient_bits[3],s->coefficient_bits[4]);}//DBG
+    if (getenv("DBG")) {
+        const spline_layout *l = &s->layout;
+        fprintf(stderr,
+                "LAYOUT %s in %u/%u out %u test %d deg %u idx %u key %u m %u low %u drop %u guard "
+                "%u sum %u q %u rows %zu limbs %zu patches %zu widths %u %u %u %u %u\n",
+                function_name(spec->kind), spec->in.bits, spec->in.scale, spec->out_scale, l->test,
+                l->degree, l->index_bits, l->key_bits, l->gate.low_bits, l->low_bits,
+                l->dropped_bits, l->guard_bits, s->sum_bits, s->power_bits, layout_rows(l),
+                s->table_words / (1 + limb_words(layout_rows(l))), s->patch_count,
+                s->coefficient_bits[0], s->coefficient_bits[1], s->coefficient_bits[2],
+                s->coefficient_bits[3], s->coefficient_bits[4]);
+    } // DBG
     return OPAF_OK;
 }
 
@@ -301,5 +313,8 @@ spline_form spline_result(const spline *s)
     size_t terms = (2 * l->degree + 3) * (l->test == TEST_BY_GATE ? 2 : 1) + (s->tail != 0);
     bool is_masked = s->patch_count == 0 && l->test != TEST_BY_DIGITS && !l->is_exact;
     unsigned fraction_bits = l->guard_bits + s->power_bits;
-    return (spline_form){l->result_bits, l->is_exact ? l->result_bits : CIRCUIT_MAX_BITS - fraction_bits, fraction_bits, is_masked ? terms : 0, error, l->cost + patches_cost(s)};
+    return (spline_form){
+        l->result_bits, l->is_exact ? l->result_bits : CIRCUIT_MAX_BITS - fraction_bits,
+        fraction_bits,  is_masked ? terms : 0,
+        error,          l->cost + patches_cost(s)};
 }

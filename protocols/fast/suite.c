@@ -4,8 +4,8 @@
 #include "protocols/fast/rounding.h"
 #include "protocols/fast/smooth.h"
 #include "protocols/fast/spline.h"
-#include "protocols/shares/masked.h"
 #include "protocols/shares/comparison.h"
+#include "protocols/shares/masked.h"
 #include "protocols/shares/shares.h"
 
 enum {
@@ -27,12 +27,14 @@ typedef struct {
 static double tolerance_for(const function_spec *spec, unsigned rounding_bits)
 {
     double allowed = spec->max_error > 0 ? spec->max_error : USUAL_ERROR;
-    return fmin(allowed - rounding_error(rounding_bits), fmax(1, ldexp(1, (int)spec->out.scale - 6)));
+    return fmin(allowed - rounding_error(rounding_bits),
+                fmax(1, ldexp(1, (int)spec->out.scale - 6)));
 }
 
 static double recipe_cost(recipe r, const function_spec *spec, venue v)
 {
-    return spline_result(r.s).cost + effort_time(v, rounding_effort(r.rounding_bits, spec->out.bits));
+    return spline_result(r.s).cost +
+           effort_time(v, rounding_effort(r.rounding_bits, spec->out.bits));
 }
 
 static spline_spec spline_spec_of(const function_spec *spec, unsigned out_scale, venue v)
@@ -61,7 +63,8 @@ static recipe fit(builder *b, const function_spec *spec, unsigned out_scale, siz
         if (wanted.tolerance < LEAST_TOLERANCE || spline_fit(&wanted, &next.s, &error) != OPAF_OK) {
             break;
         }
-        bool is_better = !best.s || recipe_cost(next, spec, wanted.venue) < recipe_cost(best, spec, wanted.venue);
+        bool is_better = !best.s || recipe_cost(next, spec, wanted.venue) <
+                                        recipe_cost(best, spec, wanted.venue);
         spline_free(is_better ? best.s : next.s);
         best = is_better ? next : best;
     }
@@ -149,8 +152,9 @@ static function_result weighed_smooth(builder *b, const function_spec *spec, wir
     double error =
         (double)f->gain / 2 * (form.error + ldexp(kept < form.fraction_bits, -(int)kept)) +
         ldexp(1, -(int)kept - 4);
-    return (function_result){.shares = rounding_apply(b, spec->out.bits, y, fraction, r.rounding_bits),
-      .max_error_ulp = error + rounding_error(r.rounding_bits)};
+    return (function_result){.shares =
+                                 rounding_apply(b, spec->out.bits, y, fraction, r.rounding_bits),
+                             .max_error_ulp = error + rounding_error(r.rounding_bits)};
 }
 
 /* ReLU and the maximum stay in the input's ring, which a finer scale widens for free. */

@@ -1,4 +1,5 @@
-/* Party 1's weights under their mask, and matrix products on additive shares, in one round. Operands are laid out as in wire_matmul. */
+/* Party 1's weights under their mask, and matrix products on additive shares, in one round.
+ * Operands are laid out as in wire_matmul. */
 #ifndef OPAF_PROTOCOLS_MODEL_MATRIX_H
 #define OPAF_PROTOCOLS_MODEL_MATRIX_H
 

@@ -35,7 +35,8 @@ static inline venue venue_of_model(const builder *b, size_t count)
 /* Of dealing shares of a masked form's terms in a ring of `bits`, and adding them up. */
 static inline effort effort_of_terms(size_t terms, unsigned bits)
 {
-    return (effort){.stored_bits = (double)terms * bits, .work = (double)terms * (bits > 64 ? 3 : 1)};
+    return (effort){.stored_bits = (double)terms * bits,
+                    .work = (double)terms * (bits > 64 ? 3 : 1)};
 }
 
 /* Of two protocols that start in the same round. */

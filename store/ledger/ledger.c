@@ -161,13 +161,24 @@ static opaf_status write_slot(ledger *l, size_t index, opaf_error *error)
     return OPAF_OK;
 }
 
-opaf_status ledger_commit(ledger *l, opaf_error *error)
+opaf_status ledger_write(ledger *l, opaf_error *error)
 {
     for (size_t i = 0; i < l->count; i++) {
         if (l->slots[i].is_due) {
             TRY(write_slot(l, i, error));
         }
     }
+    return OPAF_OK;
+}
+
+void ledger_start_sync(const ledger *l)
+{
+    (void)sync_file_range(l->fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+}
+
+opaf_status ledger_commit(ledger *l, opaf_error *error)
+{
+    TRY(ledger_write(l, error));
     if (fdatasync(l->fd) != 0) {
         return FAIL_ERRNO(error, "cannot sync %s/" FILE_LEDGER, l->home->path);
     }

@@ -51,6 +51,10 @@ store_header *ledger_edit_header(ledger *l);
 segment *ledger_edit_segment(ledger *l, size_t index);
 /* Finds a vacant entry, and lengthens the file if need be. Pointers to entries die. */
 STATUS ledger_vacancy(ledger *l, size_t *index, opaf_error *error);
+/* The first half of a commit, which must follow. */
+STATUS ledger_write(ledger *l, opaf_error *error);
+/* Sets the disk to work on that, and does not wait. The commit reports any failure. */
+void ledger_start_sync(const ledger *l);
 /* Writes the edits, mends entries whose copies disagree, and syncs. */
 STATUS ledger_commit(ledger *l, opaf_error *error);
 

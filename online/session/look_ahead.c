@@ -1,0 +1,207 @@
+#include "online/session/look_ahead.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "online/session/job.h"
+
+bool look_ahead_holds(const opaf_session *s, size_t count)
+{
+    return s->held.count > 0 && s->held.lot.summary.count == session_runs_for(s, count);
+}
+
+/* A client decides for its server, which loses only that client's runs. */
+static bool allows(const opaf_session *s, uint64_t count)
+{
+    if (s->job.model) {
+        return (double)count <= s->options.values[OPAF_OPTION_MAX_BATCH];
+    }
+    return (double)session_runs_for(s, count) <= s->options.values[OPAF_OPTION_LOOK_AHEAD];
+}
+
+/* The next call is taken to be of the same size, unless the caller has announced less. */
+static void choose_next(opaf_session *s)
+{
+    job *j = &s->job;
+    bool is_possible = s->version > 1 && agreement_asks(s) && !j->preloaded && s->held.count == 0 &&
+                       (s->store->info.is_model || agreement_granter_waits(s));
+    if (is_possible && j->is_announced) {
+        j->next.count = smaller(j->count, s->queries_left);
+    } else if (is_possible && allows(s, j->count)) {
+        j->next.count = j->count;
+    }
+}
+
+static STATUS take_held(opaf_session *s, opaf_error *error)
+{
+    job *j = &s->job;
+    if (j->model && memcmp(j->model->hashes.digest, s->held.weights, DIGEST_BYTES) != 0) {
+        return FAIL(error, OPAF_ERROR_DATA,
+                    "this session's next runs are bound to other weights. Masking these too would "
+                    "reveal their difference");
+    }
+    if (s->store->info.is_model && !s->held.is_promised) {
+        session_count_delay(s, !j->model, j->model); /* Party 1 waits for the request. */
+    }
+    lot empty = s->lot;
+    s->lot = s->held.lot;
+    s->held = (held_runs){.lot = empty};
+    j->is_held = true;
+    j->report.preloaded = true;
+    return executor_reserve(s->executor, j->tiles, error);
+}
+
+opaf_status look_ahead_begin(opaf_session *s, const message *request, opaf_error *error)
+{
+    job *j = &s->job;
+    bool holds = !j->preloaded && look_ahead_holds(s, j->count);
+    if (request && request->is_held != holds) {
+        return FAIL(error, OPAF_ERROR_PEER, "the parties differ on the runs that they hold");
+    }
+    if (holds) {
+        TRY(take_held(s, error));
+        j->awaits_request = !request && (!s->store->info.is_model || j->model);
+        j->expects_next = request && request->looks_ahead;
+    }
+    j->next = (agreement){.session = s, .lot = &s->held.lot};
+    choose_next(s);
+    return OPAF_OK;
+}
+
+bool look_ahead_joins(const opaf_session *s, size_t round)
+{
+    const job *j = &s->job;
+    return round < LOOK_AHEAD_ROUNDS &&
+           (j->next.count > 0 || (round == 0 && (j->is_held || j->expects_next)));
+}
+
+/* A call on held runs has sent no request yet. */
+static STATUS send_requests(opaf_session *s, opaf_error *error)
+{
+    job *j = &s->job;
+    if (j->is_held && !j->model) {
+        message request = job_request(s);
+        TRY(channel_post_message(&s->channel, &request, error));
+    }
+    if (j->next.count == 0) {
+        return OPAF_OK;
+    }
+    return agreement_ask(&j->next, (message){.is_promised = j->is_announced}, error);
+}
+
+/* Party 1 starts a promised query at once, and is idle until the client's request comes. */
+static STATUS take_own_request(opaf_session *s, opaf_error *error)
+{
+    job *j = &s->job;
+    wait_limit limit = j->is_idle ? session_idle_limit(s) : session_wait_limit(s);
+    message request;
+    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, &request, limit, error));
+    j->is_idle = false;
+    j->expects_next = request.looks_ahead && !agreement_asks(s);
+    opaf_status status = job_check_request(s, &request, error);
+    message_free(&request);
+    return status;
+}
+
+static STATUS take_requests(opaf_session *s, opaf_error *error)
+{
+    job *j = &s->job;
+    if (j->awaits_request) {
+        TRY(take_own_request(s, error));
+    }
+    if (!j->expects_next) {
+        return OPAF_OK;
+    }
+    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, &j->next_request, session_wait_limit(s), error));
+    j->next.count = j->next_request.count;
+    if (j->next.count == 0 || s->held.count > 0 || j->preloaded) {
+        return FAIL(error, OPAF_ERROR_PEER, "the peer asked for runs out of turn");
+    }
+    return OPAF_OK;
+}
+
+static STATUS send_grant(opaf_session *s, opaf_error *error)
+{
+    job *j = &s->job;
+    if (agreement_asks(s)) {
+        return OPAF_OK;
+    }
+    return agreement_grant(&j->next, allows(s, j->next.count) ? &j->next_request : NULL, error);
+}
+
+static size_t all_tiles(const opaf_session *s, const agreement *a)
+{
+    return session_runs_for(s, a->count) * s->store->plan->tiles;
+}
+
+/* With too few runs there is no next lot, and the next call finds the shortage for itself. */
+static STATUS spend(opaf_session *s, opaf_error *error)
+{
+    agreement *next = &s->job.next;
+    if (agreement_asks(s)) {
+        TRY(agreement_take_grant(next, error));
+    }
+    if (!agreement_suffices(next)) {
+        lot_clear(next->lot);
+        agreement_end(next);
+        return OPAF_OK;
+    }
+    TRY(job_make_room(s, next->lot, all_tiles(s, next), error));
+    return agreement_spend(next, error);
+}
+
+static STATUS send_ready(opaf_session *s, opaf_error *error)
+{
+    return agreement_send_ready(&s->job.next, error);
+}
+
+static STATUS hold(opaf_session *s, opaf_error *error)
+{
+    job *j = &s->job;
+    agreement *next = &j->next;
+    size_t tiles = job_wave_tiles(s, next->lot, 0, job_tiles_for(s, next->count));
+    if (!next->is_missed && !lot_streams(next->lot, tiles)) {
+        const uint8_t *material = NULL;
+        TRY(lot_load(next->lot, 0, tiles, &material, error));
+    }
+    TRY(agreement_take_ready(next, error));
+    if (!next->is_missed) {
+        s->held.count = next->count;
+        s->held.is_promised = s->store->info.is_model && (j->is_announced || j->next_request.is_promised);
+    }
+    if (j->model) {
+        memcpy(s->held.weights, j->model->hashes.digest, DIGEST_BYTES);
+    }
+    return OPAF_OK;
+}
+
+/* Its bytes count as the connect phase's. Its time is the store's, or else waiting. */
+static STATUS run(opaf_session *s, opaf_status (*part)(opaf_session *, opaf_error *), opaf_error *error)
+{
+    job *j = &s->job;
+    const transport *t = &s->channel.transport;
+    uint64_t sent = t->sent, received = t->received;
+    bool was_idle = j->is_idle;
+    double start = clock_seconds();
+    TRY(part(s, error));
+    double seconds = clock_seconds() - start - s->held.lot.seconds;
+    *(was_idle ? &j->phase_start : &j->report.wait_seconds) += seconds;
+    j->report.store_seconds += s->held.lot.seconds;
+    s->held.lot.seconds = 0;
+    j->phase_sent += t->sent - sent;
+    j->phase_received += t->received - received;
+    return OPAF_OK;
+}
+
+opaf_status look_ahead_step(opaf_session *s, size_t round, exchange *x, opaf_error *error)
+{
+    static const struct {
+        opaf_status (*before)(opaf_session *, opaf_error *);
+        opaf_status (*during)(opaf_session *, opaf_error *);
+    } steps[LOOK_AHEAD_ROUNDS] = {{send_requests, take_requests}, {send_grant, spend}, {send_ready, hold}};
+    TRY(run(s, steps[round].before, error));
+    double start = clock_seconds();
+    TRY(channel_post(&s->channel, x, error));
+    s->job.report.wait_seconds += clock_seconds() - start;
+    return run(s, steps[round].during, error);
+}
