@@ -7,18 +7,25 @@
 #include "base/aes_x86.h"
 #include "base/secret.h"
 
+#if defined(__x86_64__)
+typedef void encryptor(const aes_block *round_keys, const aes_block *in, aes_block counter,
+                       aes_block *out, size_t count);
+
+static encryptor *const encryptors[] = {[AES_NI] = aesni_encrypt, [AES_VAES] = vaes_encrypt, [AES_VAES_512] = vaes_512_encrypt};
+#endif
+
 /* QEMU 7.2 offers VAES, but gives the upper block the lower one's result. Masks would repeat. */
-static bool vaes_works(void)
+static bool works(aes_engine engine)
 {
 #if defined(__x86_64__)
     const uint8_t key[16] = {1};
     aes_block round_keys[AES_ROUNDS + 1], wide[16], narrow[LENGTH(wide)];
     aesni_expand_key(key, round_keys);
-    vaes_encrypt(round_keys, NULL, (aes_block){0, 0}, wide, LENGTH(wide));
+    encryptors[engine](round_keys, NULL, (aes_block){0, 0}, wide, LENGTH(wide));
     aesni_encrypt(round_keys, NULL, (aes_block){0, 0}, narrow, LENGTH(narrow));
     return memcmp((const uint8_t *)wide, (const uint8_t *)narrow, sizeof wide) == 0;
 #else
-    return false;
+    return engine == AES_OPENSSL;
 #endif
 }
 
@@ -27,7 +34,8 @@ aes_engine aes_best_engine(backend b)
     if (b == BACKEND_PORTABLE) {
         return AES_OPENSSL;
     }
-    return cpu_has_vaes() && vaes_works() ? AES_VAES : AES_NI;
+    aes_engine wide = b == BACKEND_AVX512 ? AES_VAES_512 : AES_VAES;
+    return cpu_has_vaes() && works(wide) ? wide : AES_NI;
 }
 
 opaf_status aes_create(aes *a, aes_engine engine, opaf_error *error)
@@ -77,7 +85,7 @@ static void encrypt(aes *a, const aes_block *in, aes_block counter, aes_block *o
 {
 #if defined(__x86_64__)
     if (a->engine != AES_OPENSSL) {
-        (a->engine == AES_VAES ? vaes_encrypt : aesni_encrypt)(a->round_keys, in, counter, out,
+        encryptors[a->engine](a->round_keys, in, counter, out,
                                                                count);
         return;
     }

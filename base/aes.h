@@ -16,7 +16,8 @@ typedef uint64_t aes_block __attribute__((vector_size(16), aligned(8), may_alias
 typedef enum {
     AES_OPENSSL,
     AES_NI,
-    AES_VAES
+    AES_VAES,
+    AES_VAES_512
 } aes_engine;
 
 enum {

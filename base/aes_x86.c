@@ -5,6 +5,7 @@
 
 #define WITH_AESNI __attribute__((target("aes,avx2")))
 #define WITH_VAES __attribute__((target("aes,avx2,vaes")))
+#define WITH_VAES_512 __attribute__((target("aes,avx512f,vaes")))
 
 /* Registers in flight, enough to hide the latency of one round. */
 enum {
@@ -100,5 +101,49 @@ WITH_VAES void vaes_encrypt(const aes_block *round_keys, const aes_block *in, ae
     }
     aesni_encrypt(round_keys, in ? in + done : NULL, counter + (aes_block){done, 0}, out + done,
                   count - done);
+}
+
+/* `count` blocks, of which each of `lanes` registers takes up to four. */
+WITH_VAES_512 __attribute__((always_inline)) static inline void
+encrypt_quads(const aes_block *round_keys, const aes_block *in, __m512i counters, aes_block *out,
+              size_t count, size_t lanes)
+{
+    __m512i state[LANES], key = _mm512_broadcast_i32x4((__m128i)round_keys[0]);
+    uint64_t words = (UINT64_C(1) << count << count) - 1; /* A bit for each that is there. */
+#pragma GCC unroll 8
+    for (size_t j = 0; j < lanes; j++) {
+        state[j] = key ^ (in ? _mm512_maskz_loadu_epi64((__mmask8)(words >> 8 * j), in + 4 * j) : counters);
+        counters = _mm512_add_epi64(counters, _mm512_maskz_set1_epi64(0x55, 4));
+    }
+    for (size_t round = 1; round < AES_ROUNDS; round++) {
+        key = _mm512_broadcast_i32x4((__m128i)round_keys[round]);
+#pragma GCC unroll 8
+        for (size_t j = 0; j < lanes; j++) {
+            state[j] = _mm512_aesenc_epi128(state[j], key);
+        }
+    }
+    key = _mm512_broadcast_i32x4((__m128i)round_keys[AES_ROUNDS]);
+#pragma GCC unroll 8
+    for (size_t j = 0; j < lanes; j++) {
+        _mm512_mask_storeu_epi64(out + 4 * j, (__mmask8)(words >> 8 * j), _mm512_aesenclast_epi128(state[j], key));
+    }
+}
+
+WITH_VAES_512 void vaes_512_encrypt(const aes_block *round_keys, const aes_block *in,
+                                    aes_block counter, aes_block *out, size_t count)
+{
+    const size_t blocks = (size_t)4 * LANES;
+    __m512i counters = _mm512_add_epi64(_mm512_broadcast_i32x4((__m128i)counter), _mm512_set_epi64(0, 3, 0, 2, 0, 1, 0, 0));
+    for (size_t done = 0; done < count; done += blocks) {
+        const aes_block *from = in ? in + done : NULL;
+        if (count - done >= blocks) {
+            encrypt_quads(round_keys, from, counters, out + done, blocks, LANES);
+        } else if (count - done > 8) {
+            encrypt_quads(round_keys, from, counters, out + done, count - done, LANES);
+        } else {
+            encrypt_quads(round_keys, from, counters, out + done, count - done, 2);
+        }
+        counters = _mm512_add_epi64(counters, _mm512_maskz_set1_epi64(0x55, (long long)blocks));
+    }
 }
 #endif

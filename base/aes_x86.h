@@ -10,5 +10,7 @@ void aesni_encrypt(const aes_block *round_keys, const aes_block *in, aes_block c
                    aes_block *out, size_t count);
 void vaes_encrypt(const aes_block *round_keys, const aes_block *in, aes_block counter,
                   aes_block *out, size_t count);
+void vaes_512_encrypt(const aes_block *round_keys, const aes_block *in, aes_block counter,
+ aes_block *out, size_t count);
 
 #endif

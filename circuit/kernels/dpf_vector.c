@@ -5,15 +5,6 @@ enum {
     MOST_WORDS = 1 << (VECTOR_MAX_DOMAIN - 6)
 };
 
-ALWAYS_INLINE void store(uint64_t *out, simd64 v, size_t room)
-{
-    if (room >= SIMD_WORDS) {
-        memcpy(out, &v, sizeof v);
-    } else {
-        memcpy(out, &v, room * sizeof *out);
-    }
-}
-
 /* Rotates whole words down by start / 64, one bit of the amount at a time. */
 ALWAYS_INLINE void rotate_words(simd64 *v, size_t words, simd64 start)
 {
@@ -47,49 +38,72 @@ ALWAYS_INLINE void cut_windows(const step *s, const frame *f, size_t words)
         rotate_words(v, words, start);
         for (size_t j = 0; j < words && j < out_words; j++) {
             simd64 word = v[j] >> shift | v[(j + 1) % words] << 1 << (63 - shift);
-            store(out + j * count + i, word & (j + 1 < out_words ? UINT64_MAX : last_mask),
+            simd_store(out + j * count + i, word & (j + 1 < out_words ? UINT64_MAX : last_mask),
                   count - i);
         }
     }
 }
 
+ALWAYS_INLINE void fold_below(const step *s, const frame *f, size_t words)
+{
+    uint64_t *out = vector_at(f, s->out);
+    const uint64_t *bounds = vector_at(f, s->in[0]), *own = vector_at(f, s->in[1]);
+    size_t count = s->out.count;
+    for (size_t i = 0; i < count; i += SIMD_WORDS) {
+        simd64 bound = simd_load(bounds + i, count - i), last = bound >> 6;
+        /* The words before the last, folded, and the last itself. */
+        simd64 before = {0}, folded = {0}, at_last = {0};
+        for (size_t j = 0; j < words; j++) {
+            simd64 word = simd_load(own + j * count + i, count - i), is_last = (simd64)(last == j);
+            folded |= before & is_last;
+            at_last |= word & is_last;
+            before ^= word;
+        }
+        folded ^= at_last & ~(~(simd64){0} << (bound & 63));
+        for (unsigned half = 32; half > 0; half /= 2) {
+            folded ^= folded >> half;
+        }
+        simd_store(out + i, folded & 1, count - i);
+    }
+}
+
+ALWAYS_INLINE void read_key(bool is_window, const step *s, const frame *f, size_t words)
+{
+    if (is_window) {
+        cut_windows(s, f, words);
+    } else {
+        fold_below(s, f, words);
+    }
+}
+
 /* With the number of words known, they stay in registers. */
-void KERNEL(vector_window)(const step *s, const frame *f)
+ALWAYS_INLINE void by_words(bool is_window, const step *s, const frame *f)
 {
     switch (vector_words(s->in[0].bits)) {
     case 1:
-        cut_windows(s, f, 1);
+        read_key(is_window, s, f, 1);
         break;
     case 2:
-        cut_windows(s, f, 2);
+        read_key(is_window, s, f, 2);
         break;
     case 4:
-        cut_windows(s, f, 4);
+        read_key(is_window, s, f, 4);
         break;
     case 8:
-        cut_windows(s, f, 8);
+        read_key(is_window, s, f, 8);
         break;
     default:
-        cut_windows(s, f, MOST_WORDS);
+        read_key(is_window, s, f, MOST_WORDS);
         break;
     }
 }
 
+void KERNEL(vector_window)(const step *s, const frame *f)
+{
+    by_words(true, s, f);
+}
+
 void KERNEL(vector_below)(const step *s, const frame *f)
 {
-    uint64_t *out = vector_at(f, s->out);
-    const uint64_t *bounds = vector_at(f, s->in[0]), *own = vector_at(f, s->in[1]);
-    size_t words = vector_words(s->in[0].bits), count = s->out.count;
-    for (size_t i = 0; i < count; i += SIMD_WORDS) {
-        simd64 bound = simd_load(bounds + i, count - i), last = bound >> 6, folded = {0};
-        simd64 partial = ~(~(simd64){0} << (bound & 63));
-        for (size_t j = 0; j < words; j++) {
-            simd64 below = -((j - last) >> 63) | ((simd64)(last == j) & partial);
-            folded ^= simd_load(own + j * count + i, count - i) & below;
-        }
-        for (unsigned half = 32; half > 0; half /= 2) {
-            folded ^= folded >> half;
-        }
-        store(out + i, folded & 1, count - i);
-    }
+    by_words(false, s, f);
 }

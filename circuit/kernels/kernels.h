@@ -82,8 +82,10 @@ static inline void copy_reduced(uint64_t *out, const uint64_t *values, vector v)
         }
         return;
     }
-    for (size_t i = 0; i < v.count; i++) {
-        wide_store(out, 2, i, wide_load(values, 2, i) & ring_mask_wide(v.bits));
+    uint64_t high_mask = ring_mask(v.bits - 64);
+    for (size_t i = 0; i < 2 * (size_t)v.count; i += 2) {
+        out[i] = values[i];
+        out[i + 1] = values[i + 1] & high_mask;
     }
 }
 

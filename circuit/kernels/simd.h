@@ -46,6 +46,20 @@ ALWAYS_INLINE simd64 simd_load(const uint64_t *words, size_t available)
 #endif
 }
 
+/* As many of a register's words as there is room for. */
+ALWAYS_INLINE void simd_store(uint64_t *words, simd64 v, size_t room)
+{
+    if (room >= SIMD_WORDS) {
+        memcpy(words, &v, sizeof v);
+        return;
+    }
+#if defined(__AVX512F__)
+    _mm512_mask_storeu_epi64(words, (__mmask8)((1U << room) - 1), (__m512i)v);
+#else
+    memcpy(words, &v, room * sizeof *words);
+#endif
+}
+
 /* Each block's low word in both its halves. */
 ALWAYS_INLINE simd64 simd_spread_low(simd64 v)
 {

@@ -67,7 +67,11 @@ wire dpf_within(builder *b, dpf_key key, wire start, uint64_t length)
         return wire_field(b, 1, wire_dpf_window(b, key.half, start, 1), 0);
     }
     unsigned domain = wire_bits(b, start);
-    wire end = wire_add(b, domain, start, wire_constant(b, domain, length));
+    return dpf_between(b, key, start, wire_add(b, domain, start, wire_constant(b, domain, length)));
+}
+
+wire dpf_between(builder *b, dpf_key key, wire start, wire end)
+{
     wire before_start = wire_dpf_below(b, key.half, start);
     wire between = wire_xor(b, 1, before_start, wire_dpf_below(b, key.half, end));
     /* If the stretch wraps, it is the complement of what lies between its ends. */

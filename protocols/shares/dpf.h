@@ -25,6 +25,8 @@ effort dpf_effort(unsigned domain);
 /* Shares of one bit: whether the point is among the `length` from the public `start` on, wrapping
  * around. `length` is under 2^domain. */
 wire dpf_within(builder *b, dpf_key key, wire start, uint64_t length);
+/* The same up to before the public `end`. Two stretches that share an end share its work. */
+wire dpf_between(builder *b, dpf_key key, wire start, wire end);
 /* Shares of one bit: point > position, for a public position. */
 wire dpf_above(builder *b, dpf_key key, wire position);
 

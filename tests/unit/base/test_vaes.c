@@ -15,6 +15,7 @@
 #define aesni_expand_key copied_expand_key
 #define aesni_encrypt copied_encrypt
 #define vaes_encrypt emulated_encrypt
+#define vaes_512_encrypt copied_512_encrypt
 #include "base/aes_x86.c" /* NOLINT(bugprone-suspicious-include) */
 
 static void matches_openssl(void **state)
