@@ -127,9 +127,11 @@ static void run_product(const crew *w, engine *lead, const step *s, pass how)
 void crew_run(const crew *w, engine *lead, pass how)
 {
     const program *p = w->program;
-    const step *end = p->steps + p->stage_starts[how.stage + 1];
+    const step *late = p->steps + p->late_starts[how.stage];
+    const step *first = how.half == HALF_LATE ? late : p->steps + p->stage_starts[how.stage];
+    const step *end = how.half == HALF_EARLY ? late : p->steps + p->stage_starts[how.stage + 1];
     double before = w->profile ? clock_seconds() : 0;
-    for (const step *s = p->steps + p->stage_starts[how.stage]; s < end; s++) {
+    for (const step *s = first; s < end; s++) {
         bool is_wanted = s->flags & how.purposes;
         if (s->kind == STEP_STRETCH) {
             if (is_wanted) {

@@ -17,6 +17,13 @@ typedef struct {
     double *profile;     /* If set, gets the seconds of each block, and threads share no step. */
 } crew;
 
+/* Which of a stage's steps: see `late_starts`. */
+typedef enum {
+    HALF_BOTH,
+    HALF_EARLY,
+    HALF_LATE
+} stage_half;
+
 /* One run through a stage. */
 typedef struct {
     size_t stage;
@@ -25,6 +32,7 @@ typedef struct {
      * takes them from there. */
     uint64_t *ahead;
     bool is_shared; /* The first engine leads, and the others are free to help. */
+    stage_half half;
 } pass;
 
 /* `p` must outlive the crew, which has 1 to MAX_THREADS threads. Its first engine is ready to lead.

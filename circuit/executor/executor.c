@@ -43,6 +43,7 @@ struct executor {
     size_t leads; /* The threads that take tiles of their own. */
     const piece *in_use;
     size_t rounds_done;
+    stage_half half; /* What is to be run of the present stage. */
     bool finished;
     opaf_status read_status;
     opaf_error read_error;
@@ -217,14 +218,14 @@ static void begin_batch(executor *e, const uint8_t *seed, const uint64_t *weight
     lead->frame.weights = weights;
     lead->frame.sinks[0] = message;
     unsigned purposes = message ? FOR_TILE | FOR_BATCH_MESSAGE : FOR_TILE;
-    crew_run(&e->crew, lead, (pass){STAGE_PER_BATCH, purposes, NULL, true});
+    crew_run(&e->crew, lead, (pass){STAGE_PER_BATCH, purposes, NULL, true, HALF_BOTH});
     e->batch = BATCH_BEGUN;
 }
 
 static void end_batch(executor *e, const uint8_t *peer_message)
 {
     e->crew.engines->frame.received = peer_message;
-    crew_run(&e->crew, e->crew.engines, (pass){STAGE_PER_BATCH + 1, FOR_TILE, NULL, true});
+    crew_run(&e->crew, e->crew.engines, (pass){STAGE_PER_BATCH + 1, FOR_TILE, NULL, true, HALF_BOTH});
 }
 
 opaf_status executor_batch_begin(executor *e, const uint8_t *batch_seed, const uint64_t *weights,
@@ -298,7 +299,7 @@ opaf_status executor_work_ahead(executor *e, const wave *w, opaf_error *error)
         memcpy(kept, header, MATERIAL_HEADER_BYTES);
         engine_key_tile(lead, lead->frame.self, header);
         for (size_t stage = STAGE_TILE; stage < e->program.stage_count; stage++) {
-            crew_run(&e->crew, lead, (pass){stage, FOR_AHEAD, kept + HEADER_WORDS, true});
+            crew_run(&e->crew, lead, (pass){stage, FOR_AHEAD, kept + HEADER_WORDS, true, HALF_BOTH});
         }
     }
     return crew_check(&e->crew, error);
@@ -329,6 +330,7 @@ opaf_status executor_begin(executor *e, const wave *w, opaf_error *error)
     e->leads = leads_for(e, w->tiles);
     e->in_use = e->program.pieces;
     e->rounds_done = 0;
+    e->half = HALF_BOTH;
     e->finished = false;
     e->read_status = OPAF_OK;
     e->batch = w->new_batch ? BATCH_NONE : e->batch;
@@ -368,7 +370,7 @@ static void run_tiles(void *context, size_t part)
     size_t round = e->rounds_done;
     size_t first = w->tiles * part / e->leads, end = w->tiles * (part + 1) / e->leads;
     /* A lone tile's keys stay, once the per-batch stages have had the ciphers. */
-    bool is_keyed = end - first == 1 && round > 1;
+    bool is_keyed = end - first == 1 && (round > 1 || (round == 1 && !w->new_batch));
     f->weights = w->weights;
     for (size_t tile = first; tile < end; tile++) {
         const uint8_t *header =
@@ -387,7 +389,7 @@ static void run_tiles(void *context, size_t part)
         f->missing = tile + 1 == w->tiles ? w->missing : 0;
         crew_run(
             &e->crew, lead,
-            (pass){STAGE_TILE + round, FOR_TILE, products_ahead(e, tile, header), e->leads == 1});
+            (pass){STAGE_TILE + round, FOR_TILE, products_ahead(e, tile, header), e->leads == 1, e->half});
     }
 }
 
@@ -406,6 +408,7 @@ bool executor_advance(executor *e, exchange *x)
         end_batch(e, e->received.memory);
     }
     pool_run(e->crew.pool, e->leads, run_tiles, e);
+    e->half = HALF_BOTH;
     if (crew_check(&e->crew, NULL) != OPAF_OK) {
         return false; /* The masks may be missing, so nothing is sent. */
     }
@@ -418,6 +421,18 @@ bool executor_advance(executor *e, exchange *x)
                     e->received.memory, message_offset(e, 1 - e->own, round, e->wave.tiles)};
     e->rounds_done++;
     return true;
+}
+
+/* Only a lone tile's scratch values last until the rest of its stage. */
+void executor_overlap(executor *e)
+{
+    size_t round = e->rounds_done;
+    bool is_ready = !(e->wave.new_batch && round == 1) && round < e->in_use->end_round;
+    if (e->wave.tiles == 1 && is_ready && e->half == HALF_BOTH) {
+        e->half = HALF_EARLY;
+        run_tiles(e, 0);
+        e->half = HALF_LATE;
+    }
 }
 
 opaf_status executor_end(executor *e, opaf_error *error)

@@ -84,6 +84,9 @@ STATUS executor_begin(executor *e, const wave *w, opaf_error *error);
 /* Computes as far as it can. Returns true with the next round's messages, or false once the
  * outputs are written. */
 bool executor_advance(executor *e, exchange *x);
+/* Optional, while that round travels: does some of the work that follows it, and needs nothing of
+ * it. It touches neither message. */
+void executor_overlap(executor *e);
 /* Ends a wave, finished or not. Fails if its outputs cannot be trusted. */
 STATUS executor_end(executor *e, opaf_error *error);
 /* Wipes what the waves so far left in working memory. Per-batch values stay. */

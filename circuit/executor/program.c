@@ -207,6 +207,7 @@ static void empty_home(allocator *a, size_t home, size_t *most)
 static void add_stage(allocator *a)
 {
     const size_t *starts = a->order.stage_starts;
+    a->p->late_starts[a->stage] = a->step_count;
     for (size_t i = starts[a->stage]; i < starts[a->stage + 1]; i++) {
         task t = a->order.tasks[i];
         if (t.stretch > 0) {
@@ -215,6 +216,9 @@ static void add_stage(allocator *a)
         } else if (t.purposes) {
             add_step(a, t);
             release_operands(a, i, false);
+        }
+        if (t.is_early) {
+            a->p->late_starts[a->stage] = a->step_count;
         }
     }
     empty_home(a, REGION_SCRATCH, &a->p->words[REGION_SCRATCH]);
@@ -258,8 +262,9 @@ static opaf_status fill(allocator *a, opaf_error *error)
     size_t most_steps = a->order.stage_starts[p->stage_count] + a->order.stretch_count;
     p->steps = calloc(most_steps + 1, sizeof *p->steps);
     p->stage_starts = calloc(p->stage_count + 1, sizeof *p->stage_starts);
+    p->late_starts = calloc(p->stage_count, sizeof *p->late_starts);
     a->slots = calloc(a->c->node_count, sizeof *a->slots);
-    if (!p->steps || !p->stage_starts || !a->slots) {
+    if (!p->steps || !p->stage_starts || !p->late_starts || !a->slots) {
         return FAIL_MEMORY(error);
     }
     for (; a->stage < p->stage_count; a->stage++) {
@@ -292,6 +297,7 @@ void program_free(program *p)
 {
     free(p->steps);
     free(p->stage_starts);
+    free(p->late_starts);
     free(p->pieces);
     *p = (program){0};
 }

@@ -12,6 +12,8 @@ enum {
      * tile. That adds little to the product's time, and saves a second copy of a large model. */
     REREAD_MIN_COUNT = 1 << 15,
     REREAD_MIN_USES = 32,
+    /* Longer vectors are better kept beside their readers, in the cache. */
+    EARLY_MAX_COUNT = 512,
     AHEAD_MIN_DEPTH = 8 /* A shallower product costs little more than copying its result. */
 };
 
@@ -245,12 +247,50 @@ static void find_uses(const planner *p, usage *values)
     }
 }
 
+/* A message's buffer is still leaving while the early tasks run, so none of them packs. `is_late` is
+ * by node, and true only within a stage. */
+static void mark_early(const planner *p, task *tasks, size_t count, bool *is_late)
+{
+    for (task *t = tasks; t < tasks + count; t++) {
+        const node *n = &p->c->nodes[t->node];
+        t->is_early = t->kind < OP_COUNT && !node_is_message(n) && n->count <= EARLY_MAX_COUNT;
+        for (size_t j = 0; j < NODE_OPERANDS && task_operand(p->c, *t, j); j++) {
+            t->is_early &= !is_late[p->order->storage[task_operand(p->c, *t, j)].owner];
+        }
+        is_late[t->node] |= !t->is_early && t->kind < OP_COUNT;
+    }
+    for (task *t = tasks; t < tasks + count; t++) {
+        is_late[t->node] = false;
+    }
+}
+
+/* In each stage after a round, the tasks that can run while that round travels go first. */
+static bool put_early_first(const planner *p)
+{
+    const task_order *o = p->order;
+    bool *is_late = calloc(p->c->node_count, sizeof *is_late);
+    task *late = calloc(o->stage_starts[o->stage_count] + 1, sizeof *late);
+    bool has_memory = is_late && late;
+    for (size_t stage = STAGE_TILE + 1; has_memory && stage < o->stage_count; stage++) {
+        task *tasks = o->tasks + o->stage_starts[stage];
+        size_t count = o->stage_starts[stage + 1] - o->stage_starts[stage], early = 0;
+        mark_early(p, tasks, count, is_late);
+        for (size_t i = 0; i < count; i++) {
+            *(tasks[i].is_early ? &tasks[early++] : &late[i - early]) = tasks[i];
+        }
+        memcpy(tasks + early, late, (count - early) * sizeof *late);
+    }
+    free(is_late);
+    free(late);
+    return has_memory;
+}
+
 static bool arrange(const planner *p)
 {
     /* A legacy circuit's carried values decide its waves, so a party's tiles keep their order. */
     bool is_pinned = p->c->is_legacy && p->self != DEALER;
     if (!sort_tasks(p) ||
-        !form_stretches(p->c, p->order, is_pinned ? STAGE_TILE : p->order->stage_count)) {
+        !form_stretches(p->c, p->order, is_pinned ? STAGE_TILE : p->order->stage_count) || (!is_pinned && p->self != DEALER && !put_early_first(p))) {
         return false;
     }
     usage *values = calloc(p->c->node_count, sizeof *values);

@@ -16,6 +16,7 @@ typedef struct {
     uint32_t stretch;  /* If a stretch starts here, its number of tasks. */
     uint8_t kind;      /* As in a step. */
     uint8_t target;    /* The sink or the port. */
+    bool is_early;     /* It needs nothing of the round before its stage, and comes first. */
     uint8_t purposes;  /* A step's FOR_ flags. A task with none is left out. */
 } task;
 

@@ -81,7 +81,7 @@ static opaf_status read_piece(void *context, uint8_t *out, size_t size, opaf_err
 
 /* Party 1 starts a preloaded query at once, and the client's first bytes come whenever it has an
  * input. Until then the session is idle, and that time is not the query's. */
-static STATUS move_messages(opaf_session *s, const exchange *x, opaf_error *error)
+static STATUS finish_round(opaf_session *s, const exchange *x, opaf_error *error)
 {
     job *j = &s->job;
     wait_limit limit = j->is_idle ? session_idle_limit(s) : session_wait_limit(s);
@@ -97,14 +97,25 @@ static STATUS move_messages(opaf_session *s, const exchange *x, opaf_error *erro
     return OPAF_OK;
 }
 
+/* The store and the executor work while the round travels. */
 static STATUS run_round(opaf_session *s, size_t round, exchange x, opaf_error *error)
 {
     const transport *t = &s->channel.transport;
     uint64_t sent = t->sent, received = t->received;
-    if (look_ahead_joins(s, round)) {
-        TRY(look_ahead_step(s, round, &x, error));
+    bool looks_ahead = look_ahead_joins(s, round);
+    if (looks_ahead) {
+        TRY(look_ahead_send(s, round, error));
     }
-    TRY(move_messages(s, &x, error));
+    double start = clock_seconds();
+    TRY(channel_post(&s->channel, &x, error));
+    s->job.report.wait_seconds += clock_seconds() - start;
+    if (round < s->job.report.rounds && x.out_size == 0) {
+        executor_overlap(s->executor);
+    }
+    if (looks_ahead) {
+        TRY(look_ahead_receive(s, round, error));
+    }
+    TRY(finish_round(s, &x, error));
     session_count_delay(s, t->sent > sent, t->received > received);
     return OPAF_OK;
 }

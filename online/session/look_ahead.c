@@ -193,15 +193,12 @@ static STATUS run(opaf_session *s, opaf_status (*part)(opaf_session *, opaf_erro
     return OPAF_OK;
 }
 
-opaf_status look_ahead_step(opaf_session *s, size_t round, exchange *x, opaf_error *error)
+opaf_status look_ahead_send(opaf_session *s, size_t round, opaf_error *error)
 {
-    static const struct {
-        opaf_status (*before)(opaf_session *, opaf_error *);
-        opaf_status (*during)(opaf_session *, opaf_error *);
-    } steps[LOOK_AHEAD_ROUNDS] = {{send_requests, take_requests}, {send_grant, spend}, {send_ready, hold}};
-    TRY(run(s, steps[round].before, error));
-    double start = clock_seconds();
-    TRY(channel_post(&s->channel, x, error));
-    s->job.report.wait_seconds += clock_seconds() - start;
-    return run(s, steps[round].during, error);
+    return run(s, round == 0 ? send_requests : round == 1 ? send_grant : send_ready, error);
+}
+
+opaf_status look_ahead_receive(opaf_session *s, size_t round, opaf_error *error)
+{
+    return run(s, round == 0 ? take_requests : round == 1 ? spend : hold, error);
 }

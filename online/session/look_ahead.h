@@ -19,8 +19,8 @@ STATUS look_ahead_begin(opaf_session *s, const message *request, opaf_error *err
 
 /* Whether that round of the job, from 0, has messages in front of it. */
 bool look_ahead_joins(const opaf_session *s, size_t round);
-/* Sends those, starts to send the round's own message, and then reads the peer's and works on the
- * store while the round travels. `x` is left with what remains to be moved. */
-STATUS look_ahead_step(opaf_session *s, size_t round, exchange *x, opaf_error *error);
+/* The first sends this party's. The second reads the peer's, and does the work on the store. */
+STATUS look_ahead_send(opaf_session *s, size_t round, opaf_error *error);
+STATUS look_ahead_receive(opaf_session *s, size_t round, opaf_error *error);
 
 #endif
