@@ -5,6 +5,7 @@
 
 #if defined(__x86_64__)
 #include <cpuid.h>
+#include <stdatomic.h>
 
 static backend detect(void)
 {
@@ -19,10 +20,15 @@ static backend detect(void)
     return BACKEND_AVX512;
 }
 
+/* Asked once: in a virtual machine the question takes as long as a round. */
 bool cpu_has_vaes(void)
 {
-    unsigned a = 0, b = 0, c = 0, d = 0;
-    return __get_cpuid_count(7, 0, &a, &b, &c, &d) && (c & bit_VAES);
+    static atomic_int known = -1;
+    if (known < 0) {
+        unsigned a = 0, b = 0, c = 0, d = 0;
+        known = __get_cpuid_count(7, 0, &a, &b, &c, &d) && (c & bit_VAES);
+    }
+    return known;
 }
 #else
 static backend detect(void)

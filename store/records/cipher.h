@@ -10,6 +10,7 @@
 #include <openssl/evp.h>
 
 #include "store/ledger/entry.h"
+#include "store/records/gcm.h"
 
 enum {
     TAG_BYTES = 16
@@ -19,7 +20,8 @@ enum {
 typedef struct {
     EVP_MD *hash;
     EVP_MD_CTX *hasher;
-    EVP_CIPHER_CTX *gcm;
+    EVP_CIPHER_CTX *gcm; /* NULL if `tuned` is used instead. */
+    gcm_opener tuned;
     bool failed;
     bool has_key; /* That of run `next - 1`. */
     uint64_t next;
@@ -45,6 +47,7 @@ STATUS cipher_advance(cipher *c, segment *s, uint64_t run, opaf_error *error);
 void cipher_seek(cipher *c, const segment *s);
 /* `run` is not before that of the previous piece. `piece` counts within the tile. */
 void cipher_begin(cipher *c, uint64_t run, uint64_t tile, uint32_t piece);
+/* Within a piece, each `out` follows on from the last. */
 void cipher_update(cipher *c, const uint8_t *in, size_t size, uint8_t *out);
 STATUS cipher_seal(cipher *c, uint8_t tag[TAG_BYTES], opaf_error *error);
 /* OPAF_ERROR_DATA if the piece is not authentic. */
