@@ -11,7 +11,8 @@
 typedef void encryptor(const aes_block *round_keys, const aes_block *in, aes_block counter,
                        aes_block *out, size_t count);
 
-static encryptor *const encryptors[] = {[AES_NI] = aesni_encrypt, [AES_VAES] = vaes_encrypt, [AES_VAES_512] = vaes_512_encrypt};
+static encryptor *const encryptors[] = {
+    [AES_NI] = aesni_encrypt, [AES_VAES] = vaes_encrypt, [AES_VAES_512] = vaes_512_encrypt};
 #endif
 
 /* QEMU 7.2 offers VAES, but gives the upper block the lower one's result. Masks would repeat. */
@@ -85,8 +86,7 @@ static void encrypt(aes *a, const aes_block *in, aes_block counter, aes_block *o
 {
 #if defined(__x86_64__)
     if (a->engine != AES_OPENSSL) {
-        encryptors[a->engine](a->round_keys, in, counter, out,
-                                                               count);
+        encryptors[a->engine](a->round_keys, in, counter, out, count);
         return;
     }
 #endif

@@ -112,7 +112,8 @@ encrypt_quads(const aes_block *round_keys, const aes_block *in, __m512i counters
     uint64_t words = (UINT64_C(1) << count << count) - 1; /* A bit for each that is there. */
 #pragma GCC unroll 8
     for (size_t j = 0; j < lanes; j++) {
-        state[j] = key ^ (in ? _mm512_maskz_loadu_epi64((__mmask8)(words >> 8 * j), in + 4 * j) : counters);
+        state[j] = key ^ (in ? _mm512_maskz_loadu_epi64((__mmask8)(words >> 8 * j), in + 4 * j)
+                             : counters);
         counters = _mm512_add_epi64(counters, _mm512_maskz_set1_epi64(0x55, 4));
     }
     for (size_t round = 1; round < AES_ROUNDS; round++) {
@@ -125,7 +126,8 @@ encrypt_quads(const aes_block *round_keys, const aes_block *in, __m512i counters
     key = _mm512_broadcast_i32x4((__m128i)round_keys[AES_ROUNDS]);
 #pragma GCC unroll 8
     for (size_t j = 0; j < lanes; j++) {
-        _mm512_mask_storeu_epi64(out + 4 * j, (__mmask8)(words >> 8 * j), _mm512_aesenclast_epi128(state[j], key));
+        _mm512_mask_storeu_epi64(out + 4 * j, (__mmask8)(words >> 8 * j),
+                                 _mm512_aesenclast_epi128(state[j], key));
     }
 }
 
@@ -133,7 +135,8 @@ WITH_VAES_512 void vaes_512_encrypt(const aes_block *round_keys, const aes_block
                                     aes_block counter, aes_block *out, size_t count)
 {
     const size_t blocks = (size_t)4 * LANES;
-    __m512i counters = _mm512_add_epi64(_mm512_broadcast_i32x4((__m128i)counter), _mm512_set_epi64(0, 3, 0, 2, 0, 1, 0, 0));
+    __m512i counters = _mm512_add_epi64(_mm512_broadcast_i32x4((__m128i)counter),
+                                        _mm512_set_epi64(0, 3, 0, 2, 0, 1, 0, 0));
     for (size_t done = 0; done < count; done += blocks) {
         const aes_block *from = in ? in + done : NULL;
         if (count - done >= blocks) {

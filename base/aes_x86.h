@@ -11,6 +11,6 @@ void aesni_encrypt(const aes_block *round_keys, const aes_block *in, aes_block c
 void vaes_encrypt(const aes_block *round_keys, const aes_block *in, aes_block counter,
                   aes_block *out, size_t count);
 void vaes_512_encrypt(const aes_block *round_keys, const aes_block *in, aes_block counter,
- aes_block *out, size_t count);
+                      aes_block *out, size_t count);
 
 #endif

@@ -31,6 +31,11 @@ static double call_seconds(const json_t *sample)
     return member_number(party_sample(sample, 1), "call");
 }
 
+static double latency_seconds(const json_t *sample)
+{
+    return member_number(party_sample(sample, 1), "latency");
+}
+
 /* If memory runs out, the result has no samples. */
 static statistics summarise(const json_t *samples, double (*read)(const json_t *))
 {
@@ -177,6 +182,15 @@ static json_t *describe_online(const workload *w, const sample_set *s, double li
                      describe_later(s->modes[MODE_LATER]), "memory_bytes", describe_memory(s));
 }
 
+/* At party 2. */
+static json_t *describe_latency(const sample_set *s)
+{
+    const json_t *warm = s->modes[MODE_WARM];
+    return json_pack("{sf sO sO}", "seconds", summarise(warm, latency_seconds).median, "delays",
+                     member(party_sample(typical_sample(warm), 1), "delays"), "first_delays",
+                     member(party_sample(json_array_get(s->first, 0), 1), "delays"));
+}
+
 static json_t *describe_offline(const json_t *first)
 {
     return json_pack("{sO sI s[OO]}", "seconds", member(party_sample(first, 0), "offline_seconds"),
@@ -224,11 +238,12 @@ json_t *row_create(const workload *w, const bench_network *net, unsigned threads
     double bound = w->kind == WORKLOAD_MODEL ? NAN : w->program.plan.max_error_ulp;
     json_t *row = describe_job(w, net, threads);
     json_t *findings = json_pack(
-        "{sf so so sI so so s{sf so} so}", "max_error_ulp", w->max_error_ulp, "error_bound_ulp",
+        "{sf so so sI so so so s{sf so} so}", "max_error_ulp", w->max_error_ulp, "error_bound_ulp",
         json_finite(bound), "relative_error", json_finite(w->relative_error), "outputs_checked",
         (json_int_t)w->checked, "offline", describe_offline(json_array_get(samples->first, 0)),
-        "online", describe_online(w, samples, libm), "floors", "libm_seconds", libm, "socket",
-        describe_times(samples->modes[MODE_SOCKET]), "error_curve", describe_curve(w));
+        "online", describe_online(w, samples, libm), "latency", describe_latency(samples), "floors",
+        "libm_seconds", libm, "socket", describe_times(samples->modes[MODE_SOCKET]), "error_curve",
+        describe_curve(w));
     if (json_object_update_new(row, findings) != 0) {
         json_decref(row);
         return NULL;

@@ -11,6 +11,7 @@
 
 enum {
     MAX_FAILED_SPINS = 8,
+    POLLS_A_YIELD = 8, /* A yield takes longer than a poll, and delays the answer by as much. */
     LONGEST_POLL_MS = 60000
 };
 
@@ -28,6 +29,7 @@ static bool spin(net_socket *s, struct pollfd *watched)
     double start = clock_seconds();
     double end = start + fmin(s->spin_credit + (start - s->woke_at), LONGEST_SPIN_SECONDS);
     end = fmax(end, start + SHORTEST_SPIN_SECONDS);
+    unsigned polls = 0;
     do {
         if (poll(watched, 1, 0) > 0) {
             s->failed_spins = 0;
@@ -35,7 +37,9 @@ static bool spin(net_socket *s, struct pollfd *watched)
             s->spin_credit = end - s->woke_at;
             return true;
         }
-        (void)sched_yield();
+        if (polls++ % POLLS_A_YIELD == 1) {
+            (void)sched_yield();
+        }
     } while (clock_seconds() < end);
     s->spin_credit = 0;
     s->sleeps_due = (1U << s->failed_spins) - 1;

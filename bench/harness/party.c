@@ -182,8 +182,9 @@ static json_t *describe_run(const party *p, run_mode mode, double called, double
     /* The call agrees on its runs first, and wipes last. A first report also has the handshake. */
     double agreeing = r->preloaded ? 0 : r->connect_seconds;
     double start = fmin(called + agreeing, returned - r->online_seconds);
-    return json_pack("{sf sf sf sf sf sf sI sI sf sI sb so}", "start", start, "end",
-                     start + r->online_seconds, "call", returned - called, "store",
+    return json_pack("{sf sf sf sf sI sf sf sf sI sI sf sI sb so}", "start", start, "end",
+                     start + r->online_seconds, "call", returned - called, "latency",
+                     r->latency_seconds, "delays", (json_int_t)r->latency_delays, "store",
                      r->store_seconds, "computing", r->compute_seconds, "waiting", r->wait_seconds,
                      "rounds", (json_int_t)r->rounds, "bytes_sent", (json_int_t)r->bytes_sent,
                      "offline_seconds", r->offline_seconds, "offline_bytes",

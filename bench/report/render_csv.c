@@ -39,7 +39,10 @@ static const char *const COLUMNS[] = {"function",
                                       "offline.store_bytes.0",
                                       "offline.store_bytes.1",
                                       "online.memory_bytes.0",
-                                      "online.memory_bytes.1"};
+                                      "online.memory_bytes.1",
+                                      "latency.seconds",
+                                      "latency.delays",
+                                      "latency.first_delays"};
 
 static void write_text(FILE *out, const char *text)
 {

@@ -112,6 +112,22 @@ static void add_times(json_t *report, const json_t *results)
                  "disk. A preloaded run was reserved and read before the clock started.");
 }
 
+static void add_latencies(json_t *report, const json_t *results)
+{
+    json_t *section = report_section(report, "latency", "From the call to the result",
+                                     JOB_COLUMNS "Time, ms|Delays, warm|Delays, first");
+    for (size_t i = 0; i < json_array_size(results); i++) {
+        const json_t *r = json_array_get(results, i);
+        json_t *row = start_row(section, r);
+        row_milliseconds(row, r, "latency.seconds");
+        row_number(row, member_number(r, "latency.delays"));
+        row_number(row, member_number(r, "latency.first_delays"));
+    }
+    section_text(section, "At party 2, with every wait for agreement and without look-ahead. "
+                          "Delays are the network's, one way each. "
+                          "A connection's first call includes the handshake.");
+}
+
 /* Adds each block's seconds, less those of the blocks inside it, to totals[its name]. */
 static void tally_blocks(json_t *totals, const char *name, const json_t *block)
 {
@@ -192,6 +208,7 @@ static void add_parts(json_t *report, const json_t *results)
 void summary_times(json_t *report, const json_t *findings)
 {
     add_times(report, member(findings, "results"));
+    add_latencies(report, member(findings, "results"));
     add_parts(report, member(findings, "results"));
 }
 

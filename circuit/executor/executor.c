@@ -225,7 +225,8 @@ static void begin_batch(executor *e, const uint8_t *seed, const uint64_t *weight
 static void end_batch(executor *e, const uint8_t *peer_message)
 {
     e->crew.engines->frame.received = peer_message;
-    crew_run(&e->crew, e->crew.engines, (pass){STAGE_PER_BATCH + 1, FOR_TILE, NULL, true, HALF_BOTH});
+    crew_run(&e->crew, e->crew.engines,
+             (pass){STAGE_PER_BATCH + 1, FOR_TILE, NULL, true, HALF_BOTH});
 }
 
 opaf_status executor_batch_begin(executor *e, const uint8_t *batch_seed, const uint64_t *weights,
@@ -299,7 +300,8 @@ opaf_status executor_work_ahead(executor *e, const wave *w, opaf_error *error)
         memcpy(kept, header, MATERIAL_HEADER_BYTES);
         engine_key_tile(lead, lead->frame.self, header);
         for (size_t stage = STAGE_TILE; stage < e->program.stage_count; stage++) {
-            crew_run(&e->crew, lead, (pass){stage, FOR_AHEAD, kept + HEADER_WORDS, true, HALF_BOTH});
+            crew_run(&e->crew, lead,
+                     (pass){stage, FOR_AHEAD, kept + HEADER_WORDS, true, HALF_BOTH});
         }
     }
     return crew_check(&e->crew, error);
@@ -387,9 +389,9 @@ static void run_tiles(void *context, size_t part)
                       (round > 0 ? message_offset(e, 1 - e->own, round - 1, tile) : 0);
         f->tile = tile;
         f->missing = tile + 1 == w->tiles ? w->missing : 0;
-        crew_run(
-            &e->crew, lead,
-            (pass){STAGE_TILE + round, FOR_TILE, products_ahead(e, tile, header), e->leads == 1, e->half});
+        crew_run(&e->crew, lead,
+                 (pass){STAGE_TILE + round, FOR_TILE, products_ahead(e, tile, header),
+                        e->leads == 1, e->half});
     }
 }
 

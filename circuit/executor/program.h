@@ -20,7 +20,7 @@ enum {
 typedef struct {
     step *steps;
     size_t *stage_starts; /* One more than there are stages. */
-    size_t *late_starts; /* By stage: the first step that must wait for the round before it. */
+    size_t *late_starts;  /* By stage: the first step that must wait for the round before it. */
     size_t stage_count;
     piece *pieces; /* The timeline's. */
     size_t piece_count;

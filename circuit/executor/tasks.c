@@ -247,8 +247,8 @@ static void find_uses(const planner *p, usage *values)
     }
 }
 
-/* A message's buffer is still leaving while the early tasks run, so none of them packs. `is_late` is
- * by node, and true only within a stage. */
+/* A message's buffer is still leaving while the early tasks run, so none of them packs. `is_late`
+ * is by node, and true only within a stage. */
 static void mark_early(const planner *p, task *tasks, size_t count, bool *is_late)
 {
     for (task *t = tasks; t < tasks + count; t++) {
@@ -290,7 +290,8 @@ static bool arrange(const planner *p)
     /* A legacy circuit's carried values decide its waves, so a party's tiles keep their order. */
     bool is_pinned = p->c->is_legacy && p->self != DEALER;
     if (!sort_tasks(p) ||
-        !form_stretches(p->c, p->order, is_pinned ? STAGE_TILE : p->order->stage_count) || (!is_pinned && p->self != DEALER && !put_early_first(p))) {
+        !form_stretches(p->c, p->order, is_pinned ? STAGE_TILE : p->order->stage_count) ||
+        (!is_pinned && p->self != DEALER && !put_early_first(p))) {
         return false;
     }
     usage *values = calloc(p->c->node_count, sizeof *values);

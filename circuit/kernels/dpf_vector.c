@@ -39,7 +39,7 @@ ALWAYS_INLINE void cut_windows(const step *s, const frame *f, size_t words)
         for (size_t j = 0; j < words && j < out_words; j++) {
             simd64 word = v[j] >> shift | v[(j + 1) % words] << 1 << (63 - shift);
             simd_store(out + j * count + i, word & (j + 1 < out_words ? UINT64_MAX : last_mask),
-                  count - i);
+                       count - i);
         }
     }
 }

@@ -5,6 +5,10 @@
 /* Eight elements fill a whole number of bytes. These two move elements in such groups, where the
  * backend has a quick way, and return how many elements that was. */
 #if defined(__AVX512F__)
+enum {
+    AHEAD_BYTES = 1024 /* Vectors are mostly read in the order in which they lie. */
+};
+
 static const simd64 lane_numbers = {0, 1, 2, 3, 4, 5, 6, 7};
 
 /* The first `size` of 64 bytes, or all. */
@@ -24,13 +28,15 @@ static void pack_small(uint8_t *bytes, const uint64_t *values, size_t count, uin
         if (size - at >= sizeof word) {
             memcpy(bytes + at, &word, sizeof word);
         } else {
-            _mm_mask_storeu_epi8(bytes + at, (__mmask16)first_bytes(size - at), _mm_cvtsi64_si128((long long)word));
+            _mm_mask_storeu_epi8(bytes + at, (__mmask16)first_bytes(size - at),
+                                 _mm_cvtsi64_si128((long long)word));
         }
     }
 }
 
 /* Each word is made of the `terms` elements that overlap it. A shift by 64 or more gives 0. */
-ALWAYS_INLINE void pack_terms(uint8_t *bytes, const uint64_t *values, size_t count, uint64_t bits, size_t terms)
+ALWAYS_INLINE void pack_terms(uint8_t *bytes, const uint64_t *values, size_t count, uint64_t bits,
+                              size_t terms)
 {
     simd64 first = (lane_numbers * 64 * (65536 / bits + 1)) >> 16;
     simd64 start = first * bits - lane_numbers * 64;
@@ -75,6 +81,8 @@ static size_t unpack_wide_groups(uint64_t *out, const uint8_t *bytes, size_t cou
     simd64 starts = (lane_numbers >> 1) * bits + (lane_numbers & 1) * 64;
     simd64 mask = ((lane_numbers & 1) - 1) | ring_mask((unsigned)bits - 64);
     for (size_t group = 0; group < count / 8; group++, bytes += bits, out += 16) {
+        __builtin_prefetch(bytes + AHEAD_BYTES);
+        __builtin_prefetch(bytes + AHEAD_BYTES + 64);
         __m512i low = _mm512_loadu_si512(bytes);
         __m512i high = _mm512_maskz_loadu_epi8(first_bytes(bits - 64), bytes + 64);
         _mm512_storeu_si512(out, (__m512i)(extract(low, high, starts) & mask));
@@ -91,11 +99,13 @@ static size_t unpack_groups(uint64_t *out, const uint8_t *bytes, size_t count, u
     simd64 starts = lane_numbers * bits;
     uint64_t mask = ring_mask((unsigned)bits);
     for (size_t group = 0; group < count / 8; group++, bytes += bits, out += 8) {
+        __builtin_prefetch(bytes + AHEAD_BYTES);
         __m512i words = _mm512_maskz_loadu_epi8(mask, bytes);
         _mm512_storeu_si512(out, (__m512i)(extract(words, words, starts) & mask));
     }
     __m512i words = _mm512_maskz_loadu_epi8(first_bytes(divide_up(count % 8 * bits, 8)), bytes);
-    _mm512_mask_storeu_epi64(out, (__mmask8)first_bytes(count % 8), (__m512i)(extract(words, words, starts) & mask));
+    _mm512_mask_storeu_epi64(out, (__mmask8)first_bytes(count % 8),
+                             (__m512i)(extract(words, words, starts) & mask));
     return count;
 }
 #else

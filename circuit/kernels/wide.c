@@ -53,7 +53,8 @@ ALWAYS_INLINE void map(operation op, const step *s, const frame *f)
     size_t count = s->out.count, stride = vector_stride(s->out);
     uint64_t shift = s->parameter[0];
     for (size_t i = 0; i < count; i++) {
-        wide_store(out, stride, i, apply(op, element(x, i), element(y, i), element(z, i), shift) & mask);
+        wide_store(out, stride, i,
+                   apply(op, element(x, i), element(y, i), element(z, i), shift) & mask);
     }
 }
 
@@ -81,7 +82,8 @@ ALWAYS_INLINE halves load(reader r, size_t i)
         return (halves){first, {0}};
     }
     simd64 second = simd_load(r.words + 2 * i + SIMD_WORDS, SIMD_WORDS);
-    return (halves){pick_words(first, second, even_words), pick_words(first, second, even_words + 1)};
+    return (halves){pick_words(first, second, even_words),
+                    pick_words(first, second, even_words + 1)};
 }
 
 ALWAYS_INLINE halves add(halves x, halves y)
@@ -108,7 +110,8 @@ ALWAYS_INLINE halves multiply(halves x, halves y)
 ALWAYS_INLINE simd64 shifted(simd64 v, int64_t left)
 {
     __m512i amount = _mm512_set1_epi64(left < 0 ? -left : left);
-    return (simd64)(left < 0 ? _mm512_srlv_epi64((__m512i)v, amount) : _mm512_sllv_epi64((__m512i)v, amount));
+    return (simd64)(left < 0 ? _mm512_srlv_epi64((__m512i)v, amount)
+                             : _mm512_sllv_epi64((__m512i)v, amount));
 }
 
 ALWAYS_INLINE halves apply_to_eight(operation op, halves x, halves y, halves z, int64_t shift)
@@ -123,7 +126,8 @@ ALWAYS_INLINE halves apply_to_eight(operation op, halves x, halves y, halves z, 
     case OP_MUL_ADD:
         return add(multiply(x, y), z);
     case OP_FIELD:
-        return (halves){shifted(x.low, -shift) | shifted(x.high, 64 - shift), shifted(x.high, -shift)};
+        return (halves){shifted(x.low, -shift) | shifted(x.high, 64 - shift),
+                        shifted(x.high, -shift)};
     default:
         return (halves){shifted(x.low, shift), shifted(x.high, shift) | shifted(x.low, shift - 64)};
     }
@@ -149,7 +153,8 @@ ALWAYS_INLINE void map_quickly(operation op, const step *s, const frame *f)
         v = (halves){v.low & (uint64_t)mask, v.high & (uint64_t)(mask >> 64)};
         if (is_wide) {
             _mm512_storeu_si512(out + 2 * i, (__m512i)pick_words(v.low, v.high, first_pairs));
-            _mm512_storeu_si512(out + 2 * i + SIMD_WORDS, (__m512i)pick_words(v.low, v.high, first_pairs + 4));
+            _mm512_storeu_si512(out + 2 * i + SIMD_WORDS,
+                                (__m512i)pick_words(v.low, v.high, first_pairs + 4));
         } else {
             _mm512_storeu_si512(out + i, (__m512i)v.low);
         }

@@ -8,7 +8,10 @@
 message job_request(const opaf_session *s)
 {
     const job *j = &s->job;
-    return (message){.type = MESSAGE_REQUEST, .count = j->count, .preload = j->preloaded, .is_held = j->is_held,
+    return (message){.type = MESSAGE_REQUEST,
+                     .count = j->count,
+                     .preload = j->preloaded,
+                     .is_held = j->is_held,
                      .looks_ahead = j->next.count > 0};
 }
 
@@ -24,8 +27,8 @@ opaf_status job_check_request(const opaf_session *s, const message *request, opa
                     party, j->count, (unsigned)peer_of((role)party), request->count, spent);
     }
     if (request->preload != j->preloaded || request->is_held != j->is_held) {
-        return FAIL(error, OPAF_ERROR_PEER,
-                    "one party preloads its runs and the other does not%s", spent);
+        return FAIL(error, OPAF_ERROR_PEER, "one party preloads its runs and the other does not%s",
+                    spent);
     }
     return OPAF_OK;
 }
@@ -85,7 +88,9 @@ static STATUS settle(opaf_session *s, agreement *a, const message *request, opaf
     if (!s->store->info.is_model && !agreement_granter_waits(s)) {
         session_count_delay(s, !asks, asks);
     }
-    TRY(asks ? ask(s, a, error) : request ? grant(s, a, request, error) : grant_function(s, a, error));
+    TRY(asks      ? ask(s, a, error)
+        : request ? grant(s, a, request, error)
+                  : grant_function(s, a, error));
     session_count_delay(s, asks, !asks);
     session_count_delay(s, !asks, asks);
     if (!agreement_suffices(a)) {

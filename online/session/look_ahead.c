@@ -112,7 +112,8 @@ static STATUS take_requests(opaf_session *s, opaf_error *error)
     if (!j->expects_next) {
         return OPAF_OK;
     }
-    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, &j->next_request, session_wait_limit(s), error));
+    TRY(channel_receive(&s->channel, MESSAGE_REQUEST, &j->next_request, session_wait_limit(s),
+                        error));
     j->next.count = j->next_request.count;
     if (j->next.count == 0 || s->held.count > 0 || j->preloaded) {
         return FAIL(error, OPAF_ERROR_PEER, "the peer asked for runs out of turn");
@@ -167,7 +168,8 @@ static STATUS hold(opaf_session *s, opaf_error *error)
     TRY(agreement_take_ready(next, error));
     if (!next->is_missed) {
         s->held.count = next->count;
-        s->held.is_promised = s->store->info.is_model && (j->is_announced || j->next_request.is_promised);
+        s->held.is_promised =
+            s->store->info.is_model && (j->is_announced || j->next_request.is_promised);
     }
     if (j->model) {
         memcpy(s->held.weights, j->model->hashes.digest, DIGEST_BYTES);
@@ -176,7 +178,8 @@ static STATUS hold(opaf_session *s, opaf_error *error)
 }
 
 /* Its bytes count as the connect phase's. Its time is the store's, or else waiting. */
-static STATUS run(opaf_session *s, opaf_status (*part)(opaf_session *, opaf_error *), opaf_error *error)
+static STATUS run(opaf_session *s, opaf_status (*part)(opaf_session *, opaf_error *),
+                  opaf_error *error)
 {
     job *j = &s->job;
     const transport *t = &s->channel.transport;

@@ -59,7 +59,7 @@ struct opaf_session {
     executor *executor;
     double opened_at;
     double handshake_seconds; /* Until a report has taken them. */
- uint64_t reported_bytes; /* In both directions, by all reports so far. */
+    uint64_t reported_bytes;  /* In both directions, by all reports so far. */
 
     unsigned version;  /* Of the wire format. */
     bool party_2_asks; /* For runs. Otherwise the side that connected does. */

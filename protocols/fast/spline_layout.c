@@ -80,7 +80,9 @@ static bool cut_for_gate(const spline_spec *spec, spline_layout *l, unsigned m)
     l->gate.near = near;
     l->gate.right = (piece_range){near.last + 1, coarse.last};
     l->near = (piece_range){(near.first - 1) * step + 1, (near.last + 1) * step - 1};
-    if (bits_for(coarse) > GATE_MAX_BITS || (near.first <= coarse.first && near.last >= coarse.last) || l->near.last - l->near.first >= WINDOW_MAX_ROWS) {
+    if (bits_for(coarse) > GATE_MAX_BITS ||
+        (near.first <= coarse.first && near.last >= coarse.last) ||
+        l->near.last - l->near.first >= WINDOW_MAX_ROWS) {
         return false;
     }
     l->key_bits = bits_for(l->near);

@@ -14,7 +14,8 @@ wire spline_is_among(builder *b, dpf_key key, wire z, piece_range pieces)
 {
     unsigned bits = wire_bits(b, z);
     wire start = wire_sub(b, bits, z, wire_constant(b, bits, (uint128)pieces.last));
-    return dpf_between(b, key, start, wire_sub(b, bits, z, wire_constant(b, bits, (uint128)pieces.first - 1)));
+    return dpf_between(b, key, start,
+                       wire_sub(b, bits, z, wire_constant(b, bits, (uint128)pieces.first - 1)));
 }
 
 static wire used_part(builder *b, const spline_layout *l, wire x)

@@ -7,7 +7,8 @@
 
 /* The low `bits` of the index of r that gives `piece`. Later pieces have earlier indices. */
 wire spline_index_for(builder *b, unsigned bits, const spline_opening *o, int128 piece);
-/* Shares of one bit: whether the public z less the key's point is among the pieces, which are not all that the key has. */
+/* Shares of one bit: whether the public z less the key's point is among the pieces, which are not
+ * all that the key has. */
 wire spline_is_among(builder *b, dpf_key key, wire z, piece_range pieces);
 
 /* The used part of d is a public centre plus the dealer's offset, each within half a piece of 0.

@@ -2,7 +2,6 @@
 #include "protocols/fast/spline_table.h"
 
 #include <math.h>
-#include <stdio.h> //DBG
 #include <stdlib.h>
 
 #include "circuit/layout.h"
@@ -269,18 +268,6 @@ opaf_status spline_fit(const spline_spec *spec, spline **out, opaf_error *error)
         return status;
     }
     *out = s;
-    if (getenv("DBG")) {
-        const spline_layout *l = &s->layout;
-        fprintf(stderr,
-                "LAYOUT %s in %u/%u out %u test %d deg %u idx %u key %u m %u low %u drop %u guard "
-                "%u sum %u q %u rows %zu limbs %zu patches %zu widths %u %u %u %u %u\n",
-                function_name(spec->kind), spec->in.bits, spec->in.scale, spec->out_scale, l->test,
-                l->degree, l->index_bits, l->key_bits, l->gate.low_bits, l->low_bits,
-                l->dropped_bits, l->guard_bits, s->sum_bits, s->power_bits, layout_rows(l),
-                s->table_words / (1 + limb_words(layout_rows(l))), s->patch_count,
-                s->coefficient_bits[0], s->coefficient_bits[1], s->coefficient_bits[2],
-                s->coefficient_bits[3], s->coefficient_bits[4]);
-    } // DBG
     return OPAF_OK;
 }
 

@@ -25,7 +25,8 @@ opaf_status cipher_init(cipher *c, const plan *p, role party, bool encrypts, opa
     c->failed = !c->hash || !c->hasher;
     if (encrypts || !gcm_opener_is_available()) {
         c->gcm = EVP_CIPHER_CTX_new();
-        c->failed = c->failed || !c->gcm || EVP_CipherInit_ex2(c->gcm, EVP_aes_128_gcm(), NULL, NULL, encrypts, NULL) != 1;
+        c->failed = c->failed || !c->gcm ||
+                    EVP_CipherInit_ex2(c->gcm, EVP_aes_128_gcm(), NULL, NULL, encrypts, NULL) != 1;
     }
     return report(c, error);
 }
@@ -89,7 +90,8 @@ static bool start_piece(cipher *c, const uint8_t *key, const uint8_t nonce[GCM_N
     }
     int size;
     return EVP_CipherInit_ex2(c->gcm, NULL, key, nonce, -1, NULL) == 1 &&
-        EVP_CipherUpdate(c->gcm, NULL, &size, (const uint8_t *)&c->context, sizeof c->context) == 1;
+           EVP_CipherUpdate(c->gcm, NULL, &size, (const uint8_t *)&c->context, sizeof c->context) ==
+               1;
 }
 
 void cipher_begin(cipher *c, uint64_t run, uint64_t tile, uint32_t piece)
@@ -132,10 +134,11 @@ opaf_status cipher_seal(cipher *c, uint8_t tag[TAG_BYTES], opaf_error *error)
 opaf_status cipher_open(cipher *c, uint8_t tag[TAG_BYTES], opaf_error *error)
 {
     int written;
-    c->failed =
-        c->failed || (!IS_TUNED(c) && EVP_CIPHER_CTX_ctrl(c->gcm, EVP_CTRL_AEAD_SET_TAG, TAG_BYTES, tag) != 1);
+    c->failed = c->failed || (!IS_TUNED(c) && EVP_CIPHER_CTX_ctrl(c->gcm, EVP_CTRL_AEAD_SET_TAG,
+                                                                  TAG_BYTES, tag) != 1);
     TRY(report(c, error));
-    if (IS_TUNED(c) ? !gcm_opener_end(&c->tuned, tag) : EVP_CipherFinal_ex(c->gcm, tag, &written) != 1) {
+    if (IS_TUNED(c) ? !gcm_opener_end(&c->tuned, tag)
+                    : EVP_CipherFinal_ex(c->gcm, tag, &written) != 1) {
         return FAIL(error, OPAF_ERROR_DATA, "run %" PRIu64 " fails authentication", c->context.run);
     }
     return OPAF_OK;

@@ -24,7 +24,8 @@ static const aes_block MODULUS = {1, UINT64_C(0xc2) << 56};
 
 bool gcm_opener_is_available(void)
 {
-    return cpu_backend() == BACKEND_AVX512 && cpu_has_vaes() && __builtin_cpu_supports("vpclmulqdq");
+    return cpu_backend() == BACKEND_AVX512 && cpu_has_vaes() &&
+           __builtin_cpu_supports("vpclmulqdq");
 }
 
 INLINE __m512i spread(aes_block x)
@@ -62,7 +63,8 @@ INLINE void add_products(products *p, __m512i x, __m512i y)
 /* One step of Montgomery's reduction, which divides by x^64. */
 INLINE __m512i fold_word(__m512i x)
 {
-    return _mm512_shuffle_epi32(x, _MM_PERM_BADC) ^ _mm512_clmulepi64_epi128(x, spread(MODULUS), 0x10);
+    return _mm512_shuffle_epi32(x, _MM_PERM_BADC) ^
+           _mm512_clmulepi64_epi128(x, spread(MODULUS), 0x10);
 }
 
 INLINE aes_block reduce(products p)
@@ -98,7 +100,8 @@ INLINE void open_stride(gcm_opener *g, const uint8_t *in, size_t size, uint8_t *
 {
     __m512i text[REGISTERS], state[REGISTERS];
     absorb(g, in, size, text);
-    __m512i counters = _mm512_add_epi32(spread(g->counter), _mm512_set_epi64(0, 3, 0, 2, 0, 1, 0, 0));
+    __m512i counters =
+        _mm512_add_epi32(spread(g->counter), _mm512_set_epi64(0, 3, 0, 2, 0, 1, 0, 0));
 #pragma GCC unroll 8
     for (size_t j = 0; j < REGISTERS; j++) {
         state[j] = reverse_blocks(counters) ^ spread(g->round_keys[0]);
@@ -112,10 +115,12 @@ INLINE void open_stride(gcm_opener *g, const uint8_t *in, size_t size, uint8_t *
     }
 #pragma GCC unroll 8
     for (size_t j = 0; j < REGISTERS; j++) {
-        __m512i plain = _mm512_aesenclast_epi128(state[j], spread(g->round_keys[AES_ROUNDS]) ^ text[j]);
+        __m512i plain =
+            _mm512_aesenclast_epi128(state[j], spread(g->round_keys[AES_ROUNDS]) ^ text[j]);
         _mm512_mask_storeu_epi8(out + smaller(size, j * REGISTER_BYTES), present(size, j), plain);
     }
-    g->counter = (aes_block)_mm_add_epi32((__m128i)g->counter, _mm_cvtsi32_si128((int)(size / GCM_BLOCK_BYTES)));
+    g->counter = (aes_block)_mm_add_epi32((__m128i)g->counter,
+                                          _mm_cvtsi32_si128((int)(size / GCM_BLOCK_BYTES)));
 }
 
 WITH_VECTORS static void open_blocks(gcm_opener *g, const uint8_t *in, size_t size, uint8_t *out)
@@ -151,7 +156,8 @@ WITH_VECTORS void gcm_opener_set_key(gcm_opener *g, const uint8_t key[16])
     memset(lowest + 1, 0, GCM_STRIDE_BLOCKS * sizeof *lowest);
 }
 
-WITH_VECTORS void gcm_opener_begin(gcm_opener *g, const uint8_t nonce[GCM_NONCE_BYTES], const void *context, size_t size)
+WITH_VECTORS void gcm_opener_begin(gcm_opener *g, const uint8_t nonce[GCM_NONCE_BYTES],
+                                   const void *context, size_t size)
 {
     aes_block first = {0, UINT64_C(1) << 56};
     memcpy(&first, nonce, GCM_NONCE_BYTES);

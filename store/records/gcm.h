@@ -14,7 +14,8 @@ enum {
 /* Secret: the caller wipes it. */
 typedef struct {
     aes_block round_keys[AES_ROUNDS + 1];
-    aes_block powers[2 * GCM_STRIDE_BLOCKS]; /* Of the hash key, from the highest down; then zeros. */
+    aes_block
+        powers[2 * GCM_STRIDE_BLOCKS]; /* Of the hash key, from the highest down; then zeros. */
     aes_block counter, hash, tag_mask;
     uint64_t context_bytes, text_bytes;
     /* The start of a block whose end has not come, and where its plaintext belongs. */
@@ -27,7 +28,8 @@ bool gcm_opener_is_available(void);
 
 void gcm_opener_set_key(gcm_opener *g, const uint8_t key[16]);
 /* `context` is the additional data: at most GCM_STRIDE_BLOCKS. */
-void gcm_opener_begin(gcm_opener *g, const uint8_t nonce[GCM_NONCE_BYTES], const void *context, size_t size);
+void gcm_opener_begin(gcm_opener *g, const uint8_t nonce[GCM_NONCE_BYTES], const void *context,
+                      size_t size);
 /* Each call's `out` follows on from the last one's. It is whole only after gcm_opener_end. */
 void gcm_opener_decrypt(gcm_opener *g, const uint8_t *in, size_t size, uint8_t *out);
 /* Whether the message is authentic. */

@@ -12,6 +12,7 @@
 enum {
     MOST_QUERIES = 2,
     WORKERS = 3,
+    MOST_CALLS = 3,
     CALLS_IN_A_QUERY = 8 /* About as many syncs and sends as a party makes. */
 };
 
@@ -24,6 +25,9 @@ typedef struct {
     opaf_session *client;
     size_t queries;
     bool preloads;
+    /* A client may make several calls. It then announces them, or has the option to look ahead. */
+    size_t calls, answered;
+    bool announces;
     double x[MOST_QUERIES * FEATURES];
 } meeting;
 
@@ -60,7 +64,7 @@ static uint64_t common_runs(const meeting *m)
 /* Prefers two stores that have runs in common, wherever they are. */
 static bool arrange(world *w, const char *name, meeting *m)
 {
-    *m = (meeting){.world = w, .sockets = {-1, -1}};
+    *m = (meeting){.world = w, .sockets = {-1, -1}, .calls = 1};
     m->queries = world_chance(w, 80) ? 1 : MOST_QUERIES;
     m->preloads = world_chance(w, 25);
     for (size_t i = 0; i < LENGTH(m->x); i++) {
@@ -90,6 +94,15 @@ static bool part(meeting *m, size_t calls, size_t answered)
     return answered > 0;
 }
 
+static void plan_several_calls(meeting *m)
+{
+    m->calls = 2 + world_pick(m->world, MOST_CALLS - 1);
+    m->announces = world_chance(m->world, 50);
+    m->preloads = false;
+    world_tell(m->world, "  %zu calls, %s\n", m->calls,
+               m->announces ? "announced" : "looking ahead");
+}
+
 static void join_sockets(meeting *m)
 {
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, m->sockets), 0);
@@ -112,8 +125,19 @@ static void *serve(void *context)
 static bool connect_client(meeting *m)
 {
     opaf_error error;
-    opaf_status status =
-        opaf_adopt(m->sockets[1], OPAF_SIDE_CONNECTED, m->stores[1], NULL, &m->client, &error);
+    opaf_options *options = NULL;
+    opaf_status status = opaf_options_create(&options, &error);
+    if (status == OPAF_OK && m->calls > 1 && !m->announces) {
+        status = opaf_options_set(options, OPAF_OPTION_LOOK_AHEAD, MOST_QUERIES, &error);
+    }
+    if (status == OPAF_OK) {
+        status = opaf_adopt(m->sockets[1], OPAF_SIDE_CONNECTED, m->stores[1], options, &m->client,
+                            &error);
+    }
+    opaf_options_free(options);
+    if (status == OPAF_OK && m->announces) {
+        opaf_session_announce(m->client, m->calls * m->queries);
+    }
     if (status == OPAF_OK && m->preloads) {
         status = opaf_preload(m->client, m->queries, &error);
     }
@@ -139,9 +163,12 @@ static bool query(void *context)
 
 static bool ask(meeting *m)
 {
-    bool is_answered = connect_client(m) && query(m);
+    for (bool goes_on = connect_client(m); goes_on && m->answered < m->calls;) {
+        goes_on = query(m);
+        m->answered += goes_on;
+    }
     opaf_session_close(m->client);
-    return is_answered;
+    return m->answered == m->calls;
 }
 
 static bool serve_and_ask(void *context)
@@ -185,6 +212,17 @@ bool step_query(world *w)
     return part(&m, 1, is_answered);
 }
 
+bool step_look_ahead(world *w)
+{
+    meeting m;
+    if (arrange(w, "queries that look ahead", &m)) {
+        plan_several_calls(&m);
+        (void)serve_and_ask(&m);
+    }
+    bool is_refused_whole = m.announces && common_runs(&m) < m.calls * m.queries;
+    return part(&m, is_refused_whole ? 0 : m.calls, m.answered);
+}
+
 bool step_kill_query(world *w)
 {
     meeting m;
@@ -192,7 +230,10 @@ bool step_kill_query(world *w)
     w->is_orderly = false;
     if (arrange(w, "query with a kill", &m)) {
         unsigned side = world_pick(w, 2);
-        mishap fate = {.fatal_call = 1 + world_pick(w, CALLS_IN_A_QUERY)};
+        if (world_chance(w, 50)) {
+            plan_several_calls(&m);
+        }
+        mishap fate = {.fatal_call = 1 + world_pick(w, CALLS_IN_A_QUERY * (unsigned)m.calls)};
         world_tell(w, "  party %u dies at call %u\n", side + 1, fate.fatal_call);
         pid_t victim = start_party(&m, side, fate);
         if (side == 0) {

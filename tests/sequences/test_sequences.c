@@ -29,6 +29,7 @@ static const struct {
     unsigned weight;
 } kinds[] = {
     {"query", step_query, 30},
+    {"queries that look ahead", step_look_ahead, 3},
     {"killed query", step_kill_query, 4},
     {"forked stores", step_fork_stores, 3},
     {"forked session", step_fork_session, 3},

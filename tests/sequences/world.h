@@ -59,7 +59,7 @@ void folder_copy(const char *from, const char *to);
 /* The first line is in queries.c, and the rest in upkeep.c. Each returns whether it did what its
  * name says, and was not refused or spared. */
 typedef bool step_function(world *w);
-step_function step_query, step_kill_query, step_fork_stores, step_fork_session;
+step_function step_query, step_look_ahead, step_kill_query, step_fork_stores, step_fork_session;
 step_function step_deal, step_import, step_split, step_move, step_bind, step_discard, step_repair;
 step_function step_back_up, step_restore, step_change_weights;
 

@@ -61,7 +61,7 @@ static void an_announcement_is_a_last_span_of_no_batch(void **state)
     message_free(&m);
 }
 
-static void a_hello_is_whole_and_of_this_version(void **state)
+static void a_hello_is_whole_and_of_a_known_version(void **state)
 {
     (void)state;
     uint8_t body[37] = {MESSAGE_HELLO, 1, 0, 2, [35] = 0x55};
@@ -74,9 +74,25 @@ static void a_hello_is_whole_and_of_this_version(void **state)
     }
     body[3] = 3;
     assert_int_equal(message_decode(body, 36, &m, &error), OPAF_ERROR_PEER);
-    body[1] = 2;
+    body[1] = 3;
     assert_int_equal(message_decode(body, 3, &m, &error), OPAF_ERROR_PEER);
-    assert_non_null(strstr(error.message, "version 2"));
+    assert_non_null(strstr(error.message, "version 3"));
+}
+
+static void version_2_has_its_documented_flags(void **state)
+{
+    (void)state;
+    uint8_t request[42] = {MESSAGE_REQUEST};
+    message m;
+    for (request[9] = 0; request[9] < 16; request[9]++) {
+        assert_int_equal(message_decode(request, sizeof request, &m, NULL), OPAF_OK);
+        assert_int_equal(m.preload + 2 * m.is_held + 4 * m.looks_ahead + 8 * m.is_promised,
+                         request[9]);
+    }
+    assert_int_equal(message_decode(request, sizeof request, &m, NULL), OPAF_ERROR_PEER);
+    assert_int_equal(message_decode((uint8_t[]){MESSAGE_READY, 1}, 2, &m, NULL), OPAF_OK);
+    assert_true(m.is_missed && !m.has_copy);
+    assert_int_equal(message_decode((uint8_t[]){MESSAGE_READY, 0}, 2, &m, NULL), OPAF_ERROR_PEER);
 }
 
 static void no_list_names_a_run_twice(void **state)
@@ -132,7 +148,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_request_has_its_documented_bytes),
         cmocka_unit_test(an_announcement_is_a_last_span_of_no_batch),
-        cmocka_unit_test(a_hello_is_whole_and_of_this_version),
+        cmocka_unit_test(a_hello_is_whole_and_of_a_known_version),
+        cmocka_unit_test(version_2_has_its_documented_flags),
         cmocka_unit_test(no_list_names_a_run_twice),
         cmocka_unit_test(sizes_are_bounded),
         cmocka_unit_test(a_notice_stays_one_line_of_text),

@@ -21,7 +21,7 @@
 
 enum {
     RUN_SIZE = 4,
-    RUNS = 6,
+    RUNS = 9,
     BITS = 16,
     SCALE = 12,
     MOST_VALUES = RUN_SIZE * RUNS + 1
@@ -30,6 +30,8 @@ enum {
 typedef struct party {
     unsigned number;
     int socket;
+    opaf_side side;
+    opaf_options *options;
     opaf_store *store;
     opaf_session *session;
     opaf_status (*call)(struct party *);
@@ -68,8 +70,7 @@ static void both(pair *two, opaf_status (*call)(party *), size_t count, opaf_sta
 
 static opaf_status adopt(party *p)
 {
-    opaf_side side = p->number == 1 ? OPAF_SIDE_CONNECTED : OPAF_SIDE_ACCEPTED;
-    return opaf_adopt(p->socket, side, p->store, NULL, &p->session, NULL);
+    return opaf_adopt(p->socket, p->side, p->store, p->options, &p->session, NULL);
 }
 
 static opaf_status preload(party *p)
@@ -81,6 +82,25 @@ static opaf_status evaluate(party *p)
 {
     return opaf_evaluate(p->session, (const uint64_t *[]){p->shares}, (uint64_t *[]){p->shares},
                          p->count, &p->error);
+}
+
+/* Opens new sessions, which may each spend so many runs ahead. */
+static void join(pair *two, unsigned connector, unsigned first_ahead, unsigned second_ahead)
+{
+    int sockets[2];
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, sockets), 0);
+    for (party *p = two->parties; p < two->parties + 2; p++) {
+        opaf_session_close(p->session);
+        p->socket = sockets[p->number - 1];
+        p->side = p->number == connector ? OPAF_SIDE_CONNECTED : OPAF_SIDE_ACCEPTED;
+        assert_ok(opaf_options_create(&p->options, &p->error), p->error);
+        assert_ok(opaf_options_set(p->options, OPAF_OPTION_LOOK_AHEAD,
+                                   p->number == 1 ? first_ahead : second_ahead, &p->error),
+                  p->error);
+    }
+    both(two, adopt, 0, OPAF_OK);
+    opaf_options_free(two->parties[0].options);
+    opaf_options_free(two->parties[1].options);
 }
 
 static int set_up(void **state)
@@ -101,15 +121,13 @@ static int set_up(void **state)
     assert_ok(generate_stores(&tanh_plan, two->folder, &options, NULL, &error), error);
     plan_free(&tanh_plan);
 
-    int sockets[2];
-    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, sockets), 0);
     for (unsigned i = 0; i < 2; i++) {
         char path[300];
         snprintf(path, sizeof path, "%s/party%u", two->folder, i + 1);
-        two->parties[i] = (party){.number = i + 1, .socket = sockets[i]};
+        two->parties[i] = (party){.number = i + 1};
         assert_ok(opaf_store_open(path, &two->parties[i].store, &error), error);
     }
-    both(two, adopt, 0, OPAF_OK);
+    join(two, 1, 0, 0);
     return 0;
 }
 
@@ -171,12 +189,12 @@ static void one_session_carries_many_calls(void **state)
     assert_true(report->connect_bytes < first.connect_bytes); /* The handshake counts once. */
 
     both(two, preload, 1, OPAF_OK);
-    assert_runs_left(two, 1);
+    assert_runs_left(two, RUNS - 5);
     assert_tanh(two, 1);
     assert_true(report->preloaded && !first.preloaded);
     assert_int_equal(report->rounds, first.rounds);
     assert_int_equal(report->bytes_sent, first.bytes_sent);
-    assert_runs_left(two, 1);
+    assert_runs_left(two, RUNS - 5);
 }
 
 static void a_refusal_leaves_the_session_usable(void **state)
@@ -191,6 +209,107 @@ static void a_refusal_leaves_the_session_usable(void **state)
     both(two, evaluate, 2, OPAF_ERROR_USAGE);
     assert_tanh(two, 3);
     assert_runs_left(two, RUNS - 1);
+}
+
+static uint64_t most_delays(const pair *two)
+{
+    return larger(opaf_session_report(two->parties[0].session)->latency_delays,
+                  opaf_session_report(two->parties[1].session)->latency_delays);
+}
+
+static void later_calls_wait_for_no_agreement(void **state)
+{
+    pair *two = *state;
+    for (unsigned connector = 1; connector <= 2; connector++) {
+        join(two, connector, 1, 1);
+        const opaf_report *report = opaf_session_report(two->parties[0].session);
+        assert_tanh(two, 3);
+        opaf_report first = *report;
+        assert_int_equal(most_delays(two), first.rounds + 5);
+        assert_tanh(two, RUN_SIZE);
+        assert_tanh(two, 3);
+        assert_true(report->preloaded && !first.preloaded);
+        assert_int_equal(report->first_run, first.first_run + 2);
+        assert_int_equal(report->bytes_sent, first.bytes_sent);
+        assert_in_range(most_delays(two), first.rounds - 1, first.rounds + 1);
+        assert_runs_left(two, RUNS - 4 * connector);
+    }
+}
+
+static void held_runs_wait_for_a_call_of_their_size(void **state)
+{
+    pair *two = *state;
+    join(two, 2, 2, 2);
+    const opaf_report *report = opaf_session_report(two->parties[0].session);
+    assert_tanh(two, 3 * RUN_SIZE);
+    assert_runs_left(two, RUNS - 3);
+    assert_tanh(two, 2 * RUN_SIZE);
+    assert_runs_left(two, RUNS - 7);
+    assert_tanh(two, 1);
+    assert_int_equal(report->first_run, 7);
+    both(two, preload, 2 * RUN_SIZE, OPAF_OK);
+    assert_tanh(two, 2 * RUN_SIZE); /* One run is left, which is too few to look ahead. */
+    assert_int_equal(report->first_run, 5);
+    both(two, evaluate, 2 * RUN_SIZE, OPAF_ERROR_EXHAUSTED);
+    assert_tanh(two, 1);
+    assert_runs_left(two, 0);
+}
+
+static void no_party_spends_further_ahead_than_it_allows(void **state)
+{
+    pair *two = *state;
+    for (unsigned willing = 1; willing <= 2; willing++) {
+        join(two, 1, willing == 1, willing == 2);
+        assert_tanh(two, 1);
+        assert_tanh(two, 1);
+        assert_runs_left(two, RUNS - 2 * willing);
+    }
+}
+
+static opaf_status evaluate_own_size(party *p)
+{
+    p->count = p->number;
+    return evaluate(p);
+}
+
+static void held_runs_do_not_hide_a_difference_in_size(void **state)
+{
+    pair *two = *state;
+    join(two, 1, 1, 1);
+    assert_tanh(two, 1);
+    both(two, evaluate_own_size, 0, OPAF_ERROR_PEER);
+    assert_non_null(strstr(two->parties[0].error.message, "differ in size"));
+}
+
+/* Once party 1 has offered its runs, this spends the first of them, as a session in the other
+ * direction would. */
+static opaf_status evaluate_after_a_rival(party *p)
+{
+    if (p->number == 1) {
+        return evaluate(p);
+    }
+    store *peers = p[-1].store->store;
+    uint8_t byte = 0;
+    (void)recv(p->socket, &byte, 1, MSG_PEEK);
+    run_list runs = {0};
+    reservation *r = NULL;
+    TRY(store_lock(peers, 60, &p->error));
+    TRY(store_offer(peers, &runs, &p->error));
+    runs.spans[0].count = 1;
+    TRY(store_reserve(peers, &runs, NULL, &r, &p->error));
+    store_unlock(peers);
+    reservation_release(r);
+    run_list_free(&runs);
+    return evaluate(p);
+}
+
+static void a_run_that_another_session_took_is_replaced(void **state)
+{
+    pair *two = *state;
+    both(two, evaluate_after_a_rival, 1, OPAF_OK);
+    assert_int_equal(opaf_session_report(two->parties[0].session)->first_run, 1);
+    assert_tanh(two, 1);
+    assert_runs_left(two, RUNS - 3);
 }
 
 static opaf_status preload_alone(party *p)
@@ -321,6 +440,14 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(one_session_carries_many_calls, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_refusal_leaves_the_session_usable, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(later_calls_wait_for_no_agreement, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(held_runs_wait_for_a_call_of_their_size, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(no_party_spends_further_ahead_than_it_allows, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(held_runs_do_not_hide_a_difference_in_size, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(a_run_that_another_session_took_is_replaced, set_up,
+                                        tear_down),
         cmocka_unit_test_setup_teardown(a_disagreement_ends_the_session, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_session_stays_with_the_parent_of_a_fork, set_up,
                                         tear_down),
