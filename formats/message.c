@@ -13,7 +13,8 @@ enum {
     FLAG_HELD = 2,
     FLAG_LOOKS_AHEAD = 4,
     FLAG_PROMISED = 8,
-    FLAGS_END = 16
+    FLAG_PROMPT = 16,
+    FLAGS_END = 32
 };
 
 static void append_spans(const message *m, buffer *out)
@@ -61,7 +62,8 @@ static void append_body(const message *m, buffer *out)
         buffer_append_uint(out,
                            (m->preload ? FLAG_PRELOAD : 0U) | (m->is_held ? FLAG_HELD : 0U) |
                                (m->looks_ahead ? FLAG_LOOKS_AHEAD : 0U) |
-                               (m->is_promised ? FLAG_PROMISED : 0U),
+                               (m->is_promised ? FLAG_PROMISED : 0U) |
+                               (m->is_prompt ? FLAG_PROMPT : 0U),
                            1);
         buffer_append(out, m->weights_tag, DIGEST_BYTES);
         append_spans(m, out);
@@ -74,7 +76,6 @@ static void append_body(const message *m, buffer *out)
         break;
     case MESSAGE_READY:
         buffer_append(out, m->copy, m->has_copy ? MESSAGE_COPY_BYTES : 0);
-        buffer_append(out, &(uint8_t){1}, m->is_missed);
         break;
     case MESSAGE_NOTICE:
         buffer_append(out, m->text, strlen(m->text));
@@ -182,6 +183,7 @@ static STATUS take_request(cursor *c, message *m, opaf_error *error)
     m->is_held = flags & FLAG_HELD;
     m->looks_ahead = flags & FLAG_LOOKS_AHEAD;
     m->is_promised = flags & FLAG_PROMISED;
+    m->is_prompt = flags & FLAG_PROMPT;
     take_bytes(c, m->weights_tag, DIGEST_BYTES);
     TRY(take_spans(c, m, error));
     take_announcement(m);
@@ -201,8 +203,6 @@ static STATUS take_body(cursor *c, message *m, opaf_error *error)
         take_bytes(c, m->weights_tag, DIGEST_BYTES);
         return take_spans(c, m, error);
     case MESSAGE_READY:
-        m->is_missed = c->left == 1;
-        c->failed |= m->is_missed && cursor_uint(c, 1) != 1;
         m->has_copy = c->left > 0;
         take_bytes(c, m->copy, m->has_copy ? MESSAGE_COPY_BYTES : 0);
         return OPAF_OK;

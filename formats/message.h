@@ -34,11 +34,11 @@ typedef struct {
     uint8_t plan[DIGEST_BYTES]; /* Hello. */
     uint64_t count;             /* Request: values or queries. Grant: the sender's unspent runs. */
     uint64_t announced;         /* Request: the queries in it and in those to follow, or 0. */
-    bool preload;               /* Request, like the next three, which are of version 2. */
+    bool preload;               /* Request, like the next four, which are of version 2. */
     bool is_held;               /* Its runs are spent already. */
     bool looks_ahead;           /* A request for the next call comes in front of the first round. */
     bool is_promised;           /* Of that one: the next call has exactly this size. */
-    bool is_missed;             /* Ready, of version 2: the sender could not spend the runs. */
+    bool is_prompt;             /* It follows the handshake at once, and has its sender's runs. */
     uint8_t weights_tag[DIGEST_BYTES]; /* Request and grant. Zeros if there is none. */
     run_list runs;                     /* Request and grant. No two spans share a run. */
     /* Ready, optional: from party 1 the key of the copy of the masked weights, which is secret, and

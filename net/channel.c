@@ -249,6 +249,13 @@ opaf_status channel_send(channel *c, const message *m, wait_limit limit, opaf_er
     return channel_exchange(c, &(exchange){0}, limit, error);
 }
 
+bool channel_await(channel *c, double seconds)
+{
+    transport *t = &c->transport;
+    return t->in.start < t->in.end ||
+           net_wait(&t->socket, POLLIN, NET_NO_SOCKET, clock_seconds() + seconds) == NET_READY;
+}
+
 static STATUS receive_body(channel *c, buffer *body, wait_limit limit, opaf_error *error)
 {
     uint8_t length[MESSAGE_LENGTH_BYTES];

@@ -49,6 +49,8 @@ STATUS channel_send(channel *c, const message *m, wait_limit limit, opaf_error *
  * once leaves during later calls. */
 STATUS channel_post(channel *c, exchange *x, opaf_error *error);
 STATUS channel_post_message(channel *c, const message *m, opaf_error *error);
+/* Whether something arrives within that time. It reads nothing, and a silence is no failure. */
+bool channel_await(channel *c, double seconds);
 /* Refuses any type but `expected`. On failure `out` is zeroed. */
 STATUS channel_receive(channel *c, message_type expected, message *out, wait_limit limit,
                        opaf_error *error);

@@ -65,6 +65,15 @@ opaf_status store_lock(store *s, double timeout, opaf_error *error)
     return OPAF_OK;
 }
 
+bool store_try_lock(store *s, double timeout)
+{
+    bool is_locked = store_lock(s, 0, NULL) == OPAF_OK;
+    if (is_locked) {
+        s->spending_timeout = timeout;
+    }
+    return is_locked;
+}
+
 void store_unlock(store *s)
 {
     lock_release(&s->locks, LOCK_SPENDING);

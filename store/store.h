@@ -54,6 +54,8 @@ uint64_t store_run_bytes(const plan *p, role party);
 
 /* Keeps other threads and processes from reserving. Waits at most `timeout` seconds. */
 STATUS store_lock(store *s, double timeout, opaf_error *error);
+/* The same, only if the lock is free. `timeout` is for the calls that need the lock. */
+bool store_try_lock(store *s, double timeout);
 void store_unlock(store *s);
 /* The unspent runs, oldest batch first. Needs the lock. */
 STATUS store_offer(store *s, run_list *out, opaf_error *error);

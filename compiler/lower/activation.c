@@ -43,6 +43,13 @@ static bool wants_few_terms(const lowering *l, const node_format *format, size_t
     return format->is_factor && l->settings->network == NETWORK_WAN && count < MANY_VALUES;
 }
 
+/* A last bit's noise on a whole result, such as tanh(0), could decide a tie. At the finest scale,
+ * the readers may also amplify it more than any precision makes up for. */
+static bool wants_exact(const node_format *format)
+{
+    return format->is_compared || format->scale >= MAX_ACTIVATION_BITS;
+}
+
 /* NULL after a failure. The low end of a spec's range follows from the rest. */
 static const spline *find_spline(lowering *l, const function_spec *spec, const node_format *format,
                                  size_t values)
@@ -54,7 +61,8 @@ static const spline *find_spline(lowering *l, const function_spec *spec, const n
                           spec->out.scale,
                           SPLINE_TOLERANCE,
                           venue_of(l->b, values),
-                          wants_few_terms(l, format, values)};
+                          wants_few_terms(l, format, values),
+                          wants_exact(format)};
     size_t count = 0;
     const fitted_spline *fitted = fitted_splines(l, &count);
     for (size_t i = 0; i < count; i++) {
@@ -62,7 +70,8 @@ static const spline *find_spline(lowering *l, const function_spec *spec, const n
         if (other->kind == wanted.kind && other->in.bits == wanted.in.bits &&
             other->in.scale == wanted.in.scale && other->high == wanted.high &&
             other->out_scale == wanted.out_scale && other->venue.values == wanted.venue.values &&
-            other->wants_few_terms == wanted.wants_few_terms) {
+            other->wants_few_terms == wanted.wants_few_terms &&
+            other->is_exact == wanted.is_exact) {
             return fitted[i].table;
         }
     }

@@ -52,6 +52,8 @@ static void demand(node_format *operand, int min_modulus_bits, int preferred_mod
 static void pass_demands(const graph_node *n, const node_format *own, node_format *operand,
                          const node_format *other)
 {
+    bool is_elementwise = graph_is_move(n->op) || graph_is_arithmetic(n->op) || n->op == GRAPH_MAX;
+    operand->is_compared |= n->op == GRAPH_LESS || (own->is_compared && is_elementwise);
     switch (n->op) {
     case GRAPH_MUL:
         operand->is_factor = true;

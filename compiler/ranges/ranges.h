@@ -63,6 +63,8 @@ typedef struct {
     int input_integer_bits;
     /* It leads to a product by moves and sums alone. */
     bool is_factor;
+    /* It leads to a GRAPH_LESS by moves, maxima and element-wise arithmetic alone. */
+    bool is_compared;
     /* Set by lowering: see compiler/lower/schedule.h. Whether it reads each operand's result before
      * that is rounded, and whether all its own readers do. */
     bool reads_unrounded[2];

@@ -1,9 +1,13 @@
 /* The agreement that a call waits for, when it holds no runs from an earlier one. */
 #include <inttypes.h>
+#include <math.h>
 
 #include "base/clock.h"
 #include "online/session/batch.h"
 #include "online/session/job.h"
+
+/* The first is far under the second, so party 1 takes no offer whose lock has been let go. */
+static const double PROMPT_SECONDS = 0.25, PATIENCE_SECONDS = 3;
 
 message job_request(const opaf_session *s)
 {
@@ -39,66 +43,88 @@ static STATUS take_equal_request(opaf_session *s, message *request, opaf_error *
     return job_check_request(s, request, error);
 }
 
-/* The granter of a function sends its size. An asker that keeps its lock waits for that first, so
- * that it locks only once both parties are here. */
-static STATUS take_size(opaf_session *s, opaf_error *error)
+static STATUS send_size(opaf_session *s, opaf_error *error)
 {
-    message size;
-    opaf_status status = take_equal_request(s, &size, error);
-    message_free(&size);
-    return status;
+    message size = job_request(s);
+    return channel_send(&s->channel, &size, session_wait_limit(s), error);
 }
 
-static STATUS ask(opaf_session *s, agreement *a, opaf_error *error)
+/* Whether this is a first call straight after a handshake in which party 2 had the last word. Its
+ * request can then leave with that flight, a delay before party 1's could. */
+static bool is_prompt(const opaf_session *s)
 {
-    bool is_function = !s->store->info.is_model;
-    if (is_function && !agreement_granter_waits(s)) {
-        TRY(take_size(s, error));
-    }
+    return s->reported_bytes == 0 &&
+           s->channel.tls.setup.accepts == (s->store->info.party == PARTY_1) &&
+           clock_seconds() < s->opened_at + s->handshake_seconds + PROMPT_SECONDS;
+}
+
+/* Party 2 has then locked without knowing that party 1 is here, and lets go if it is not. */
+static STATUS ask_promptly(opaf_session *s, agreement *a, opaf_error *error)
+{
     message request = job_request(s);
-    request.announced = s->job.announced;
+    request.is_prompt = true;
     TRY(agreement_ask(a, request, error));
-    if (is_function && agreement_granter_waits(s)) {
-        TRY(take_size(s, error));
+    if (!channel_await(&s->channel, fmin(PATIENCE_SECONDS, session_wait_limit(s).seconds))) {
+        agreement_unlock(a);
     }
-    return agreement_take_grant(a, error);
+    return OPAF_OK;
 }
 
-static STATUS grant(opaf_session *s, agreement *a, const message *request, opaf_error *error)
+/* Both parties of a function send a request. If both are prompt, they change roles for this call.
+ */
+static STATUS trade_requests(opaf_session *s, agreement *a, message *peers, opaf_error *error)
 {
-    s->job.expects_next = request->looks_ahead;
-    return agreement_grant(a, request, error);
+    message own = job_request(s);
+    own.is_prompt = is_prompt(s) && (a->asks || agreement_try_lock(a));
+    TRY(a->asks         ? agreement_ask(a, own, error)
+        : own.is_prompt ? ask_promptly(s, a, error)
+                        : send_size(s, error));
+    TRY(take_equal_request(s, peers, error));
+    a->asks ^= own.is_prompt && peers->is_prompt;
+    return OPAF_OK;
 }
 
-static STATUS grant_function(opaf_session *s, agreement *a, opaf_error *error)
+/* In version 1, party 2 asks once party 1 has sent its size. */
+static STATUS take_turns(opaf_session *s, agreement *a, message *peers, opaf_error *error)
 {
-    message request = job_request(s);
-    TRY(channel_send(&s->channel, &request, session_wait_limit(s), error));
-    opaf_status status = take_equal_request(s, &request, error);
-    if (status == OPAF_OK) {
-        status = grant(s, a, &request, error);
+    session_count_delay(s, !a->asks, a->asks);
+    if (!a->asks) {
+        TRY(send_size(s, error));
     }
-    message_free(&request);
-    return status;
+    TRY(take_equal_request(s, peers, error));
+    return a->asks ? agreement_ask(a, job_request(s), error) : OPAF_OK;
+}
+
+/* `peers` starts zeroed, and is the peer's request afterwards if that is not `given`. */
+static STATUS choose_runs(opaf_session *s, agreement *a, const message *given, message *peers,
+                          opaf_error *error)
+{
+    if (!s->store->info.is_model) {
+        TRY((s->version == 1 ? take_turns : trade_requests)(s, a, peers, error));
+    } else if (a->asks) {
+        message own = job_request(s);
+        own.announced = s->job.announced;
+        TRY(agreement_ask(a, own, error));
+    }
+    const message *request = given ? given : peers;
+    s->job.expects_next = request->looks_ahead && !agreement_is_asker(s);
+    return a->asks ? agreement_take_grant(a, error) : agreement_grant(a, request, error);
 }
 
 static STATUS settle(opaf_session *s, agreement *a, const message *request, opaf_error *error)
 {
-    bool asks = agreement_asks(s);
-    if (!s->store->info.is_model && !agreement_granter_waits(s)) {
-        session_count_delay(s, !asks, asks);
-    }
-    TRY(asks      ? ask(s, a, error)
-        : request ? grant(s, a, request, error)
-                  : grant_function(s, a, error));
-    session_count_delay(s, asks, !asks);
-    session_count_delay(s, !asks, asks);
+    message peers = {0};
+    opaf_status status = choose_runs(s, a, request, &peers, error);
+    message_free(&peers);
+    TRY(status);
+    session_count_delay(s, a->asks, !a->asks);
+    session_count_delay(s, !a->asks, a->asks);
     if (!agreement_suffices(a)) {
         TRY(channel_exchange(&s->channel, &(exchange){0}, session_wait_limit(s), error));
         s->job.is_short = true;
         return agreement_refuse_shortage(a, error);
     }
-    session_count_delay(s, asks, !asks);
+    session_count_delay(s, a->asks, !a->asks);
     return OPAF_OK;
 }
 
@@ -107,7 +133,7 @@ static STATUS get_ready(opaf_session *s, agreement *a, const message *request, i
 {
     TRY(settle(s, a, request, error));
     TRY(agreement_spend(a, error));
-    if (s->job.preloaded && !a->is_missed) {
+    if (s->job.preloaded) {
         const uint8_t *material = NULL;
         TRY(lot_load(&s->lot, 0, s->job.tiles, &material, error));
         lot_release(&s->lot);
@@ -119,12 +145,12 @@ static STATUS get_ready(opaf_session *s, agreement *a, const message *request, i
     return agreement_take_ready(a, error);
 }
 
-static STATUS agree(opaf_session *s, const message *request, bool *is_missed, opaf_error *error)
+static STATUS agree(opaf_session *s, const message *request, opaf_error *error)
 {
     int copy = plan_keeps_masked_weights(s->store->plan) ? masked_copy_open(s->store->store) : -1;
-    agreement a = {.session = s, .lot = &s->lot, .count = s->job.count};
+    agreement a = {
+        .session = s, .lot = &s->lot, .count = s->job.count, .asks = agreement_is_asker(s)};
     opaf_status status = get_ready(s, &a, request, copy, error);
-    *is_missed = a.is_missed;
     agreement_end(&a);
     masked_copy_close(copy);
     return status;
@@ -146,13 +172,7 @@ opaf_status job_agree(opaf_session *s, const message *request, opaf_error *error
     job *j = &s->job;
     TRY(job_make_room(s, &s->lot, j->tiles, error));
     TRY(lot_make_room(&s->lot, j->preloaded ? j->tiles : 0, error));
-    bool is_missed = false;
-    TRY(agree(s, request, &is_missed, error));
-    if (is_missed) {
-        j->next.count = 0;
-        j->expects_next = false;
-        TRY(agree(s, request, &is_missed, error));
-    }
+    TRY(agree(s, request, error));
     if (j->preloaded) {
         TRY(batch_start_early(s, error));
     }

@@ -1,7 +1,6 @@
 #include "online/session/agreement.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -10,25 +9,18 @@
 _Static_assert((int)MESSAGE_MAX_SPANS >= (int)STORE_MAX_BATCHES,
                "a message must hold any store's offer");
 
-/* An asker waits no longer for its lock while the granter holds the other. A session in the
- * opposite direction may be waiting for that one. */
-static const double DEADLOCK_SECONDS = 2;
-
 static const char ALIAS_NOTE[] =
     ".\nSome of its runs came from a store that had been served. They cannot be used with other "
     "weights, or with a peer that imported them under a release that knows only format version 1";
 
-/* A model's server never waits for a client with its store locked. A function has no server, and
- * either party may be slow to call. Its granter locks only once both have, so the asker can speak
- * first, with the handshake's last flight. */
-bool agreement_granter_waits(const opaf_session *s)
+static bool is_party_2(const opaf_session *s)
 {
-    return !s->party_2_asks;
+    return s->store->info.party == PARTY_2;
 }
 
-bool agreement_asks(const opaf_session *s)
+bool agreement_is_asker(const opaf_session *s)
 {
-    return s->party_2_asks ? s->store->info.party == PARTY_2 : !s->channel.tls.setup.accepts;
+    return is_party_2(s) == (s->store->info.is_model || s->version == 1);
 }
 
 static uint64_t runs_needed(const agreement *a)
@@ -63,15 +55,29 @@ opaf_status agreement_refuse_shortage(const agreement *a, opaf_error *error)
                 a->shown.has_aliases && a->found < own ? ALIAS_NOTE : "");
 }
 
-static STATUS lock_and_list(agreement *a, double timeout, opaf_error *error)
+bool agreement_try_lock(agreement *a)
 {
-    TRY(store_lock(a->lot->store, timeout, error));
+    a->is_locked = store_try_lock(a->lot->store, session_wait_limit(a->session).seconds);
+    return a->is_locked;
+}
+
+static STATUS lock(agreement *a, opaf_error *error)
+{
+    if (!a->is_locked) {
+        TRY(store_lock(a->lot->store, session_wait_limit(a->session).seconds, error));
+    }
     a->is_locked = true;
+    return OPAF_OK;
+}
+
+static STATUS lock_and_list(agreement *a, opaf_error *error)
+{
+    TRY(lock(a, error));
     run_list_free(&a->own);
     return store_offer(a->lot->store, &a->own, error);
 }
 
-static void unlock(agreement *a)
+void agreement_unlock(agreement *a)
 {
     if (a->is_locked) {
         store_unlock(a->lot->store);
@@ -83,10 +89,10 @@ static void unlock(agreement *a)
 opaf_status agreement_ask(agreement *a, message request, opaf_error *error)
 {
     opaf_session *s = a->session;
-    TRY(lock_and_list(a, session_wait_limit(s).seconds, error));
+    TRY(lock_and_list(a, error));
     TRY(store_show_offer(a->lot->store, &a->own, &a->shown, error));
-    if (agreement_granter_waits(s)) {
-        unlock(a);
+    if (!is_party_2(s)) {
+        agreement_unlock(a);
     }
     a->announced = request.announced;
     request.type = MESSAGE_REQUEST;
@@ -135,11 +141,11 @@ static STATUS choose_runs(agreement *a, const message *request, opaf_error *erro
 opaf_status agreement_grant(agreement *a, const message *request, opaf_error *error)
 {
     if (request) {
-        TRY(lock_and_list(a, session_wait_limit(a->session).seconds, error));
+        TRY(lock_and_list(a, error));
         TRY(choose_runs(a, request, error));
     }
     if (!agreement_suffices(a)) {
-        unlock(a);
+        agreement_unlock(a);
     }
     message grant = {.type = MESSAGE_GRANT, .count = run_list_total(&a->own), .runs = a->lot->runs};
     memcpy(grant.weights_tag, a->weights_tag, DIGEST_BYTES);
@@ -157,24 +163,6 @@ static STATUS match_grant(agreement *a, const message *grant, opaf_error *error)
     return OPAF_OK;
 }
 
-/* An asker that let go of its lock looks whether it still has the runs. */
-static STATUS lock_again(agreement *a, opaf_error *error)
-{
-    double timeout = session_wait_limit(a->session).seconds;
-    opaf_error failure;
-    opaf_status status = lock_and_list(a, fmin(timeout, DEADLOCK_SECONDS), &failure);
-    a->is_missed = status == OPAF_ERROR_TIMEOUT;
-    if (status != OPAF_OK) {
-        return a->is_missed ? OPAF_OK : FAIL(error, status, "%s", failure.message);
-    }
-    run_list left = {0};
-    uint64_t found = 0;
-    TRY(store_match(&a->lot->runs, &a->own, a->found, &left, &found, error));
-    run_list_free(&left);
-    a->is_missed = found < a->found;
-    return OPAF_OK;
-}
-
 opaf_status agreement_take_grant(agreement *a, opaf_error *error)
 {
     opaf_session *s = a->session;
@@ -184,29 +172,29 @@ opaf_status agreement_take_grant(agreement *a, opaf_error *error)
     message_free(&grant);
     TRY(status);
     if (!agreement_suffices(a)) {
-        unlock(a);
+        agreement_unlock(a);
         return OPAF_OK;
     }
-    return a->is_locked ? OPAF_OK : lock_again(a, error);
+    return lock(a, error);
 }
 
 opaf_status agreement_spend(agreement *a, opaf_error *error)
 {
     opaf_session *s = a->session;
-    if (a->found > 0 && !a->is_missed) {
+    if (a->found > 0) {
         const uint8_t *tag = s->store->info.is_model ? a->weights_tag : NULL;
         size_t tiles = job_wave_tiles(s, a->lot, 0, job_tiles_for(s, a->count));
         TRY(lot_spend(a->lot, s->job.model ? s->job.model->hashes.digest : tag, tiles, error));
     }
-    if (agreement_asks(s) || !agreement_granter_waits(s)) {
-        unlock(a);
+    if (a->asks || !is_party_2(s)) {
+        agreement_unlock(a);
     }
     return OPAF_OK;
 }
 
 opaf_status agreement_send_ready(const agreement *a, opaf_error *error)
 {
-    message ready = {.type = MESSAGE_READY, .is_missed = a->is_missed};
+    message ready = {.type = MESSAGE_READY};
     return channel_send(&a->session->channel, &ready, session_wait_limit(a->session), error);
 }
 
@@ -215,21 +203,13 @@ opaf_status agreement_take_ready(agreement *a, opaf_error *error)
     opaf_session *s = a->session;
     message ready;
     TRY(channel_receive(&s->channel, MESSAGE_READY, &ready, session_wait_limit(s), error));
-    unlock(a);
-    if (ready.is_missed && !agreement_granter_waits(s)) {
-        return FAIL(error, OPAF_ERROR_PEER, "the peer has lost runs that it had locked");
-    }
-    a->is_missed |= ready.is_missed;
-    if (a->is_missed) {
-        s->party_2_asks = true;
-        lot_clear(a->lot);
-    }
+    agreement_unlock(a);
     return OPAF_OK;
 }
 
 void agreement_end(agreement *a)
 {
-    unlock(a);
+    agreement_unlock(a);
     run_list_free(&a->own);
     run_list_free(&a->shown.runs);
     *a = (agreement){0};

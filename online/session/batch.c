@@ -44,9 +44,6 @@ static STATUS lend_key(opaf_session *s, message *ready, opaf_error *error)
     TRY(channel_send(&s->channel, ready, session_wait_limit(s), error));
     TRY(channel_receive(&s->channel, MESSAGE_READY, ready, session_wait_limit(s), error));
     j->is_kept = ready->has_copy;
-    if (ready->is_missed) {
-        return FAIL(error, OPAF_ERROR_PEER, "party 2 has not spent the runs");
-    }
     if (j->is_kept && memcmp(ready->copy, s->lot.runs.spans[0].batch, BATCH_ID_BYTES) != 0) {
         return FAIL(error, OPAF_ERROR_PEER, "party 2 has kept the weights of another batch");
     }

@@ -23,8 +23,8 @@ static bool allows(const opaf_session *s, uint64_t count)
 static void choose_next(opaf_session *s)
 {
     job *j = &s->job;
-    bool is_possible = s->version > 1 && agreement_asks(s) && !j->preloaded && s->held.count == 0 &&
-                       (s->store->info.is_model || agreement_granter_waits(s));
+    bool is_possible =
+        s->version > 1 && agreement_is_asker(s) && !j->preloaded && s->held.count == 0;
     if (is_possible && j->is_announced) {
         j->next.count = smaller(j->count, s->queries_left);
     } else if (is_possible && allows(s, j->count)) {
@@ -63,7 +63,7 @@ opaf_status look_ahead_begin(opaf_session *s, const message *request, opaf_error
         j->awaits_request = !request && (!s->store->info.is_model || j->model);
         j->expects_next = request && request->looks_ahead;
     }
-    j->next = (agreement){.session = s, .lot = &s->held.lot};
+    j->next = (agreement){.session = s, .lot = &s->held.lot, .asks = agreement_is_asker(s)};
     choose_next(s);
     return OPAF_OK;
 }
@@ -97,7 +97,7 @@ static STATUS take_own_request(opaf_session *s, opaf_error *error)
     message request;
     TRY(channel_receive(&s->channel, MESSAGE_REQUEST, &request, limit, error));
     j->is_idle = false;
-    j->expects_next = request.looks_ahead && !agreement_asks(s);
+    j->expects_next = request.looks_ahead && !agreement_is_asker(s);
     opaf_status status = job_check_request(s, &request, error);
     message_free(&request);
     return status;
@@ -124,7 +124,7 @@ static STATUS take_requests(opaf_session *s, opaf_error *error)
 static STATUS send_grant(opaf_session *s, opaf_error *error)
 {
     job *j = &s->job;
-    if (agreement_asks(s)) {
+    if (agreement_is_asker(s)) {
         return OPAF_OK;
     }
     return agreement_grant(&j->next, allows(s, j->next.count) ? &j->next_request : NULL, error);
@@ -139,7 +139,7 @@ static size_t all_tiles(const opaf_session *s, const agreement *a)
 static STATUS spend(opaf_session *s, opaf_error *error)
 {
     agreement *next = &s->job.next;
-    if (agreement_asks(s)) {
+    if (agreement_is_asker(s)) {
         TRY(agreement_take_grant(next, error));
     }
     if (!agreement_suffices(next)) {
@@ -161,16 +161,14 @@ static STATUS hold(opaf_session *s, opaf_error *error)
     job *j = &s->job;
     agreement *next = &j->next;
     size_t tiles = job_wave_tiles(s, next->lot, 0, job_tiles_for(s, next->count));
-    if (!next->is_missed && !lot_streams(next->lot, tiles)) {
+    if (!lot_streams(next->lot, tiles)) {
         const uint8_t *material = NULL;
         TRY(lot_load(next->lot, 0, tiles, &material, error));
     }
     TRY(agreement_take_ready(next, error));
-    if (!next->is_missed) {
-        s->held.count = next->count;
-        s->held.is_promised =
-            s->store->info.is_model && (j->is_announced || j->next_request.is_promised);
-    }
+    s->held.count = next->count;
+    s->held.is_promised =
+        s->store->info.is_model && (j->is_announced || j->next_request.is_promised);
     if (j->model) {
         memcpy(s->held.weights, j->model->hashes.digest, DIGEST_BYTES);
     }

@@ -98,7 +98,6 @@ opaf_status session_check_peer(opaf_session *s, opaf_store *handle, wait_limit l
     s->store = handle;
     s->lot.store = s->held.lot.store = handle->store;
     s->version = tls_wire_version(&s->channel.tls);
-    s->party_2_asks = handle->info.is_model || s->version == 1;
     TRY(executor_create(&handle->plan->circuit, (role)handle->info.party,
                         (unsigned)s->options.values[OPAF_OPTION_THREADS], &s->executor, error));
     TRY(job_make_room(s, &s->lot, 1, error));

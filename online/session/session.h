@@ -61,8 +61,7 @@ struct opaf_session {
     double handshake_seconds; /* Until a report has taken them. */
     uint64_t reported_bytes;  /* In both directions, by all reports so far. */
 
-    unsigned version;  /* Of the wire format. */
-    bool party_2_asks; /* For runs. Otherwise the side that connected does. */
+    unsigned version; /* Of the wire format. */
     /* The longest chain of messages that leads to each party, in one-way delays. */
     uint64_t delays, peer_delays;
     bool has_announced;    /* At party 2, until its next request: see opaf_session_announce. */

@@ -20,6 +20,8 @@ typedef struct {
     double tolerance; /* In units of 2^-out_scale. At least 1/16. */
     venue venue;
     bool wants_few_terms; /* Its masked form will be multiplied by another of its kind. */
+    bool is_exact; /* It gives the table's polynomial to the bit, so tanh(0) is 0. That sends more.
+                    */
 } spline_spec;
 
 typedef struct spline spline;

@@ -337,9 +337,9 @@ static void consider_tests(search *s)
 
 bool layout_choose(const spline_spec *spec, spline_layout *out)
 {
-    search s = {.spec = spec, .best.cost = INFINITY};
+    search s = {.spec = spec, .is_exact = spec->is_exact, .best.cost = INFINITY};
     consider_tests(&s);
-    if (s.best.cost == INFINITY) {
+    if (s.best.cost == INFINITY && !s.is_exact) {
         s.is_exact = true;
         consider_tests(&s);
     }

@@ -29,7 +29,8 @@ typedef struct {
     unsigned dropped_bits; /* The lowest bits of d, which move the result too little to matter. */
     unsigned guard_bits;   /* Bits of the coefficients below a unit of the output. */
     unsigned result_bits;  /* With the sign, and the spare bit. */
-    /* Coefficients are opened whole, for lack of ring bits to pay for rounding them. */
+    /* Coefficients are opened whole: on request, or for lack of ring bits to pay for rounding them.
+     */
     bool is_exact;
     smooth_tails tails;
     piece_range possible; /* Those that an input in range can give. */

@@ -31,6 +31,16 @@ def make_certificate(folder, name, *options, is_authority=False):
     return chain, key
 
 
+def split_records(data):
+    """Whole TLS records."""
+    records = []
+    while data:
+        size = 5 + int.from_bytes(data[3:5], "big")
+        records.append(data[:size])
+        data = data[size:]
+    return records
+
+
 def is_waiting(process):
     """True if every thread of the process sleeps, or it has ended."""
     with contextlib.suppress(FileNotFoundError, ProcessLookupError):

@@ -25,9 +25,9 @@ def assert_close(got, expected):
 def test_google30_costs_what_the_compiler_prints(programs, real_data):
     folder = real_data / "google30"
     cost = programs.json("opaf", "compile", folder / "model.onnx", "--input-range=-16,16", *FILES)
-    assert cost["rounds"] == 5 * 99 + 2
-    assert cost["online_bytes"] <= 2_500_000
-    assert sum(cost["store_bytes"]) <= 16_000_000
+    assert cost["rounds"] == 4 * 99 + 2
+    assert cost["online_bytes"] <= 1_000_000
+    assert sum(cost["store_bytes"]) <= 8_000_000
 
     in_private(programs, ["--input", folder / "input.npy", "-o", "y.npy", "--report", "r.json"], 1)
     online = json.loads((programs.folder / "r.json").read_text())["online"]

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.any_backend
 
 SIGMOID = ("sigmoid", "--bits", 20, "--scale", 16, "--count", 8)
 RUNS = 3
-DELIVERIES_BEFORE_THE_ROUNDS = 6
+DELIVERIES_BEFORE_THE_ROUNDS = 4
 
 
 @pytest.fixture

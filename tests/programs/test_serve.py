@@ -13,14 +13,14 @@ import threading
 import numpy as np
 import onnx
 import pytest
-from network import Relay, dial, listening_port, make_certificate, wait_until
+from network import Relay, dial, listening_port, make_certificate, split_records, wait_until
 from onnx import TensorProto, helper, numpy_helper
 
 pytestmark = pytest.mark.any_backend
 
 WEIGHTS = np.random.default_rng(1).uniform(-1, 1, (4, 3)).astype(np.float32)
 # Enough for the client to have sent its first round, and too few for it to have its answer.
-DELIVERIES_INTO_A_QUERY = 6
+DELIVERIES_INTO_A_QUERY = 5
 
 
 def predict(x):
@@ -259,11 +259,11 @@ def test_a_shortage_after_spending_is_not_status_3(service):
     with Relay(service.port) as relay:
         service.start_query(3, "--batch", 1, tag="-late", address=relay.address)
         late = service.client
-        relay.run([service.server, late], DELIVERIES_INTO_A_QUERY)
-        service.query(2)
+        relay.run([service.server, late], DELIVERIES_INTO_A_QUERY + 1)
+        service.query(1)
         relay.run([service.server, late])
     message = service.programs.finish(late, 1).stderr
-    assert "after 1 of 3 queries, whose runs are spent" in message
+    assert "after 2 of 3 queries, whose runs are spent" in message
     assert "Nothing was spent" not in message
 
 
@@ -374,9 +374,12 @@ def test_idle_and_silent_connections_are_closed(service):
     service.serve("--idle-timeout", 0.1, "--handshake-timeout", 1)
     with dial(service.port) as silent, Relay(service.port) as relay:
         service.start_query(address=relay.address)
-        relay.run([service.server, service.client], 4)
+        parties = [service.server, service.client]
+        relay.run(parties, 2)
+        last_flight = split_records(relay.gather(parties)[0])
+        relay.ends[1].sendall(b"".join(last_flight[:-1]))  # All but the request.
         service.wait_for_log("idle for more than 0.1 s")
-        relay.run([service.server, service.client], 5)
+        relay.run(parties, 3)
         assert "idle for more than" in service.programs.finish(service.client, 1).stderr
         assert silent.recv(1) == b""
     assert service.runs_left() == [1, 1]

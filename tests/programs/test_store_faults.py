@@ -278,10 +278,10 @@ def test_too_little_disk_is_refused_first(programs):
     advice = message.split("--runs ")[1].strip(".\n")
     programs.run(*rig.generate_arguments(advice, "new"), env=small)
 
-    batch = rig.batch(30)
+    batch = rig.batch(50)
     command = "opaf", "store", "import", rig.stores[0], batch[0]
     assert "Nothing was moved" in programs.fail(*command, env=small)
-    assert rig.left([rig.stores[0], batch[0]]) == [1, 30]
+    assert rig.left([rig.stores[0], batch[0]]) == [1, 50]
     assert not programs.status(batch[0])["moving"]
 
     night = "opaf-dealer", "generate", rig.job.plan, "--until", "00:00", "-o", "night", "--json"

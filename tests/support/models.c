@@ -129,8 +129,10 @@ opaf_status sketch_compile(sketch *s, graph_id output)
 {
     graph_output(&s->b, "y", &(shape){2, {1, sketch_count(s, output)}}, output);
     assert_ok(graph_finish(&s->b, &s->graph, &s->error), s->error);
-    lower_options options = {
-        .suite = s->suite ? s->suite : "fast", .precision = s->precision, .ranges = {s->range}};
+    lower_options options = {.suite = s->suite ? s->suite : "fast",
+                             .precision = s->precision,
+                             .network = s->network,
+                             .ranges = {s->range}};
     return lower_graph(&s->graph, &options, &s->model, &s->error);
 }
 
@@ -176,5 +178,6 @@ void sketch_reset(sketch *s)
 {
     graph_free(&s->graph);
     model_free(&s->model);
-    *s = (sketch){.random = s->random, .suite = s->suite, .precision = s->precision};
+    *s = (sketch){
+        .random = s->random, .suite = s->suite, .precision = s->precision, .network = s->network};
 }

@@ -11,6 +11,7 @@ typedef struct {
     test_random *random;
     const char *suite; /* NULL for the fast one. */
     unsigned precision;
+    network network;
     graph_builder b;
     input_range range; /* Must outlive the sketch. */
     double whole_range[1][2];

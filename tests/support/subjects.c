@@ -28,6 +28,8 @@ static const function_request functions[] = {
     {FUNCTION_EXPN, "fast", NARROW},
     {FUNCTION_SIGMOID, "fast", NARROW},
     {FUNCTION_TANH, "fast", NARROW},
+    {FUNCTION_SIGMOID, "fast", NARROW, .max_error = 1.25},
+    {FUNCTION_TANH, "fast", .in = {28, 16}, .out = {28, 16}, WITHIN(-1024, 1024)}, /* A gate. */
     {FUNCTION_RECIPROCAL, "fast", NARROW, WITHIN(1, 7)},
     {FUNCTION_RELU, "fast", NARROW},
     {FUNCTION_COMPARE, "fast", NARROW},

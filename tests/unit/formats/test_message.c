@@ -84,15 +84,13 @@ static void version_2_has_its_documented_flags(void **state)
     (void)state;
     uint8_t request[42] = {MESSAGE_REQUEST};
     message m;
-    for (request[9] = 0; request[9] < 16; request[9]++) {
+    for (request[9] = 0; request[9] < 32; request[9]++) {
         assert_int_equal(message_decode(request, sizeof request, &m, NULL), OPAF_OK);
-        assert_int_equal(m.preload + 2 * m.is_held + 4 * m.looks_ahead + 8 * m.is_promised,
+        assert_int_equal(m.preload + 2 * m.is_held + 4 * m.looks_ahead + 8 * m.is_promised +
+                             16 * m.is_prompt,
                          request[9]);
     }
     assert_int_equal(message_decode(request, sizeof request, &m, NULL), OPAF_ERROR_PEER);
-    assert_int_equal(message_decode((uint8_t[]){MESSAGE_READY, 1}, 2, &m, NULL), OPAF_OK);
-    assert_true(m.is_missed && !m.has_copy);
-    assert_int_equal(message_decode((uint8_t[]){MESSAGE_READY, 0}, 2, &m, NULL), OPAF_ERROR_PEER);
 }
 
 static void no_list_names_a_run_twice(void **state)

@@ -281,35 +281,25 @@ static void held_runs_do_not_hide_a_difference_in_size(void **state)
     assert_non_null(strstr(two->parties[0].error.message, "differ in size"));
 }
 
-/* Once party 1 has offered its runs, this spends the first of them, as a session in the other
- * direction would. */
-static opaf_status evaluate_after_a_rival(party *p)
+/* Party 1 needs party 2's lock before it calls, as it would if it served another session first. */
+static opaf_status evaluate_after_another(party *p)
 {
     if (p->number == 1) {
-        return evaluate(p);
+        uint8_t byte = 0;
+        (void)recv(p->socket, &byte, 1, MSG_PEEK);
+        TRY(store_lock(p[1].store->store, 60, &p->error));
+        store_unlock(p[1].store->store);
     }
-    store *peers = p[-1].store->store;
-    uint8_t byte = 0;
-    (void)recv(p->socket, &byte, 1, MSG_PEEK);
-    run_list runs = {0};
-    reservation *r = NULL;
-    TRY(store_lock(peers, 60, &p->error));
-    TRY(store_offer(peers, &runs, &p->error));
-    runs.spans[0].count = 1;
-    TRY(store_reserve(peers, &runs, NULL, &r, &p->error));
-    store_unlock(peers);
-    reservation_release(r);
-    run_list_free(&runs);
     return evaluate(p);
 }
 
-static void a_run_that_another_session_took_is_replaced(void **state)
+static void a_prompt_party_lets_go_of_its_lock_for_a_late_one(void **state)
 {
     pair *two = *state;
-    both(two, evaluate_after_a_rival, 1, OPAF_OK);
-    assert_int_equal(opaf_session_report(two->parties[0].session)->first_run, 1);
+    join(two, 2, 0, 0);
+    both(two, evaluate_after_another, 1, OPAF_OK);
     assert_tanh(two, 1);
-    assert_runs_left(two, RUNS - 3);
+    assert_runs_left(two, RUNS - 2);
 }
 
 static opaf_status preload_alone(party *p)
@@ -446,7 +436,7 @@ int main(void)
                                         tear_down),
         cmocka_unit_test_setup_teardown(held_runs_do_not_hide_a_difference_in_size, set_up,
                                         tear_down),
-        cmocka_unit_test_setup_teardown(a_run_that_another_session_took_is_replaced, set_up,
+        cmocka_unit_test_setup_teardown(a_prompt_party_lets_go_of_its_lock_for_a_late_one, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(a_disagreement_ends_the_session, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_session_stays_with_the_parent_of_a_fork, set_up,

@@ -24,7 +24,7 @@ static void check_every_input(function_request r, test_random *random)
     opaf_error error;
     errors e = {0};
     assert_ok(function_plan(&r, &p, &error), error);
-    assert_true(p.max_error_ulp < 1);
+    assert_true(r.max_error > 0 ? p.max_error_ulp <= r.max_error : p.max_error_ulp < 1);
     size_t ports = function_input_count(r.kind);
     for (uint64_t first = 0; first < UINT64_C(1) << (ports * r.in.bits); first += SAMPLE) {
         for (size_t i = 0; i < SAMPLE; i++) {
@@ -95,6 +95,97 @@ static void range_tests_by_digits_are_right_on_every_input(void **state)
         plan_free(&p);
         check_every_input(r, &random);
     }
+}
+
+static bool has_block(const plan *p, const char *name)
+{
+    bool has = false;
+    for (size_t i = 0; i < p->circuit.block_count; i++) {
+        has |= strcmp(p->circuit.blocks[i].name, name) == 0;
+    }
+    return has;
+}
+
+/* A gate needs a range that stays clear of the ring's ends. */
+static void gates_are_right_on_every_input(void **state)
+{
+    (void)state;
+    static int64_t inputs[2][SAMPLE];
+    static const int64_t ranges[][2] = {{-32768, 32768}, {-60001, 77}, {-5, 50001}};
+    test_random random = test_random_start();
+    for (size_t i = 0; i < 2 * LENGTH(ranges); i++) {
+        const int64_t *range = ranges[i / 2];
+        function_request r = request_for(i % 2 ? FUNCTION_TANH : FUNCTION_SIGMOID, 20, 6, 14);
+        r.has_range = true;
+        r.range[0] = ldexp((double)range[0], -6);
+        r.range[1] = ldexp((double)range[1], -6);
+        plan p;
+        opaf_error error;
+        assert_ok(function_plan(&r, &p, &error), error);
+        assert_true(has_block(&p, "gate") && p.cost.rounds == 3 && p.max_error_ulp < 1);
+        for (int64_t first = range[0]; first <= range[1]; first += SAMPLE) {
+            for (int64_t k = 0; k < SAMPLE; k++) {
+                inputs[0][k] = first + k < range[1] ? first + k : range[1];
+            }
+            check_sample(&r, &p, &random, SPLIT_MIXED, inputs, &(errors){0});
+        }
+        plan_free(&p);
+    }
+}
+
+static void a_larger_error_saves_a_round(void **state)
+{
+    (void)state;
+    test_random random = test_random_start();
+    for (function_kind kind = FUNCTION_SIGMOID; kind <= FUNCTION_TANH; kind++) {
+        function_request r = request_for(kind, 20, 16, 16);
+        r.max_error = 1.25;
+        r.network = NETWORK_WAN;
+        plan p;
+        opaf_error error;
+        assert_ok(function_plan(&r, &p, &error), error);
+        assert_int_equal(p.cost.rounds, 2);
+        plan_free(&p);
+        if (!test_is_sanitized()) {
+            check_every_input(r, &random);
+        }
+    }
+}
+
+static void any_allowed_error_holds(void **state)
+{
+    (void)state;
+    static const double allowed[] = {0.63, 0.8, 1, 1.0625, 3, 1e6};
+    test_random random = test_random_start();
+    for (function_kind kind = 0; kind < FUNCTION_COUNT; kind++) {
+        for (size_t i = 0; i < LENGTH(allowed) && !function_is_positive(kind); i++) {
+            function_request r = request_for(kind, 12, 9, smooth_find(kind) ? 12 : 9);
+            r.max_error = allowed[i];
+            check_every_input(r, &random);
+        }
+    }
+    function_request r = request_for(FUNCTION_TANH, 20, 16, 16);
+    r.max_error = 0.6;
+    assert_refused(r, "least error is 0.625 ULP");
+    r.suite = "sirnn";
+    assert_refused(r, "without --max-error");
+}
+
+/* No ring has room to round their coefficients. */
+static void the_finest_scales_are_planned_exactly(void **state)
+{
+    (void)state;
+    static int64_t inputs[2][SAMPLE];
+    test_random random = test_random_start();
+    function_request r = request_for(FUNCTION_SIGMOID, 64, 44, 37);
+    plan p;
+    opaf_error error;
+    assert_ok(function_plan(&r, &p, &error), error);
+    for (size_t k = 0; k < SAMPLE; k++) {
+        inputs[0][k] = spread_input(&random, INT64_MIN, INT64_MAX);
+    }
+    check_sample(&r, &p, &random, SPLIT_MIXED, inputs, &(errors){0});
+    plan_free(&p);
 }
 
 static function_request random_request(test_random *random)
@@ -207,7 +298,7 @@ static void costs_meet_their_targets(void **state)
         double stored = (double)(p.cost.material_bytes[0] + p.cost.material_bytes[1]) / TILE;
         print_message("%s: %.1f bytes online, %.1f stored\n", p.name, online, stored);
         assert_int_equal(p.cost.rounds, 3);
-        assert_true(online <= (kind == FUNCTION_EXP ? 128 : 64));
+        assert_true(online <= (kind == FUNCTION_EXP ? 48 : 40));
         assert_true(stored <= (kind == FUNCTION_EXP ? 1024 : 512));
         plan_free(&p);
     }
@@ -315,6 +406,10 @@ int main(void)
         cmocka_unit_test(costs_meet_their_targets),
         cmocka_unit_test(wide_rings_meet_their_targets),
         cmocka_unit_test(range_tests_by_digits_are_right_on_every_input),
+        cmocka_unit_test(gates_are_right_on_every_input),
+        cmocka_unit_test(a_larger_error_saves_a_round),
+        cmocka_unit_test(any_allowed_error_holds),
+        cmocka_unit_test(the_finest_scales_are_planned_exactly),
         cmocka_unit_test(small_rings_are_right_on_every_input),
         cmocka_unit_test(activations_with_corners_are_right_on_every_input),
         cmocka_unit_test(every_input_is_within_one_ulp),
