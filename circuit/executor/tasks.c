@@ -13,7 +13,7 @@ enum {
     REREAD_MIN_COUNT = 1 << 15,
     REREAD_MIN_USES = 32,
     /* Longer vectors are better kept beside their readers, in the cache. */
-    EARLY_MAX_COUNT = 512,
+    EARLY_MAX_COUNT = STRIP_ELEMENTS, /* Too short for a stretch, which it would split. */
     AHEAD_MIN_DEPTH = 8 /* A shallower product costs little more than copying its result. */
 };
 

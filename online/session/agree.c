@@ -75,7 +75,7 @@ static STATUS ask_promptly(opaf_session *s, agreement *a, opaf_error *error)
 static STATUS trade_requests(opaf_session *s, agreement *a, message *peers, opaf_error *error)
 {
     message own = job_request(s);
-    own.is_prompt = is_prompt(s) && (a->asks || agreement_try_lock(a));
+    own.is_prompt = is_prompt(s) && agreement_try_lock(a);
     TRY(a->asks         ? agreement_ask(a, own, error)
         : own.is_prompt ? ask_promptly(s, a, error)
                         : send_size(s, error));

@@ -184,7 +184,13 @@ opaf_status agreement_spend(agreement *a, opaf_error *error)
     if (a->found > 0) {
         const uint8_t *tag = s->store->info.is_model ? a->weights_tag : NULL;
         size_t tiles = job_wave_tiles(s, a->lot, 0, job_tiles_for(s, a->count));
-        TRY(lot_spend(a->lot, s->job.model ? s->job.model->hashes.digest : tag, tiles, error));
+        const uint8_t *weights = s->job.model ? s->job.model->hashes.digest : tag;
+        opaf_status status = lot_spend(a->lot, weights, tiles, error);
+        if (status == OPAF_ERROR_EXHAUSTED) {
+            return FAIL(error, OPAF_ERROR_PEER,
+                        "another session took the runs that this one had agreed on. Try again");
+        }
+        TRY(status);
     }
     if (a->asks || !is_party_2(s)) {
         agreement_unlock(a);

@@ -125,6 +125,10 @@ static STATUS run_wave(opaf_session *s, const wave *w, opaf_error *error)
     TRY(executor_begin(s->executor, w, error));
     opaf_status status = OPAF_OK;
     bool brings_weights = w->new_batch;
+    if (s->job.report.rounds == 0) {
+        /* Party 2's store must not stay locked while they travel. */
+        s->job.ahead_round = brings_weights && plan_keeps_masked_weights(s->store->plan);
+    }
     for (exchange x; status == OPAF_OK && executor_advance(s->executor, &x);) {
         status = run_round(s, s->job.report.rounds++, x, error);
         if (status == OPAF_OK && brings_weights) {

@@ -54,7 +54,9 @@ static STATUS take_held(opaf_session *s, opaf_error *error)
 opaf_status look_ahead_begin(opaf_session *s, const message *request, opaf_error *error)
 {
     job *j = &s->job;
-    bool holds = !j->preloaded && look_ahead_holds(s, j->count);
+    /* Only an agreement can check a new announcement. */
+    bool announces = (request ? request->announced : j->announced) > 0 && !s->held.is_promised;
+    bool holds = !j->preloaded && !announces && look_ahead_holds(s, j->count);
     if (request && request->is_held != holds) {
         return FAIL(error, OPAF_ERROR_PEER, "the parties differ on the runs that they hold");
     }
@@ -71,22 +73,22 @@ opaf_status look_ahead_begin(opaf_session *s, const message *request, opaf_error
 bool look_ahead_joins(const opaf_session *s, size_t round)
 {
     const job *j = &s->job;
-    return round < LOOK_AHEAD_ROUNDS &&
-           (j->next.count > 0 || (round == 0 && (j->is_held || j->expects_next)));
+    return (round == 0 && j->is_held) ||
+           (round < j->ahead_round + LOOK_AHEAD_ROUNDS && (j->next.count > 0 || j->expects_next));
 }
 
 /* A call on held runs has sent no request yet. */
-static STATUS send_requests(opaf_session *s, opaf_error *error)
+static STATUS send_own_request(opaf_session *s, opaf_error *error)
+{
+    message request = job_request(s);
+    return s->job.model ? OPAF_OK : channel_post_message(&s->channel, &request, error);
+}
+
+static STATUS send_request(opaf_session *s, opaf_error *error)
 {
     job *j = &s->job;
-    if (j->is_held && !j->model) {
-        message request = job_request(s);
-        TRY(channel_post_message(&s->channel, &request, error));
-    }
-    if (j->next.count == 0) {
-        return OPAF_OK;
-    }
-    return agreement_ask(&j->next, (message){.is_promised = j->is_announced}, error);
+    message request = {.is_promised = j->is_announced};
+    return j->next.count == 0 ? OPAF_OK : agreement_ask(&j->next, request, error);
 }
 
 /* Party 1 starts a promised query at once, and is idle until the client's request comes. */
@@ -103,15 +105,13 @@ static STATUS take_own_request(opaf_session *s, opaf_error *error)
     return status;
 }
 
-static STATUS take_requests(opaf_session *s, opaf_error *error)
+static STATUS take_request(opaf_session *s, opaf_error *error)
 {
     job *j = &s->job;
-    if (j->awaits_request) {
-        TRY(take_own_request(s, error));
-    }
     if (!j->expects_next) {
         return OPAF_OK;
     }
+    j->expects_next = false;
     TRY(channel_receive(&s->channel, MESSAGE_REQUEST, &j->next_request, session_wait_limit(s),
                         error));
     j->next.count = j->next_request.count;
@@ -160,10 +160,13 @@ static STATUS hold(opaf_session *s, opaf_error *error)
 {
     job *j = &s->job;
     agreement *next = &j->next;
-    size_t tiles = job_wave_tiles(s, next->lot, 0, job_tiles_for(s, next->count));
+    size_t tiles = smaller(all_tiles(s, next), executor_wave_limit(s->executor));
     if (!lot_streams(next->lot, tiles)) {
         const uint8_t *material = NULL;
         TRY(lot_load(next->lot, 0, tiles, &material, error));
+    }
+    if (next->lot->loaded_tiles == all_tiles(s, next)) {
+        lot_release(next->lot);
     }
     TRY(agreement_take_ready(next, error));
     s->held.count = next->count;
@@ -175,9 +178,10 @@ static STATUS hold(opaf_session *s, opaf_error *error)
     return OPAF_OK;
 }
 
+typedef opaf_status action(opaf_session *s, opaf_error *error);
+
 /* Its bytes count as the connect phase's. Its time is the store's, or else waiting. */
-static STATUS run(opaf_session *s, opaf_status (*part)(opaf_session *, opaf_error *),
-                  opaf_error *error)
+static STATUS run(opaf_session *s, action *part, opaf_error *error)
 {
     job *j = &s->job;
     const transport *t = &s->channel.transport;
@@ -196,10 +200,18 @@ static STATUS run(opaf_session *s, opaf_status (*part)(opaf_session *, opaf_erro
 
 opaf_status look_ahead_send(opaf_session *s, size_t round, opaf_error *error)
 {
-    return run(s, round == 0 ? send_requests : round == 1 ? send_grant : send_ready, error);
+    static action *const parts[LOOK_AHEAD_ROUNDS] = {send_request, send_grant, send_ready};
+    if (round == 0 && s->job.is_held) {
+        TRY(run(s, send_own_request, error));
+    }
+    return round < s->job.ahead_round ? OPAF_OK : run(s, parts[round - s->job.ahead_round], error);
 }
 
 opaf_status look_ahead_receive(opaf_session *s, size_t round, opaf_error *error)
 {
-    return run(s, round == 0 ? take_requests : round == 1 ? spend : hold, error);
+    static action *const parts[LOOK_AHEAD_ROUNDS] = {take_request, spend, hold};
+    if (round == 0 && s->job.awaits_request) {
+        TRY(run(s, take_own_request, error));
+    }
+    return round < s->job.ahead_round ? OPAF_OK : run(s, parts[round - s->job.ahead_round], error);
 }

@@ -1,6 +1,6 @@
 /* Agreeing on the next call's runs during this one. See docs/wire.md.
  *
- * The request, the grant and the readies go in front of the first three rounds' messages, so they
+ * The request, the grant and the readies go in front of three early rounds' messages, so they
  * add no wait of their own. The session then holds the runs until a call needs as many. */
 #ifndef OPAF_ONLINE_SESSION_LOOK_AHEAD_H
 #define OPAF_ONLINE_SESSION_LOOK_AHEAD_H

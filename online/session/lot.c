@@ -10,6 +10,8 @@ enum {
     EARLY_BYTES = 4 << 20 /* Reading more would keep the ledger locked long after its sync. */
 };
 
+_Static_assert((int)EARLY_BYTES <= (int)UNCUT_MAX_BYTES, "a streamed tile has no room in a lot");
+
 static tile_cut cut_of(const lot *l)
 {
     return tile_cut_of(store_plan(l->store), store_identify(l->store)->party);

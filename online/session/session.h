@@ -32,6 +32,7 @@ typedef struct {
     arena masked;       /* Those weights, until their batch has started. */
     /* Looking ahead. The first two say which requests come in front of the peer's first round. */
     bool awaits_request, expects_next;
+    size_t ahead_round; /* Where it begins: after one that brings many masked weights. */
     message next_request;
     agreement next;       /* Its count is 0 if there is none. */
     uint64_t first_delay; /* The session's count when the call began. */

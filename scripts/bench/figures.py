@@ -15,6 +15,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import peers
+import release
 from idle import MAX_BUSY, require_idle
 from memory import watching_memory
 from model_tables import model_cells, model_tables
@@ -32,7 +33,7 @@ TARGETS = {
     ("opaf", "sigmoid"): (61, 570, 320, None),
     ("opaf", "tanh"): (61, 575, 320, None),
     ("fast", "exp"): (5, 128, 128, 1024),
-    ("fast", "sigmoid"): (3, 64, 64, 512),
+    ("fast", "sigmoid"): (3, 40, 64, 512),
     ("fast", "tanh"): (3, 64, 64, 512),
 }
 WIDE_TARGETS = {
@@ -254,7 +255,7 @@ def single(_: argparse.Namespace) -> None:
     ]
     publish("single", f"{shown}\n\n{table(['', 'Median, µs', 'p99, µs', 'x the floor'], cells)}")
     ratio = row["online"]["preloaded"]["median"] / floor["median"]
-    target("one preloaded sigmoid, over three bare exchanges", ratio, 3)
+    target("one preloaded sigmoid, over three bare exchanges", ratio, 2)
 
 
 def networks(_: argparse.Namespace) -> None:
@@ -274,12 +275,15 @@ def networks(_: argparse.Namespace) -> None:
     target("16,384 fast sigmoids on the WAN, s", row["online"]["seconds"], 0.11)
 
 
+def google30_job(folder: Path) -> list[object]:
+    return [folder / "model.onnx", "--input-range=-16,16", "--input", folder / "input.npy"]
+
+
 def google30(arguments: argparse.Namespace) -> None:
     if not arguments.google30:
         print("Without --google30, that model's figures stay as they are.", file=sys.stderr)
         return
-    model = arguments.google30 / "model.onnx"
-    common = [model, "--input-range=-16,16", "--input", model.with_name("input.npy")]
+    common = google30_job(arguments.google30)
     rows = bench(*common, "--network", "loopback,lan", "--repeats", 9)["results"]
     rows += bench(*common, "--network", "wan", "--modes", "warm")["results"]
     online, offline = rows[0]["online"], rows[0]["offline"]
@@ -296,7 +300,7 @@ def google30(arguments: argparse.Namespace) -> None:
     by_network = [[r["network"], *times(r)] for r in rows]
     by_network[0][1] = "above"
     publish("google30-times", table(["Network", *TIME_COLUMNS], by_network))
-    for what, limit in ("Rounds", 520), ("Online, MB", 2.5), ("Stored, MB", 16), ("x libm", 300):
+    for what, limit in ("Rounds", 400), ("Online, MB", 2.5), ("Stored, MB", 16), ("x libm", 300):
         target(f"Google-30: {what}", cost[what], limit)
     first = online["times_libm"] * online["first_seconds"] / online["seconds"]
     target("Google-30: x libm for a connection's first query", first, 300)
@@ -365,6 +369,18 @@ def compare_peers(arguments: argparse.Namespace) -> None:
         target(f"sigmoid of {row['system']}: error over ours", ratio, 1, True)
 
 
+def compare_release(arguments: argparse.Namespace) -> None:
+    jobs: dict[str, list[object]] = {"16,384 sigmoids": ["sigmoid", "--repeats", 101]}
+    if arguments.google30:
+        jobs["Google-30"] = [*google30_job(arguments.google30), "--repeats", 51]
+    rows: list[list[Cell]] = []
+    for name, (then, now, *ratios) in release.time_in_turn(arguments.release, jobs).items():
+        rows.append([name, 1e3 * then, 1e3 * now, *ratios])
+        target(f"{name}: time over {arguments.release}'s", ratios[0], 2 / 3)
+    columns = ["Job", f"{arguments.release}, ms", "Now, ms", "Ratio", "Least", "Largest"]
+    publish("release", table(columns, rows))
+
+
 def run_script(name: str, *arguments: object) -> str:
     words = [str(ROOT / "scripts" / name), *map(str, arguments)]
     environment = os.environ | {"OPAF_BIN": str(OPAF.parent)}
@@ -420,6 +436,7 @@ def main() -> None:
     parser.add_argument(
         "--relay", action="store_true", help="likewise the relay's check; needs root"
     )
+    parser.add_argument("--release", metavar="COMMIT", help="likewise the times beside that one's")
     peers.add_environments_option(parser)
     parser.add_argument(
         "--google30",
@@ -439,6 +456,7 @@ def main() -> None:
         parser.error(f"there is no part {unknown.pop()}")
     chosen = [PARTS[name] for name in arguments.parts]
     chosen += [compare_peers] * arguments.peers + [relay] * arguments.relay
+    chosen += [compare_release] * bool(arguments.release)
     for part in chosen or PARTS.values():
         start = time.monotonic()
         require_idle(f"before {part.__name__}")

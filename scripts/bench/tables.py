@@ -15,8 +15,8 @@ Json = dict[str, Any]
 Cell = str | float | None
 
 
-def bench(*arguments: object) -> Json:
-    command = [str(OPAF), "bench", "--json", *map(str, arguments)]
+def bench(*arguments: object, program: Path = OPAF) -> Json:
+    command = [str(program), "bench", "--json", *map(str, arguments)]
     findings: Json = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     return findings
 

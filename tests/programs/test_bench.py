@@ -73,6 +73,9 @@ def test_a_row_has_every_field_and_agrees_with_the_plan(programs, suite):
     assert offline["bytes"] == sum(plan["store_bytes"])
     assert (online["rounds"], online["bytes"]) == (plan["rounds"], plan["online_bytes"])
     assert online["seconds"] == online["warm"]["median"]
+    assert 0 < row["latency"]["seconds"] <= online["call_seconds"]
+    assert plan["rounds"] < row["latency"]["delays"] <= plan["rounds"] + 3
+    assert row["latency"]["delays"] < row["latency"]["first_delays"]
     for times in (online["warm"], online["preloaded"], floors["socket"]):
         assert times["samples"] == 3
         assert 0 < times["min"] <= times["median"] <= times["p99"] <= times["max"]

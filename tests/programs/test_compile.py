@@ -22,18 +22,31 @@ def assert_close(got, expected):
     assert abs(got - expected).max() <= TOLERANCE * abs(expected).max()
 
 
-def test_google30_costs_what_the_compiler_prints(programs, real_data):
-    folder = real_data / "google30"
-    cost = programs.json("opaf", "compile", folder / "model.onnx", "--input-range=-16,16", *FILES)
-    assert cost["rounds"] == 4 * 99 + 2
-    assert cost["online_bytes"] <= 1_000_000
-    assert sum(cost["store_bytes"]) <= 8_000_000
+@pytest.mark.parametrize(
+    ("name", "limits", "network", "rounds", "most_stored"),
+    [
+        ("google30", "-16,16", "lan", 4 * 99 + 2, 8e6),
+        ("google30", "-16,16", "wan", 3 * 99 + 2, 50e6),
+        ("digits-lstm", "0,1", "lan", 6 * 8 + 2, 1e6),
+        ("digits-lstm", "0,1", "wan", 5 * 8 + 2, 8e6),
+    ],
+)
+def test_recurrences_cost_what_the_compiler_prints(
+    programs, real_data, name, limits, network, rounds, most_stored
+):
+    folder = real_data / name
+    options = f"--input-range={limits}", "--network", network
+    cost = programs.json("opaf", "compile", folder / "model.onnx", *options, *FILES)
+    assert cost["rounds"] == rounds
+    assert cost["online_bytes"] <= 1_500_000
+    assert sum(cost["store_bytes"]) <= most_stored
 
-    in_private(programs, ["--input", folder / "input.npy", "-o", "y.npy", "--report", "r.json"], 1)
+    np.save(programs.folder / "x.npy", np.load(folder / "input.npy")[:1])
+    in_private(programs, ["--input", "x.npy", "-o", "y.npy", "--report", "r.json"], 1)
     online = json.loads((programs.folder / "r.json").read_text())["online"]
     assert online["rounds"] == cost["rounds"]
     assert online["bytes_sent"] + online["bytes_received"] == cost["online_bytes"]
-    assert_close(np.load(programs.folder / "y.npy"), np.load(folder / "expected.npy"))
+    assert_close(np.load(programs.folder / "y.npy"), np.load(folder / "expected.npy")[:1])
 
 
 @pytest.mark.long

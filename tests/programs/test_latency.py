@@ -34,6 +34,23 @@ def start_service(programs, model, runs, *options):
     return service
 
 
+@pytest.mark.parametrize("function", ["sigmoid", "tanh"])
+def test_a_larger_error_saves_a_round(programs, function):
+    usual = programs.json("opaf", "plan", function)
+    assert (usual["rounds"], usual["max_error_ulp"] < 1) == (3, True)
+    assert usual["online_bytes"] <= 40 * usual["count"]
+    quick = programs.json("opaf", "plan", function, "--max-error", 1.25, "--network", "wan")
+    assert (quick["rounds"], quick["max_error_ulp"] <= 1.25) == (2, True)
+
+
+@pytest.mark.parametrize(("suite", "cause"), [("fast", "least error"), ("opaf", "allows 0.6")])
+def test_an_error_that_is_out_of_reach_is_refused(programs, suite, cause):
+    options = "--max-error", 0.6, "--suite", suite
+    message = programs.run("opaf", "plan", "sigmoid", *options, status=1).stderr
+    assert cause in message
+    assert "without --max-error" in message
+
+
 @pytest.mark.parametrize("listener", [0, 1])
 @pytest.mark.parametrize("options", [[], ["--max-error", 1.25]])
 def test_a_functions_first_call(programs, listener, options):
@@ -87,11 +104,31 @@ def test_so_do_models_of_few_rounds_in_which_both_speak_first(programs, steps):
     assert relay.deliveries <= report["online"]["rounds"] + FIRST_CALL_DELAYS
 
 
+def test_looking_ahead_goes_on_beside_weights_that_are_kept(programs):
+    weights = np.random.default_rng(1).uniform(-1, 1, (3, 2000)).astype(np.float32)
+    nodes = [helper.make_node("MatMul", ["x", "w"], ["z"]), helper.make_node("Tanh", ["z"], ["y"])]
+    model = compile_model(programs, "m", nodes, {"x": (1, 3)}, {"y": (1, 2000)}, weights)
+    service = Service(programs, *model)
+    for runs in (2, 5):
+        service.deal(runs)
+    service.serve()
+    x = np.random.default_rng(2).uniform(-1, 1, (5, 3))
+    np.save(programs.folder / "x.npy", x)
+    with Relay(service.port) as relay:
+        files = "--input", "x.npy", "-o", "y.npy", "--batch", 1, "--json"
+        client = programs.start(*service.command(*files, address=relay.address))
+        relay.run([service.server, client])
+    report = json.loads(programs.finish(client).stdout)
+    assert relay.deliveries <= report["online"]["rounds"] + FIRST_CALL_DELAYS + 1
+    assert np.abs(np.load(programs.folder / "y.npy") - np.tanh(x @ weights)).max() < 1e-3
+    assert service.runs_left() == [0, 0]
+
+
 def test_certificates_add_a_round_trip(programs):
     owner, client = (make_certificate(programs.folder, name) for name in ("owner", "client"))
 
     def showing(own, peer):
-        return "--certificate", own[0], "--key", own[1], "--trust", peer[0]
+        return "--cert", own[0], "--key", own[1], "--trust", peer[0]
 
     model = compile_classifier(programs, "m", WEIGHTS)
     service = start_service(programs, model, 1, *showing(owner, client))

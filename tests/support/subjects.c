@@ -115,6 +115,17 @@ static graph_id write_decisions(graph_builder *b, graph_id x, bool flipped)
     return graph_binary(b, GRAPH_ADD, h, entries);
 }
 
+/* The sum of sigmoid(xA) * tanh(xB) * 3/4, in which the splines' results are not rounded. */
+static graph_id write_products(graph_builder *b, graph_id x, bool flipped)
+{
+    test_random random = {1};
+    graph_id gate = graph_unary(b, GRAPH_SIGMOID, dense(b, x, &random, false, flipped));
+    graph_id update = graph_unary(b, GRAPH_TANH, dense(b, x, &random, false, flipped));
+    graph_id y = graph_binary(b, GRAPH_MUL, gate, update);
+    y = graph_binary(b, GRAPH_MUL, y, graph_constant(b, (const double[]){0.75, 0.75}, UNITS));
+    return graph_grouped(b, GRAPH_SUM, y, UNITS);
+}
+
 static model compile_model(model_writer *write, const char *suite, bool flipped)
 {
     static const double ranges[2][2] = {{-1, 1}, {0, 1}};
@@ -193,7 +204,7 @@ static subject digit_subject(function_request r, size_t width)
 }
 
 enum {
-    MODELS = 4
+    MODELS = 5
 };
 
 size_t subject_count(void)
@@ -212,6 +223,11 @@ subject subject_create(size_t index, size_t width)
         return digit_subject(digit_functions[index], width);
     }
     index -= LENGTH(digit_functions);
+    if (index == MODELS - 1) {
+        subject s = model_subject("unrounded products", write_products, "fast");
+        assert_in_range(s.model.plan.cost.rounds, 1 + 2 + 1, 1 + 2 + 1 + 1);
+        return s;
+    }
     if (index < MODELS) {
         return index == 0   ? model_subject("activations", write_activations, "fast")
                : index == 3 ? model_subject("decisions", write_decisions, "fast")

@@ -34,7 +34,7 @@ static void matches_the_standard_vector(void **state)
         assert_memory_equal(&block, expected, sizeof block);
         aes_destroy(&a);
     }
-    print_message("engines tested: %u of 3\n", last_engine() + 1U);
+    print_message("engines tested: %u of 4\n", last_engine() + 1U);
 }
 
 static void engines_agree_at_every_length(void **state)
