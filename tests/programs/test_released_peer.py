@@ -21,6 +21,8 @@ def released(root, tmp_path_factory):
     archive = subprocess.run(["git", "-C", root, "archive", RELEASE], capture_output=True)
     if archive.returncode != 0:
         pytest.skip("needs the repository's history")
+    if subprocess.run(["pkg-config", "--exists", "msgpack-c"]).returncode == 0:
+        pytest.skip("that release does not build with msgpack-c 6")
     subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
     build = source / "build"
     for arguments in (

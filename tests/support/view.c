@@ -240,7 +240,7 @@ static int largest_column_gap(const experiment *e)
     return largest;
 }
 
-/* How far the lowest bit of any message or opened value is from being 1 in half of all runs. */
+/* How far a probed bit of any message or opened value is from being 1 in half of all runs. */
 static int largest_bias(const experiment *e)
 {
     const circuit *c = e->test->circuit;
@@ -250,13 +250,14 @@ static int largest_bias(const experiment *e)
     }
     int largest = 0;
     for (size_t i = 0; i < e->probe_count && e->sources[i] < end; i++) {
-        const uint64_t *column = e->columns + i * PROBED_BITS * e->column_words;
-        int bias = -(int)e->test->runs;
-        for (size_t word = 0; word < e->column_words; word++) {
-            bias += count_ones(column[word]);
-        }
-        if (node_is_message(&c->nodes[e->sources[i]]) && abs(bias) > largest) {
-            largest = abs(bias);
+        const node *n = &c->nodes[e->sources[i]];
+        for (size_t k = 0; node_is_message(n) && k < PROBED_BITS && k < n->bits; k++) {
+            const uint64_t *column = e->columns + (i * PROBED_BITS + k) * e->column_words;
+            int bias = -(int)e->test->runs;
+            for (size_t word = 0; word < e->column_words; word++) {
+                bias += count_ones(column[word]);
+            }
+            largest = abs(bias) > largest ? abs(bias) : largest;
         }
     }
     return largest;

@@ -13,16 +13,16 @@ static size_t rounds_of(sketch *s, graph_id output)
     return rounds;
 }
 
-static void a_step_takes_a_fixed_number_of_rounds(void **state)
+static void a_step_takes_few_rounds(void **state)
 {
     (void)state;
     test_random random = test_random_start();
     sketch s = {.random = &random};
-    const size_t expected[][3] = {
+    const size_t most[][3] = {
         [CELL_LSTM] = {[NETWORK_LAN] = 5, [NETWORK_LOOPBACK] = 6, [NETWORK_WAN] = 5},
         [CELL_GRU] = {6, 6, 6},
-        [CELL_GRU_UPDATE] = {6, 6, 6},
-        [CELL_FASTGRNN] = {3, 4, 3}};
+        [CELL_GRU_UPDATE] = {6, 8, 6},
+        [CELL_FASTGRNN] = {4, 4, 4}};
     for (s.network = NETWORK_LAN; s.network <= NETWORK_WAN; s.network++) {
         for (cell_kind kind = CELL_LSTM; kind <= CELL_FASTGRNN; kind++) {
             size_t rounds[2];
@@ -30,33 +30,39 @@ static void a_step_takes_a_fixed_number_of_rounds(void **state)
                 graph_id x = sketch_input(&s, 3 * (5 + 10 * i), -1, 1);
                 rounds[i] = rounds_of(&s, sketch_recurrence(&s, kind, x, 3, 8, 0));
             }
-            print_message("%d %d %zu\n", s.network, kind, rounds[1] - rounds[0]);
+            /* The longer one's ranges are wider, which can cost its head a round. */
+            assert_in_range(rounds[1] - rounds[0], 10 * 3, 10 * most[kind][s.network] + 1);
         }
     }
-    (void)expected;
 }
 
-/* With one sigmoid far ahead of the other, only the later one's rounding is worth skipping. */
+/* The material for the sum of sigmoid(x) * tanh(x), if wanted, and of so many ReLUs in a row. */
+static size_t stored_for(bool has_product, size_t relus, size_t rounds)
+{
+    test_random random = test_random_start();
+    sketch s = {.random = &random, .network = NETWORK_WAN};
+    graph_id x = sketch_input(&s, 8, -1, 1), y = x;
+    for (size_t i = 0; i < relus; i++) {
+        y = graph_unary(&s.b, GRAPH_RELU, sketch_with(&s, GRAPH_ADD, y, 0.25));
+    }
+    if (has_product) {
+        graph_id product = graph_binary(&s.b, GRAPH_MUL, graph_unary(&s.b, GRAPH_SIGMOID, x),
+                                        graph_unary(&s.b, GRAPH_TANH, x));
+        y = graph_binary(&s.b, GRAPH_ADD, product, y);
+    }
+    assert_ok(sketch_compile(&s, y), s.error);
+    assert_true(sketch_error(&s, 6, 0) < 1e-4);
+    assert_int_equal(s.model.plan.cost.rounds, rounds);
+    size_t stored = s.model.plan.cost.material_bytes[0] + s.model.plan.cost.material_bytes[1];
+    sketch_reset(&s);
+    return stored;
+}
+
 static void a_round_is_bought_only_on_the_critical_path(void **state)
 {
     (void)state;
-    test_random random = test_random_start();
-    sketch s = {.random = &random, .network = NETWORK_WAN};
-    size_t stored[2];
-    for (size_t is_late = 0; is_late < 2; is_late++) {
-        graph_id x = sketch_input(&s, 8, -1, 1), slow = x;
-        graph_id product = graph_binary(&s.b, GRAPH_MUL, graph_unary(&s.b, GRAPH_SIGMOID, x),
-                                        graph_unary(&s.b, GRAPH_TANH, x));
-        for (size_t i = 0; is_late && i < 2; i++) {
-            slow = graph_unary(&s.b, GRAPH_RELU, sketch_with(&s, GRAPH_ADD, slow, 0.25));
-        }
-        assert_ok(sketch_compile(&s, graph_binary(&s.b, GRAPH_ADD, product, slow)), s.error);
-        assert_true(sketch_error(&s, 6, 0) < 1e-4);
-        assert_int_equal(s.model.plan.cost.rounds, is_late ? 2 + 2 + 1 : 2 + 1);
-        stored[is_late] = s.model.plan.cost.material_bytes[0] + s.model.plan.cost.material_bytes[1];
-        sketch_reset(&s);
-    }
-    assert_true(stored[0] > stored[1]);
+    size_t beside_relus = stored_for(true, 2, 2 + 2 + 1) - stored_for(false, 2, 2 + 2 + 1);
+    assert_true(beside_relus < stored_for(true, 0, 2 + 1) / 2);
 }
 
 /* Noise in the last bit would make tanh(0) positive now and then. */
@@ -252,7 +258,7 @@ static void a_model_file_is_read_back_whole_or_not_at_all(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_step_takes_a_fixed_number_of_rounds),
+        cmocka_unit_test(a_step_takes_few_rounds),
         cmocka_unit_test(a_round_is_bought_only_on_the_critical_path),
         cmocka_unit_test(a_compared_spline_keeps_its_zero),
         cmocka_unit_test(linear_maps_in_a_row_cost_as_one),
