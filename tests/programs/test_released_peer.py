@@ -67,19 +67,19 @@ def test_it_works_in_either_role_at_its_old_cost(frozen, released):  # noqa: F81
             assert np.abs(np.load(programs.folder / "y.npy") - sigmoid(x)).max() < 2**-15
         assert_no_dearer(costs)
 
-    programs.run("opaf-dealer", "generate", "model.plan", "--runs", 9, "--out", "model.deal")
+    programs.run("opaf-dealer", "generate", "model.plan", "--runs", 12, "--out", "model.deal")
     x = np.random.default_rng(1).uniform(-1, 1, (3, 3))
     np.save(programs.folder / "x.npy", x)
     serve = ["serve", "model.opaf", "--store", "model.deal/party1", "--exit-after", 3]
     query = ["query", "--store", "model.deal/party2", "--input", "x.npy", "-o", "y.npy"]
     costs = []
-    for server, client in pairings:
+    for server, client in [pairings[0], *pairings]:  # The first passes the frozen batch's end.
         costs.append(
             run_through_a_relay(programs, [server, *serve], [client, *query, "--batch", 1])
         )
         expected = sigmoid(x @ WEIGHTS).sum(1, keepdims=True)
         assert np.abs(np.load(programs.folder / "y.npy") - expected).max() < 1e-4
-    assert_no_dearer(costs)
+    assert_no_dearer(costs[1:])
 
 
 def assert_no_dearer(costs):
