@@ -16,5 +16,7 @@ backend cpu_backend(void);
 const char *backend_name(backend b);
 /* Whether the processor encrypts two AES blocks in one instruction. */
 bool cpu_has_vaes(void);
+/* The processors that this process may run on. */
+unsigned cpu_count(void);
 
 #endif

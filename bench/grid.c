@@ -142,6 +142,14 @@ opaf_status grid_run(leader *l, const grid *g, json_t *findings, opaf_error *err
     for (size_t i = 0; i < g->name_count; i++) {
         TRY(measure_suites(l, g, g->names[i], findings, error));
     }
+    if (g->request.is_joint) {
+        json_object_set_new(findings, "transfers", json_array());
+        for (size_t i = 0; i < g->network_count; i++) {
+            bench_network net =
+                l->settings.listen ? (bench_network){"remote", l->round_trip, 0} : g->networks[i];
+            TRY(measure_transfers(l, &net, member(findings, "transfers"), error));
+        }
+    }
     /* If all was skipped, the last refusal is still in `error`. */
     return json_array_size(member(findings, "results")) > 0 ? OPAF_OK : error->status;
 }

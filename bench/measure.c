@@ -5,13 +5,14 @@
 
 #include "base/command/progress_bar.h"
 #include "bench/machine.h"
+#include "dealer/joint/ot/extension.h"
 
 enum {
     MAX_AUTOMATIC_REPEATS = 201,
     MAX_SIDE_REPEATS = 3, /* For the cold store, the blocks' clocks and later connections. */
     LIBM_TIMINGS = 3,
     LARGE_RUN_BYTES = 64 << 20,
-    MODES_OF_LARGE_MODELS = 1 << MODE_WARM | 1 << MODE_SOCKET | 1 << MODE_LATER
+    MODES_OF_DEAR_RUNS = 1 << MODE_WARM | 1 << MODE_SOCKET | 1 << MODE_LATER
 };
 
 static double material_bytes(const workload *w, role side)
@@ -27,6 +28,12 @@ double measure_estimate(const workload *w, const bench_network *net)
     double one_way = (double)plan_online_bytes(p) * (double)w->request.count / (double)p->count / 2;
     double seconds = 1e-3 + (double)(p->cost.rounds + 2) * (net->round_trip / 2 + 20e-6);
     seconds += (material_bytes(w, PARTY_1) + material_bytes(w, PARTY_2) + one_way) / 150e6;
+    if (w->request.is_joint) {
+        double tiles = (double)(divide_up(w->request.count, p->count) * p->tiles);
+        double joint = tiles * survey_bytes(&w->survey, extension_k(joint_network(net)));
+        seconds += joint / 500e6;
+        one_way += joint / 2;
+    }
     return seconds + (net->bandwidth > 0 ? one_way / net->bandwidth : 0);
 }
 
@@ -41,7 +48,8 @@ static void schedule(const workload *w, const trial *t, size_t repeats[MODE_COUN
     bool is_model = w->kind == WORKLOAD_MODEL;
     bool is_large =
         is_model && material_bytes(w, PARTY_1) + material_bytes(w, PARTY_2) > LARGE_RUN_BYTES;
-    unsigned modes = is_large && t->modes == MODES_DEFAULT ? MODES_OF_LARGE_MODELS : t->modes;
+    bool is_dear = is_large || w->request.is_joint;
+    unsigned modes = is_dear && t->modes == MODES_DEFAULT ? MODES_OF_DEAR_RUNS : t->modes;
     for (size_t mode = 0; mode < MODE_COUNT; mode++) {
         bool is_side = mode == MODE_COLD || mode == MODE_BLOCKS || mode == MODE_LATER;
         repeats[mode] = is_side && wanted > MAX_SIDE_REPEATS ? MAX_SIDE_REPEATS : wanted;
@@ -79,6 +87,7 @@ static STATUS take_samples(leader *l, workload *w, const trial *t, sample_set *s
     (void)snprintf(all.label, sizeof all.label, "measuring %.16s, %s, %zu on %.20s",
                    w->program.plan.name, w->program.plan.suite, w->request.count, t->network.name);
     TRY(leader_open(l, w, &t->network, all.runs, error));
+    s->joint_bytes = l->joint_bytes;
     TRY(take_sample(&all, MODE_WARM, s->first, error));
     if (l->party.waves > 1) {
         repeats[MODE_PRELOADED] = 0; /* The run does not fit in memory. */
@@ -146,4 +155,20 @@ opaf_status measure_request(leader *l, const workload_request *request, const tr
     }
     workload_free(&w);
     return status;
+}
+
+opaf_status measure_transfers(leader *l, const bench_network *net, json_t *rows, opaf_error *error)
+{
+    const unsigned largest_k = 8;
+    size_t repeats = net->bandwidth > 0 ? (size_t)fmin(ceil(net->bandwidth / 10e6), 32) : 32;
+    double transfers = (double)repeats * TIMED_TRANSFERS;
+    for (unsigned k = 1; k <= largest_k; k *= 2) {
+        transfer_trial found;
+        TRY(leader_transfer(l, net, k, repeats, &found, error));
+        json_t *row = json_pack("{ss si si sf sf}", "network", net->name, "k", (int)k, "threads",
+                                (int)l->settings.threads, "per_second", transfers / found.seconds,
+                                "bytes_each", (double)found.bytes / transfers);
+        TRY(json_array_append_new(rows, row) == 0 ? OPAF_OK : FAIL_MEMORY(error));
+    }
+    return OPAF_OK;
 }

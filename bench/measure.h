@@ -7,7 +7,8 @@
 
 enum {
     MODES_WARM_ONLY = 1 << MODE_WARM,
-    /* Every mode, but for a large model only those that are worth a run's dealing. */
+    /* Every mode, but for a large model, or without a dealer, only those that are worth a run's
+     * dealing. */
     MODES_DEFAULT = (2 << MODE_COUNT) - 1
 };
 
@@ -28,11 +29,15 @@ STATUS measure(leader *l, workload *w, const trial *t, json_t *rows, const json_
 STATUS measure_request(leader *l, const workload_request *request, const trial *t, json_t *rows,
                        const json_t **row, opaf_error *error);
 
+/* Appends a row for each k of the extension, among them IKNP's. */
+STATUS measure_transfers(leader *l, const bench_network *net, json_t *rows, opaf_error *error);
+
 /* Arrays of leader_run's samples, and of libm's seconds for a value. */
 typedef struct {
     json_t *first;
     json_t *modes[MODE_COUNT];
     json_t *libm;
+    double joint_bytes; /* On the socket for one run, if the parties made the material. */
 } sample_set;
 
 /* NULL if memory runs out. */

@@ -231,6 +231,18 @@ static json_t *describe_job(const workload *w, const bench_network *net, unsigne
                      w->is_compiled, "guarded", p->is_guarded);
 }
 
+/* Both phases together. */
+static json_t *describe_joint(const workload *w, const json_t *row, double bytes, double libm)
+{
+    if (!w->request.is_joint) {
+        return json_null();
+    }
+    double seconds = member_number(row, "offline.seconds") + member_number(row, "online.seconds");
+    return json_pack("{sf sf sf so}", "bytes", bytes, "total_bytes",
+                     bytes + member_number(row, "online.bytes"), "total_seconds", seconds,
+                     "times_libm", json_finite(seconds / libm / (double)w->activations));
+}
+
 json_t *row_create(const workload *w, const bench_network *net, unsigned threads,
                    const sample_set *samples)
 {
@@ -244,7 +256,9 @@ json_t *row_create(const workload *w, const bench_network *net, unsigned threads
         "online", describe_online(w, samples, libm), "latency", describe_latency(samples), "floors",
         "libm_seconds", libm, "socket", describe_times(samples->modes[MODE_SOCKET]), "error_curve",
         describe_curve(w));
-    if (json_object_update_new(row, findings) != 0) {
+    if (json_object_update_new(row, findings) != 0 ||
+        json_object_set_new(row, "joint", describe_joint(w, row, samples->joint_bytes, libm)) !=
+            0) {
         json_decref(row);
         return NULL;
     }

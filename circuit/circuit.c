@@ -23,6 +23,12 @@ bool operation_is_elementwise(operation op)
     }
 }
 
+bool node_has_table(const node *n)
+{
+    return n->op == OP_CONSTANTS || n->op == OP_GATHER || n->op == OP_TABLE_SUM ||
+           n->op == OP_VIEW || n->op == OP_CONV;
+}
+
 void circuit_free(circuit *c)
 {
     for (size_t i = 0; i < c->table_count; i++) {

@@ -87,6 +87,8 @@ typedef enum {
     OP_SHIFT_LEFT_BY,
     OP_DIGIT_READ,
     OP_DIGIT_JOIN,
+    OP_BIT_AT,
+    OP_PAD,
     OP_COUNT
 } operation;
 
@@ -151,6 +153,15 @@ typedef struct {
     /* It follows the rules of version 1 for its generators' counters and its material's layout. */
     bool is_legacy;
 } circuit;
+
+/* Which of its seed's streams a random node expands. */
+static inline uint64_t node_stream(const circuit *c, wire w)
+{
+    return c->nodes[w].parameter[1] ? c->nodes[w].parameter[1] : w;
+}
+
+/* Whether parameter 0 is the index of a table. */
+bool node_has_table(const node *n);
 
 /* A zeroed circuit is allowed. */
 void circuit_free(circuit *c);

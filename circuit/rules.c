@@ -14,10 +14,10 @@ static const signature signatures[OP_COUNT] = {
     [OP_WEIGHTS] = {"weights", 0, 0, 1},     /* First word. */
     [OP_CONSTANT] = {"constant", 0, 0, 2},   /* Low word, high word. */
     [OP_CONSTANTS] = {"constants", 0, 0, 1}, /* Table. */
-    [OP_RANDOM] = {"random", 0, 0, 1},       /* Party. */
-    [OP_BATCH_RANDOM] = {"batch random", 0, 0, 0},
-    [OP_DELIVER] = {"deliver", 1, 1, 1}, /* Parties. */
-    [OP_SEND] = {"send", 1, 1, 1},       /* Sender. */
+    [OP_RANDOM] = {"random", 0, 0, 2},       /* Party; its stream, or 0 for the node's number. */
+    [OP_BATCH_RANDOM] = {"batch random", 0, 0, 2}, /* 0; its stream likewise. */
+    [OP_DELIVER] = {"deliver", 1, 1, 1},           /* Parties. */
+    [OP_SEND] = {"send", 1, 1, 1},                 /* Sender. */
     [OP_OPEN_SUM] = {"open sum", 1, 1, 0},
     [OP_OPEN_XOR] = {"open xor", 1, 1, 0},
     [OP_BY_PARTY] = {"by party", 2, 2, 0},
@@ -51,6 +51,8 @@ static const signature signatures[OP_COUNT] = {
     [OP_DIGIT_READ] = {"digit read", 2, 2,
                        3}, /* Span, widths, entries. Operands: number, tables. */
     [OP_DIGIT_JOIN] = {"digit join", 2, 2, 2}, /* Span, digits. Operands: pairs, tables. */
+    [OP_BIT_AT] = {"bit at", 2, 2, 0},         /* Operands: point, vector. */
+    [OP_PAD] = {"pad", 1, 3, 1},               /* Tweak. Operands: key, flip, delta. */
 };
 
 static bool follows_signature(size_t index, const node *n)
@@ -125,6 +127,7 @@ static void derive_knowledge(const circuit *c, node *n)
         n->is_per_batch = per_batch;
         break;
     case OP_ONE_HOT:
+    case OP_BIT_AT:
     case OP_DPF_TREE:
         hand_over(n, true, n->known & DEALER);
         break;

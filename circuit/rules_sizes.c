@@ -195,6 +195,13 @@ static bool digit_join_fits(const node *n, const node *pairs, const node *tables
            span_fits(n, pairs, tables, 2 * digits, 1U + with_ties);
 }
 
+/* A pad hashes under the tile's key, so its operands cannot all be per-batch. */
+static bool pad_fits(const circuit *c, const node *n, const node *key, const node *flip)
+{
+    return has_size(key, 128, n->count) && !key->is_per_batch &&
+           (!n->in[1] || (has_size(flip, 1, n->count) && has_size(&c->nodes[n->in[2]], 128, 1)));
+}
+
 bool node_fits(const circuit *c, const node *n)
 {
     const node *x = &c->nodes[n->in[0]], *y = &c->nodes[n->in[1]];
@@ -202,8 +209,9 @@ bool node_fits(const circuit *c, const node *n)
     uint64_t parameter = n->parameter[0];
     switch ((operation)n->op) {
     case OP_RANDOM:
-    case OP_BATCH_RANDOM:
         return true;
+    case OP_BATCH_RANDOM:
+        return parameter == 0;
     case OP_INPUT:
         return n->bits <= 64;
     case OP_WEIGHTS:
@@ -275,6 +283,10 @@ bool node_fits(const circuit *c, const node *n)
         return digit_read_fits(n, x, y);
     case OP_DIGIT_JOIN:
         return digit_join_fits(n, x, y);
+    case OP_BIT_AT:
+        return is_vector(y, x) && has_size(n, 1, x->count);
+    case OP_PAD:
+        return pad_fits(c, n, x, y);
     case OP_NONE:
     case OP_COUNT:
         break;

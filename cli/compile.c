@@ -6,10 +6,10 @@
 #include "cli/commands.h"
 #include "cli/explain.h"
 #include "cli/input_options.h"
-#include "cli/network_option.h"
 #include "cli/plan_summary.h"
 #include "cli/range_options.h"
 #include "compiler/accuracy/verdict.h"
+#include "dealer/network_option.h"
 
 typedef struct {
     input_options inputs;
@@ -37,6 +37,7 @@ static STATUS read_options(compilation *c, const arguments *args, opaf_error *er
     c->explains = option_count(args, "explain") > 0;
     c->tolerance = DEFAULT_TOLERANCE;
     TRY(option_real(args, "tolerance", 0, 1e6, &c->tolerance, error));
+    c->options.is_joint = option_count(args, "joint") > 0;
     TRY(network_option_read(args, &c->options.network, error));
     TRY(range_options_read(args, &c->ranges, error));
     c->options.headroom = c->ranges.headroom;
@@ -134,8 +135,12 @@ static void warn_of_error(const compilation *c)
     }
 }
 
-static STATUS explain_layers(const compilation *c, json_t *summary, opaf_error *error)
+/* Those that --joint and --explain ask for. */
+static STATUS add_costs(const compilation *c, json_t *summary, opaf_error *error)
 {
+    if (c->options.is_joint) {
+        TRY(plan_summary_joint(&c->model.plan, c->options.network, summary, error));
+    }
     lower_options chosen = c->options;
     chosen.precision = c->measured.asked_precision;
     return c->explains ? explain(&c->graph, &chosen, summary, error) : OPAF_OK;
@@ -150,7 +155,7 @@ static STATUS describe_as_json(const compilation *c, opaf_error *error)
         json_object_set_new(summary, "error_bound",
                             a->bound < 1 ? json_finite(a->bound) : json_null()) == 0 &&
         json_object_set_new(summary, "guarded", json_boolean(c->model.plan.is_guarded)) == 0;
-    opaf_status status = is_whole ? explain_layers(c, summary, error) : FAIL_MEMORY(error);
+    opaf_status status = is_whole ? add_costs(c, summary, error) : FAIL_MEMORY(error);
     if (status != OPAF_OK) {
         json_decref(summary);
         return status;
@@ -175,7 +180,7 @@ static STATUS describe(const compilation *c, opaf_error *error)
                      ? "from the samples, and guarded in every query"
                      : "proved, but for divisors and the like, which are guarded in every query");
     plan_summary_print(p);
-    TRY(explain_layers(c, NULL, error));
+    TRY(add_costs(c, NULL, error));
     return command_flush(error);
 }
 
@@ -241,6 +246,7 @@ static const command_option options[] = {
      "Refuse an error above this share of an output's size (default 0.01).", false},
     {"suite", 0, "NAME", "The activations' protocols: fast (default), opaf or sirnn.", false},
     NETWORK_OPTION,
+    JOINT_OPTION,
     {"explain", 0, NULL, "Print each layer's widths, guards, rounds, bytes and share of the time.",
      false},
     {"json", 0, NULL, "Print the summary as JSON.", false},

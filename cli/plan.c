@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "cli/commands.h"
-#include "cli/network_option.h"
 #include "cli/plan_summary.h"
+#include "dealer/network_option.h"
 #include "protocols/function.h"
 
 enum {
@@ -42,18 +42,29 @@ static opaf_status read_request(const arguments *args, function_request *request
     TRY(option_width(args, "precision", 1, &request->precision, error));
     TRY(option_range(args, "input-range", request->range, error));
     TRY(option_real(args, "max-error", LEAST_ERROR, MOST_ERROR, &request->max_error, error));
+    request->is_joint = option_count(args, "joint") > 0;
     TRY(network_option_read(args, &request->network, error));
     return option_uint(args, "count", 1, PLAN_MAX_COUNT, &request->count, error);
 }
 
-static opaf_status describe(const plan *p, bool as_json, opaf_error *error)
+static opaf_status describe(const plan *p, const function_request *r, bool as_json,
+                            opaf_error *error)
 {
-    if (as_json) {
-        return json_print(plan_summary_json(p), error);
+    if (!as_json) {
+        (void)printf("%s, %s suite, for one run of %" PRIu64 " values:\n", p->name, p->suite,
+                     p->count);
+        plan_summary_print(p);
+        TRY(r->is_joint ? plan_summary_joint(p, r->network, NULL, error) : OPAF_OK);
+        return command_flush(error);
     }
-    (void)printf("%s, %s suite, for one run of %" PRIu64 " values:\n", p->name, p->suite, p->count);
-    plan_summary_print(p);
-    return command_flush(error);
+    json_t *summary = plan_summary_json(p);
+    opaf_status status =
+        r->is_joint && summary ? plan_summary_joint(p, r->network, summary, error) : OPAF_OK;
+    if (status != OPAF_OK) {
+        json_decref(summary);
+        return status;
+    }
+    return json_print(summary, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
@@ -77,7 +88,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
         status = output_write(file, p.encoded.data, p.encoded.size, error);
     }
     if (status == OPAF_OK && !is_piped) {
-        status = describe(&p, as_json, error);
+        status = describe(&p, &request, as_json, error);
     }
     if (status == OPAF_OK && file) {
         status = output_commit(&file, 1, error);
@@ -102,6 +113,7 @@ static const command_option options[] = {
     {"max-error", 0, "ULP",
      "Allow this error (default: under 1 with the fast suite). 1.25 saves a round.", false},
     NETWORK_OPTION,
+    JOINT_OPTION,
     {"json", 0, NULL, "Print the summary as JSON.", false},
     {0},
 };

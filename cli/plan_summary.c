@@ -4,6 +4,9 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "base/amount.h"
+#include "dealer/joint/ot/extension.h"
+#include "dealer/joint/survey.h"
 #include "formats/arrays/columns.h"
 #include "formats/plan/results.h"
 #include "store/store.h"
@@ -192,4 +195,30 @@ void plan_summary_print(const plan *p)
     }
     print_bytes(p, "stored", store_run_bytes(p, PARTY_1), "at party 1");
     print_bytes(p, "", store_run_bytes(p, PARTY_2), "at party 2");
+}
+
+opaf_status plan_summary_joint(const plan *p, network n, json_t *summary, opaf_error *error)
+{
+    /* A night on a gigabit link then makes a few thousand runs at most. */
+    const double practical_bytes = 1e9, gigabit = 125e6;
+    joint_survey survey;
+    TRY(survey_circuit(&p->circuit, &survey, error));
+    double bytes = ceil(survey_bytes(&survey, extension_k(n)) * (double)p->tiles);
+    double transfers = ceil(survey.transfers * (double)p->tiles);
+    bool is_practical =
+        survey.fits_memory && (p->kind == PLAN_FUNCTION || bytes <= practical_bytes);
+    if (summary) {
+        json_t *cost = json_pack("{sI sI sb}", "bytes", (json_int_t)bytes, "transfers",
+                                 (json_int_t)transfers, "practical", is_practical);
+        return json_object_set_new(summary, "joint", cost) == 0 ? OPAF_OK : FAIL_MEMORY(error);
+    }
+    print_bytes(p, "joint", (uint64_t)bytes, "between the parties, to make that without a dealer");
+    if (!survey.fits_memory) {
+        (void)printf(
+            PLAN_SUMMARY_LABEL "not practical: a layer is too large, so it needs a dealer\n", "");
+    } else if (!is_practical) {
+        (void)printf(PLAN_SUMMARY_LABEL "not practical: %s for each query on a gigabit link\n", "",
+                     amount_seconds(bytes / gigabit).text);
+    }
+    return OPAF_OK;
 }

@@ -2,6 +2,7 @@
 #ifndef OPAF_CLI_PLAN_SUMMARY_H
 #define OPAF_CLI_PLAN_SUMMARY_H
 
+#include "circuit/builder/builder.h"
 #include "formats/json.h"
 #include "formats/plan/plan.h"
 
@@ -10,5 +11,13 @@ json_t *plan_summary_json(const plan *p);
 /* Prints lines of the form "  label   value", with the label in PLAN_SUMMARY_LABEL. */
 void plan_summary_print(const plan *p);
 #define PLAN_SUMMARY_LABEL "  %-10s"
+
+/* Adds what making a run without a dealer costs to `summary`, or prints it if that is NULL. */
+STATUS plan_summary_joint(const plan *p, network n, json_t *summary, opaf_error *error);
+/* Its entry in a list of options. */
+#define JOINT_OPTION                                                                        \
+    {                                                                                       \
+        "joint", 0, NULL, "Need no dealer, and show what making the material costs.", false \
+    }
 
 #endif

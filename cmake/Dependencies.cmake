@@ -23,6 +23,7 @@ set_target_properties(PkgConfig::MSGPACK PROPERTIES
 
 if(OPAF_PROGRAMS)
   pkg_check_modules(PROTOBUF_C REQUIRED IMPORTED_TARGET libprotobuf-c)
+  pkg_check_modules(SODIUM REQUIRED IMPORTED_TARGET libsodium>=1.0.18)
   find_program(PROTOC_C protoc-c REQUIRED)
   find_path(ONNX_SCHEMA_DIR onnx.proto PATH_SUFFIXES onnx NO_CMAKE_FIND_ROOT_PATH REQUIRED)
 endif()

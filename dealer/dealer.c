@@ -25,6 +25,8 @@ static opaf_status load_program(dealer *d, const circuit *c, backend b, opaf_err
         step *s = &d->program.steps[i];
         if (s->kind == OP_ONE_HOT) {
             s->run = generate_one_hot;
+        } else if (s->kind == OP_BIT_AT) {
+            s->run = generate_bit_at;
         } else if (s->kind == OP_DPF_TREE) {
             s->run = generate_dpf_tree;
         }

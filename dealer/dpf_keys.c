@@ -43,6 +43,20 @@ void generate_one_hot(const step *s, const frame *f)
     }
 }
 
+void generate_bit_at(const step *s, const frame *f)
+{
+    uint64_t *out = vector_at(f, s->out);
+    const uint64_t *points = vector_at(f, s->in[0]), *vectors = vector_at(f, s->in[1]);
+    size_t count = s->out.count;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t hit = 0;
+        for (size_t j = 0; j < vector_words(s->in[0].bits); j++) {
+            hit |= vectors[j * count + i] & one_hot_word(points[i], j);
+        }
+        out[i] = (hit | -hit) >> 63;
+    }
+}
+
 enum {
     GROUP = 128
 };

@@ -74,6 +74,7 @@ typedef struct {
     double range[2];
     uint64_t count;
     network network;
+    bool is_joint;
     double max_error; /* In ULP, or 0. A plan that would pass it is refused. */
 } function_request;
 

@@ -86,11 +86,12 @@ static long double result_bits(const function_spec *spec, long double error_ulp)
 }
 
 static opaf_status build_circuit(suite_builder *build, const function_spec *spec, size_t width,
-                                 network n, plan *p, opaf_error *error)
+                                 const function_request *r, plan *p, opaf_error *error)
 {
     builder *b = NULL;
     TRY(builder_create(&b, error));
-    builder_set_network(b, n);
+    builder_set_network(b, r->network);
+    builder_set_joint(b, r->is_joint);
     builder_set_tiles(b, p->tiles);
     wire inputs[2] = {NO_WIRE, NO_WIRE};
     for (size_t i = 0; i < function_input_count(spec->kind); i++) {
@@ -156,7 +157,7 @@ static opaf_status fill(const function_request *r, plan *p, long double *needed,
         }
         spec.out.bits = r->out.bits ? r->out.bits : (unsigned)fmaxl(*needed, r->in.bits);
         circuit_free(&p->circuit);
-        TRY(build_circuit(build, &spec, width, r->network, p, error));
+        TRY(build_circuit(build, &spec, width, r, p, error));
         /* An error under 1 ULP cannot pass the next whole number. */
         *needed = result_bits(&spec, floor(p->max_error_ulp));
     } while (*needed > spec.out.bits);

@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "bench/harness/control.h"
+#include "bench/harness/joint.h"
 #include "bench/harness/party.h"
 #include "bench/machine.h"
 #include "bench/report/report.h"
@@ -50,6 +51,61 @@ static STATUS open_party(follower *f, const json_t *order, opaf_error *error)
     f->is_open = true;
     TRY(party_open(&f->party, &settings, error));
     return f->party.role == PARTY_2 ? OPAF_OK : refuse_order(error);
+}
+
+static STATUS join(const follower *f, const json_t *order, joint_side *side, opaf_error *error)
+{
+    const follower_settings *s = f->settings;
+    json_int_t threads = json_integer_value(member(order, "threads"));
+    *side =
+        (joint_side){PARTY_2, NET_NO_SOCKET, (unsigned)larger((unsigned)threads, 1), s->timeout};
+    return net_connect(s->address, s->timeout, &side->socket, error);
+}
+
+static STATUS receive_plan(const follower *f, const json_t *order, plan *out, opaf_error *error)
+{
+    size_t size = (size_t)json_integer_value(member(order, "plan_bytes"));
+    buffer encoded = {0};
+    opaf_status status = size <= PLAN_MAX_BYTES && buffer_extend(&encoded, size)
+                             ? control_receive_bytes(f->control, encoded.data, size, error)
+                             : refuse_order(error);
+    if (status == OPAF_OK) {
+        status = plan_decode(encoded.data, size, out, error);
+    }
+    buffer_free(&encoded);
+    return status;
+}
+
+static STATUS fill_jointly(const follower *f, const json_t *order, opaf_error *error)
+{
+    plan p;
+    joint_side side;
+    TRY(receive_plan(f, order, &p, error));
+    folder_remove(f->settings->store_path);
+    opaf_status status = join(f, order, &side, error);
+    if (status == OPAF_OK) {
+        network n = json_is_true(member(order, "wan")) ? NETWORK_WAN : NETWORK_LAN;
+        uint64_t runs = (uint64_t)json_integer_value(member(order, "runs"));
+        status =
+            joint_side_fill(side, &p, n, runs, f->settings->store_path, &(joint_result){0}, error);
+    }
+    plan_free(&p);
+    return status == OPAF_OK ? control_send(f->control, json_object(), error) : status;
+}
+
+static STATUS transfer(const follower *f, const json_t *order, opaf_error *error)
+{
+    json_int_t k = json_integer_value(member(order, "k"));
+    size_t repeats = (size_t)json_integer_value(member(order, "repeats"));
+    if (k != 1 && k != 2 && k != 4 && k != 8) {
+        return refuse_order(error);
+    }
+    joint_side side;
+    transfer_trial own = {0};
+    TRY(join(f, order, &side, error));
+    TRY(joint_side_transfer(side, (unsigned)k, repeats, &own, error));
+    TRY(control_send(f->control, json_object(), error));
+    return control_send_bytes(f->control, &own, sizeof own, error);
 }
 
 static STATUS prepare(follower *f, const json_t *order, opaf_error *error)
@@ -99,6 +155,12 @@ static STATUS obey(follower *f, const json_t *order, opaf_error *error)
     }
     if (strcmp(verb, "open") == 0 && !f->is_open) {
         return open_party(f, order, error);
+    }
+    if (strcmp(verb, "fill") == 0 && !f->is_open) {
+        return fill_jointly(f, order, error);
+    }
+    if (strcmp(verb, "transfer") == 0) {
+        return transfer(f, order, error);
     }
     if (strcmp(verb, "prepare") == 0 && f->is_open) {
         return prepare(f, order, error);

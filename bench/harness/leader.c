@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -149,12 +150,66 @@ static STATUS interpose_relay(const bench_network *net, int *socket, pid_t *rela
     return status;
 }
 
+static STATUS link_follower(leader *l, const bench_network *net, size_t i, int *socket,
+                            opaf_error *error)
+{
+    TRY(accept_follower(l, socket, error));
+    bool is_relayed = !l->settings.listen && network_is_shaped(net);
+    return is_relayed ? interpose_relay(net, socket, &l->relays[i], error) : OPAF_OK;
+}
+
 static STATUS link_parties(leader *l, const bench_network *net, int sockets[2], opaf_error *error)
 {
-    for (size_t i = 0; i < 2; i++) {
-        TRY(accept_follower(l, &sockets[i], error));
-        if (!l->settings.listen && network_is_shaped(net)) {
-            TRY(interpose_relay(net, &sockets[i], &l->relays[i], error));
+    TRY(link_follower(l, net, 0, &sockets[0], error));
+    return link_follower(l, net, 1, &sockets[1], error);
+}
+
+static joint_side own_side(const leader *l)
+{
+    return (joint_side){PARTY_1, NET_NO_SOCKET, l->settings.threads, l->settings.timeout};
+}
+
+static STATUS fill_jointly(leader *l, const plan *p, const bench_network *net, uint64_t runs,
+                           opaf_error *error)
+{
+    if (mkdir(l->deal.text, 0700) != 0) {
+        return FAIL_ERRNO(error, "cannot create %s", l->deal.text);
+    }
+    network n = joint_network(net);
+    TRY(control_send(l->control,
+                     json_pack("{ss sI sI si sb}", "do", "fill", "plan_bytes",
+                               (json_int_t)p->encoded.size, "runs", (json_int_t)runs, "threads",
+                               (int)l->settings.threads, "wan", n == NETWORK_WAN),
+                     error));
+    TRY(control_send_bytes(l->control, p->encoded.data, p->encoded.size, error));
+    joint_side side = own_side(l);
+    joint_result result;
+    TRY(link_follower(l, net, 0, &side.socket, error));
+    TRY(joint_side_fill(side, p, n, runs, path_in(l->deal.text, "party1").text, &result, error));
+    TRY(control_receive(l->control, NULL, error));
+    child_stop(&l->relays[0]);
+    l->joint_bytes = (double)(result.bytes_sent + result.bytes_received);
+    return OPAF_OK;
+}
+
+opaf_status leader_transfer(leader *l, const bench_network *net, unsigned k, size_t repeats,
+                            transfer_trial *out, opaf_error *error)
+{
+    TRY(control_send(l->control,
+                     json_pack("{ss si sI si}", "do", "transfer", "k", (int)k, "repeats",
+                               (json_int_t)repeats, "threads", (int)l->settings.threads),
+                     error));
+    joint_side side = own_side(l);
+    transfer_trial peers;
+    TRY(link_follower(l, net, 0, &side.socket, error));
+    TRY(joint_side_transfer(side, k, repeats, out, error));
+    TRY(control_receive(l->control, NULL, error));
+    TRY(control_receive_bytes(l->control, &peers, sizeof peers, error));
+    child_stop(&l->relays[0]);
+    for (size_t i = 0; i < CHECKED_TRANSFERS; i++) {
+        aes_block wrong = out->keys[i] ^ peers.keys[i] ^ (out->delta & -(uint64_t)peers.choices[i]);
+        if (wrong[0] != 0 || wrong[1] != 0) {
+            return FAIL(error, OPAF_ERROR_INTERNAL, "a transfer's keys do not match");
         }
     }
     return OPAF_OK;
@@ -221,12 +276,14 @@ opaf_status leader_open(leader *l, const workload *w, const bench_network *net, 
     const plan *p = &w->program.plan;
     const generate_options options = {.runs = runs * divide_up(w->request.count, p->count),
                                       .progress = show_dealing};
-    TRY(generate_stores(p, l->deal.text, &options, NULL, error));
+    TRY(w->request.is_joint ? fill_jointly(l, p, net, options.runs, error)
+                            : generate_stores(p, l->deal.text, &options, NULL, error));
+    l->joint_bytes /= (double)runs;
     if (w->kind == WORKLOAD_MODEL) {
         TRY(save_model(&w->program, path_in(l->deal.text, MODEL_FILE).text, error));
     }
     l->runs = 0;
-    return join_parties(l, w, net, false, error);
+    return join_parties(l, w, net, w->request.is_joint, error);
 }
 
 opaf_status leader_reconnect(leader *l, const workload *w, const bench_network *net,

@@ -4,6 +4,7 @@
 
 #include <sys/types.h>
 
+#include "bench/harness/joint.h"
 #include "bench/harness/party.h"
 #include "bench/network.h"
 #include "bench/workloads/workload.h"
@@ -28,6 +29,7 @@ typedef struct {
     bool is_open;
     uint64_t runs; /* Since it opened. Each has inputs of its own. */
     pid_t relays[2];
+    double joint_bytes; /* For each of its runs, if the parties made them. */
 } leader;
 
 /* `folder` takes the stores. Call leader_stop whether this succeeds or not. */
@@ -44,6 +46,9 @@ STATUS leader_reconnect(leader *l, const workload *w, const bench_network *net, 
 /* Times one run and checks its outputs. The sample is {"seconds", "parties": [each one's sample]}.
  */
 STATUS leader_run(leader *l, workload *w, run_mode mode, json_t **sample, opaf_error *error);
+/* Times the extension with that `k`, and checks some of its transfers. No session may be open. */
+STATUS leader_transfer(leader *l, const bench_network *net, unsigned k, size_t repeats,
+                       transfer_trial *out, opaf_error *error);
 /* Ends the session and removes the stores. */
 STATUS leader_close(leader *l, opaf_error *error);
 

@@ -1,6 +1,8 @@
 /* The paper's building blocks, rounds and traffic. They are exact, so plans give them. */
 #include "bench/paper/paper.h"
 
+#include "dealer/joint/ot/extension.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -171,6 +173,22 @@ static STATUS plot_traffic(json_t *section, function_kind kind, opaf_error *erro
     return OPAF_OK;
 }
 
+static opaf_status find_joint_traffic(const paper_context *c, const workload_request *request,
+                                      const void *unused, double *out, opaf_error *error)
+{
+    (void)c;
+    (void)unused;
+    workload w;
+    opaf_status status = workload_create(request, &w, error);
+    if (status == OPAF_OK) {
+        const plan *p = &w.program.plan;
+        double offline = survey_bytes(&w.survey, extension_k(NETWORK_LAN)) * (double)p->tiles;
+        *out = (offline + (double)plan_online_bytes(p)) / (double)p->count / 1e3;
+    }
+    workload_free(&w);
+    return status;
+}
+
 opaf_status paper_traffic(const paper_context *c, opaf_error *error)
 {
     static const paper_line lines[] = {{"MP-SPDZ", NULL, 16, {182.27, 182.27, 3030.36, NAN}},
@@ -181,14 +199,15 @@ opaf_status paper_traffic(const paper_context *c, opaf_error *error)
         report_section(c->report, "traffic", "Traffic for a value, in KB", PAPER_COLUMNS);
     TRY(paper_compare(c, section, lines, LENGTH(lines), read_plan, &(figure){traffic_of, 1e3},
                       error));
+    TRY(paper_compare_jointly(c, section, find_joint_traffic, NULL, error));
     for (function_kind kind = FUNCTION_EXPN; kind <= FUNCTION_TANH; kind++) {
         TRY(plot_traffic(section, kind, error));
     }
     section_text(
         section,
         "Both directions, averaged over 16,384 values, with TLS framing; a KB here is 1,000 bytes. "
-        "Without a dealer each transfer costs at least the security parameter, 128 bits, on top of "
-        "its payload. With one, only masked payloads travel.");
+        "Without a dealer each transfer here costs 32 bits on top of its payload. With one, only "
+        "masked payloads travel.");
     section_text(section,
                  "The paper prints numbers for s = 16 alone, so the plots have only the figures "
                  "here. sirnn sends whole tables, which double with each bit of a digit; its "
@@ -198,8 +217,8 @@ opaf_status paper_traffic(const paper_context *c, opaf_error *error)
 
     section = report_section(c->report, "total-bytes",
                              "Traffic and dealt bytes together for a value, in KB", PAPER_COLUMNS);
-    section_text(section, "This adds both parties' stores to the figures here. It is the fairer "
-                          "comparison, since the dealer has to deliver them.");
+    section_text(section, "This adds both parties' stores to the figures here. "
+                          "The dealer has to deliver them.");
     return paper_compare(c, section, lines + 1, LENGTH(lines) - 1, read_plan,
                          &(figure){total_bytes_of, 1e3}, error);
 }

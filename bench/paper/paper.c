@@ -24,11 +24,12 @@ opaf_status paper_check_part(const char *name, opaf_error *error)
 static void introduce(json_t *report)
 {
     json_t *section = report_section(report, "paper", "The paper's evaluation, run again", NULL);
-    section_text(section,
-                 "The paper has no dealer. Its two parties make their own oblivious transfers, so "
-                 "its rounds, traffic and times include the work that a dealer does offline here. "
-                 "The figures here are online ones unless they say otherwise, and they rest on one "
-                 "more assumption: a dealer who colludes with neither party.");
+    section_text(
+        section,
+        "The paper has no dealer. Its two parties make their own oblivious transfers, so "
+        "its rounds, traffic and times include that work. The rows marked no dealer do the "
+        "same and count both phases, so they compare like with like. The other figures here "
+        "are online ones, and rest on a dealer who colludes with neither party.");
     section_text(
         section,
         "Rows marked paper are as printed there. The suite opaf is the paper's protocols, "
@@ -84,6 +85,21 @@ static json_t *start_row(json_t *section, const char *name, const char *source, 
     return row;
 }
 
+static STATUS fill_row(const paper_context *c, json_t *row, const paper_line *line, bool is_joint,
+                       paper_cell *cell, const void *setting, opaf_error *error)
+{
+    for (function_kind kind = 0; kind <= FUNCTION_TANH; kind++) {
+        double value = NAN;
+        if (paper_suite_has(line->suite, kind)) {
+            workload_request request = paper_request(kind, line->suite, line->scale);
+            request.is_joint = is_joint;
+            TRY(cell(c, &request, setting, &value, error));
+        }
+        row_number(row, value);
+    }
+    return OPAF_OK;
+}
+
 opaf_status paper_compare(const paper_context *c, json_t *section, const paper_line *lines,
                           size_t count, paper_cell *cell, const void *setting, opaf_error *error)
 {
@@ -93,15 +109,22 @@ opaf_status paper_compare(const paper_context *c, json_t *section, const paper_l
         for (size_t i = 0; row && i < PAPER_FUNCTIONS; i++) {
             row_number(row, line->printed[i]);
         }
-        row = line->suite ? start_row(section, line->suite, "here", line->scale) : NULL;
-        for (function_kind kind = 0; row && kind <= FUNCTION_TANH; kind++) {
-            double value = NAN;
-            if (paper_suite_has(line->suite, kind)) {
-                workload_request request = paper_request(kind, line->suite, line->scale);
-                TRY(cell(c, &request, setting, &value, error));
-            }
-            row_number(row, value);
+        if (line->suite) {
+            row = start_row(section, line->suite, "here", line->scale);
+            TRY(fill_row(c, row, line, false, cell, setting, error));
         }
+    }
+    return OPAF_OK;
+}
+
+opaf_status paper_compare_jointly(const paper_context *c, json_t *section, paper_cell *cell,
+                                  const void *setting, opaf_error *error)
+{
+    static const paper_line lines[] = {{NULL, "opaf", PAPER_SCALE, {0}},
+                                       {NULL, "fast", PAPER_SCALE, {0}}};
+    for (const paper_line *line = lines; line < lines + LENGTH(lines); line++) {
+        json_t *row = start_row(section, line->suite, "here, no dealer", line->scale);
+        TRY(fill_row(c, row, line, true, cell, setting, error));
     }
     return OPAF_OK;
 }

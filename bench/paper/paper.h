@@ -53,5 +53,8 @@ typedef opaf_status paper_cell(const paper_context *c, const workload_request *r
 /* For each line, adds a row of printed values, and one of what `cell` finds here. */
 STATUS paper_compare(const paper_context *c, json_t *section, const paper_line *lines, size_t count,
                      paper_cell *cell, const void *setting, opaf_error *error);
+/* The same for rows in which the parties here have no dealer either, and both phases count. */
+STATUS paper_compare_jointly(const paper_context *c, json_t *section, paper_cell *cell,
+                             const void *setting, opaf_error *error);
 
 #endif

@@ -22,10 +22,12 @@ static opaf_status find_time(const paper_context *c, const workload_request *req
                              const void *setting, double *out, opaf_error *error)
 {
     const bench_network *net = setting;
-    const trial t = {*net, MODES_WARM_ONLY, repeats_on(c, net, LAN_REPEATS)};
+    const trial t = {*net, MODES_WARM_ONLY,
+                     request->is_joint ? 1 : repeats_on(c, net, LAN_REPEATS)};
     const json_t *row = NULL;
     TRY(measure_request(c->leader, request, &t, c->results, &row, error));
-    *out = member_number(row, "online.seconds") * (net == &BENCH_LAN ? 1e3 : 1);
+    const char *field = request->is_joint ? "joint.total_seconds" : "online.seconds";
+    *out = member_number(row, field) * (net == &BENCH_LAN ? 1e3 : 1);
     return OPAF_OK;
 }
 
@@ -44,10 +46,11 @@ opaf_status paper_time(const paper_context *c, opaf_error *error)
     section_text(section,
                  "The LAN has a round trip of 0.3 ms and 358 MB/s. The paper ran 4 threads a party "
                  "on a Core i9-12900KF. Here each party has %u, and times are medians with a warm "
-                 "store, reserving and reading included. They leave out making the transfers, "
-                 "which the dealer has done.",
+                 "store, reserving and reading included. With no dealer it is one run, "
+                 "with its base transfers.",
                  c->leader->settings.threads);
     TRY(paper_compare(c, section, lan, LENGTH(lan), find_time, &BENCH_LAN, error));
+    TRY(paper_compare_jointly(c, section, find_time, &BENCH_LAN, error));
     section =
         report_section(c->report, "wan", "16,384 values on the WAN, in seconds", PAPER_COLUMNS);
     section_text(
@@ -55,7 +58,8 @@ opaf_status paper_time(const paper_context *c, opaf_error *error)
         "The WAN has a round trip of 40 ms and 45 MB/s, so a round costs 20 ms, and rounds are "
         "most of the time here. The paper's times also hold 40 to 120 MB of traffic. Its link was "
         "shaped below TCP; the relay here is above it, so TCP's slow start costs nothing.");
-    return paper_compare(c, section, wan, LENGTH(wan), find_time, &BENCH_WAN, error);
+    TRY(paper_compare(c, section, wan, LENGTH(wan), find_time, &BENCH_WAN, error));
+    return paper_compare_jointly(c, section, find_time, &BENCH_WAN, error);
 }
 
 typedef struct {

@@ -42,7 +42,9 @@ static const char *const COLUMNS[] = {"function",
                                       "online.memory_bytes.1",
                                       "latency.seconds",
                                       "latency.delays",
-                                      "latency.first_delays"};
+                                      "latency.first_delays",
+                                      "joint.bytes",
+                                      "joint.times_libm"};
 
 static void write_text(FILE *out, const char *text)
 {

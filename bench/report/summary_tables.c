@@ -57,6 +57,39 @@ static void add_models(json_t *report, const json_t *results)
                           "are each party's own memory at its peak.");
 }
 
+static void add_joint(json_t *report, const json_t *results, const json_t *transfers)
+{
+    json_t *section = report_section(report, "joint", "Without a dealer",
+                                     JOB_COLUMNS "Offline, ms|Offline, B each|Online, ms|"
+                                                 "Online, B each|Both, B each|Both, x libm");
+    for (size_t i = 0; i < json_array_size(results); i++) {
+        const json_t *r = json_array_get(results, i);
+        double count = member_number(r, "count");
+        json_t *row = start_row(section, r);
+        row_milliseconds(row, r, "offline.seconds");
+        row_number(row, member_number(r, "joint.bytes") / count);
+        row_milliseconds(row, r, "online.seconds");
+        row_number(row, member_number(r, "online.bytes") / count);
+        row_number(row, member_number(r, "joint.total_bytes") / count);
+        row_number(row, member_number(r, "joint.times_libm"));
+    }
+    section_text(section,
+                 "Offline is the mean of all the row's runs, with the base transfers, TLS and "
+                 "writing the store.");
+    section = report_section(report, "transfers", "Correlated oblivious transfers",
+                             "Extension|Network|Millions a second|Bytes each");
+    for (size_t i = 0; i < json_array_size(transfers); i++) {
+        const json_t *r = json_array_get(transfers, i);
+        double k = member_number(r, "k");
+        json_t *row = section_row(section);
+        row_text(row, "%s, k = %g", k == 1 ? "IKNP" : "SoftSpokenOT", k);
+        json_array_append(row, member(r, "network"));
+        row_number(row, member_number(r, "per_second") / 1e6);
+        row_number(row, member_number(r, "bytes_each"));
+    }
+    section_text(section, "In one direction, over TLS, after the base transfers.");
+}
+
 void summary_costs(json_t *report, const json_t *findings)
 {
     json_t *section = report_section(report, "cost", "Offline and online cost",
@@ -87,6 +120,9 @@ void summary_costs(json_t *report, const json_t *findings)
         section_text(section, "Left out: %s", json_string_value(json_array_get(skipped, i)));
     }
     add_models(report, results);
+    if (member(findings, "transfers")) {
+        add_joint(report, results, member(findings, "transfers"));
+    }
 }
 
 static void add_times(json_t *report, const json_t *results)

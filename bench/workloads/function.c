@@ -113,6 +113,7 @@ opaf_status workload_of_function(workload *w, opaf_error *error)
                                 .in = r->in,
                                 .out = r->out,
                                 .precision = r->precision,
+                                .is_joint = r->is_joint,
                                 .has_range = r->has_range,
                                 .range = {r->range[0], r->range[1]},
                                 .count = workload_run_size(r->count)};

@@ -103,8 +103,10 @@ static STATUS compile_onnx(workload *w, opaf_error *error)
         ports[i] = (queries_port){g->inputs[i].name, &g->inputs[i].shape, NULL};
     }
     TRY(load_queries(w, ports, g->input_count, error));
-    lower_options options = {
-        .suite = r->suite, .precision = r->precision, .progress = progress_bar_step};
+    lower_options options = {.suite = r->suite,
+                             .precision = r->precision,
+                             .is_joint = r->is_joint,
+                             .progress = progress_bar_step};
     return (r->ranges ? lower_as_declared : lower_undeclared)(w, options, error);
 }
 

@@ -1,5 +1,7 @@
 #include "bench/workloads/workload.h"
 
+#include "dealer/joint/joint.h"
+
 #include <math.h>
 #include <string.h>
 #include <unistd.h>
@@ -59,11 +61,10 @@ opaf_status workload_create(const workload_request *request, workload *out, opaf
     *out = (workload){.request = *request, .activations = request->count};
     workload_forget_checks(out);
     TRY(workload_classify(request->name, &out->kind, error));
-    if (out->kind == WORKLOAD_MODEL) {
-        return workload_of_model(out, error);
-    }
-    return out->kind == WORKLOAD_BLOCK ? workload_of_block(out, error)
-                                       : workload_of_function(out, error);
+    TRY((out->kind == WORKLOAD_MODEL   ? workload_of_model
+         : out->kind == WORKLOAD_BLOCK ? workload_of_block
+                                       : workload_of_function)(out, error));
+    return request->is_joint ? joint_check_plan(&out->program.plan, &out->survey, error) : OPAF_OK;
 }
 
 void workload_free(workload *w)

@@ -4,6 +4,7 @@
 
 #include "compiler/onnx/import.h"
 #include "compiler/ranges/declared.h"
+#include "dealer/joint/survey.h"
 #include "formats/arrays/array.h"
 #include "formats/plan/model.h"
 #include "protocols/function.h"
@@ -34,6 +35,7 @@ typedef struct {
     unsigned precision;
     bool has_range;
     double range[2];
+    bool is_joint; /* The parties make the material themselves. */
 
     /* For models. Without files, inputs are uniform over their ranges. */
     const char *input_paths[CIRCUIT_MAX_PORTS];
@@ -50,8 +52,9 @@ typedef struct block_definition block_definition;
 struct workload {
     workload_request request;
     workload_kind kind;
-    model program;      /* A sealed plan, with weights only for a model. */
-    size_t activations; /* What "x libm" divides by: the values or activations in one run. */
+    model program;       /* A sealed plan, with weights only for a model. */
+    joint_survey survey; /* If the request is joint. */
+    size_t activations;  /* What "x libm" divides by: the values or activations in one run. */
 
     /* Writes what `party` supplies in run number `run`. Every run has other inputs. */
     void (*fill)(const workload *w, role party, uint64_t run, void *const *inputs);

@@ -11,6 +11,7 @@
 
 struct builder {
     network network;
+    bool is_joint;
     size_t tiles;
     circuit c;
     index_set nodes;
@@ -171,6 +172,15 @@ wire builder_add(builder *b, node n)
     return w;
 }
 
+wire builder_copy(builder *b, const circuit *source, node n)
+{
+    if (node_has_table(&n)) {
+        const circuit_table *table = &source->tables[n.parameter[0]];
+        n.parameter[0] = builder_table(b, table->words, table->count);
+    }
+    return builder_add(b, n);
+}
+
 uint64_t builder_table(builder *b, const uint64_t *words, size_t count)
 {
     if (builder_failed(b) || count == 0) {
@@ -233,6 +243,16 @@ void builder_set_network(builder *b, network n)
 network builder_network(const builder *b)
 {
     return b->network;
+}
+
+void builder_set_joint(builder *b, bool is_joint)
+{
+    b->is_joint = is_joint;
+}
+
+bool builder_is_joint(const builder *b)
+{
+    return b->is_joint;
 }
 
 void builder_set_tiles(builder *b, size_t tiles)

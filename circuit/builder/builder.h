@@ -31,12 +31,17 @@ bool builder_failed(const builder *b);
 /* A new builder plans for NETWORK_LAN. */
 void builder_set_network(builder *b, network n);
 network builder_network(const builder *b);
+/* Whether the parties are to make the material without a dealer, which rules out tree keys. */
+void builder_set_joint(builder *b, bool is_joint);
+bool builder_is_joint(const builder *b);
 /* How many tiles share each round. A new builder plans for 1. */
 void builder_set_tiles(builder *b, size_t tiles);
 size_t builder_tiles(const builder *b);
 
 /* Appends a node whose op, bits, count, operands and parameters are set, after checking it. */
 wire builder_add(builder *b, node n);
+/* Appends a node of another circuit, with its table. Its operands are this builder's already. */
+wire builder_copy(builder *b, const circuit *source, node n);
 /* Copies public words into the circuit, once for equal contents, and returns their index. */
 uint64_t builder_table(builder *b, const uint64_t *words, size_t count);
 
@@ -110,6 +115,9 @@ wire wire_digit_join(builder *b, unsigned bits, wire pairs, wire tables, uint64_
 
 /* x[indices[i]]. Evenly spaced indices take little room in the plan. */
 wire wire_gather(builder *b, wire x, const uint32_t *indices, size_t count);
+/* The same in two steps, for many vectors under one list of indices. */
+uint64_t builder_pattern(builder *b, const uint32_t *indices, size_t count);
+wire wire_gather_by(builder *b, wire x, uint64_t pattern, size_t count);
 wire wire_slice(builder *b, wire x, size_t first, size_t count);
 wire wire_view(builder *b, wire x, const view *v);
 /* All of x, `times` times in a row. */
@@ -127,6 +135,9 @@ wire wire_matmul(builder *b, wire x, wire y, size_t rows, size_t inner, size_t c
 wire wire_conv(builder *b, wire x, wire weights, const conv_shape *c);
 /* 128 bits of a SHA-256 of the elements of x, and of an `earlier` digest unless that is NO_WIRE. */
 wire wire_digest(builder *b, wire x, wire earlier);
+/* A hash of each 128-bit key, of its position and of `tweak`. Unless they are NO_WIRE, the single
+ * `delta` is first added, by exclusive or, to the keys whose bit in `flips` is set. */
+wire wire_pad(builder *b, unsigned bits, wire keys, wire flips, wire delta, uint64_t tweak);
 /* choices[index[i] * count + i], where `index` is public, has `count` elements of k bits, and
  * `choices` has 2^k * count. */
 wire wire_pick(builder *b, wire choices, wire index);
@@ -154,8 +165,10 @@ typedef struct {
     wire flags;
 } dpf_half;
 
-/* For the dealer: the whole vector, and the corrections that make two roots into a tree key. */
+/* For the dealer: the whole vector; the bit at a point of any vector of that form; and the
+ * corrections that make two roots into a tree key. */
 wire wire_one_hot(builder *b, wire point);
+wire wire_bit_at(builder *b, wire vector, wire point);
 wire wire_dpf_tree(builder *b, wire point, wire first_root, wire second_root);
 /* Shares of the `rows` bits from the public `start` on, wrapping around, in 64-bit elements. The
  * domain has the bits of `start`. */

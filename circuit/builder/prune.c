@@ -2,12 +2,6 @@
 
 #include <stdlib.h>
 
-static bool has_table(const node *n)
-{
-    return n->op == OP_CONSTANTS || n->op == OP_GATHER || n->op == OP_TABLE_SUM ||
-           n->op == OP_VIEW || n->op == OP_CONV;
-}
-
 /* Sets an entry of each array to 1 where the node or the table is needed. */
 static void mark(const circuit *c, uint32_t *nodes, uint32_t *tables)
 {
@@ -22,7 +16,7 @@ static void mark(const circuit *c, uint32_t *nodes, uint32_t *tables)
         for (size_t j = 0; nodes[i] && j < NODE_OPERANDS && n->in[j]; j++) {
             nodes[n->in[j]] = 1;
         }
-        if (nodes[i] && has_table(n)) {
+        if (nodes[i] && node_has_table(n)) {
             tables[n->parameter[0]] = 1;
         }
     }
@@ -54,7 +48,7 @@ static void compact_nodes(circuit *c, uint32_t *nodes, const uint32_t *tables)
         for (size_t j = 0; j < NODE_OPERANDS && n.in[j]; j++) {
             n.in[j] = nodes[n.in[j]];
         }
-        if (has_table(&n)) {
+        if (node_has_table(&n)) {
             n.parameter[0] = tables[n.parameter[0]];
         }
         c->nodes[count] = n;

@@ -11,16 +11,20 @@ static wire add(builder *b, node n, wire x, wire y)
     return builder_add(b, n);
 }
 
-static wire gather(builder *b, wire x, const gather_stretch *stretches, size_t stretch_count,
-                   size_t count)
+wire wire_gather_by(builder *b, wire x, uint64_t pattern, size_t count)
 {
-    if (stretch_count == 1 && count == wire_count(b, x) && stretches->start == 0 &&
-        (stretches->step == 1 || count == 1)) {
+    node n = node_of(OP_GATHER, wire_bits(b, x), count);
+    n.parameter[0] = pattern;
+    return add(b, n, x, NO_WIRE);
+}
+
+static wire gather(builder *b, wire x, gather_stretch s)
+{
+    if (s.length == wire_count(b, x) && s.start == 0 && (s.step == 1 || s.length == 1)) {
         return x;
     }
-    node n = node_of(OP_GATHER, wire_bits(b, x), count);
-    n.parameter[0] = builder_table(b, &stretches->start, stretch_count * STRETCH_WORDS);
-    return add(b, n, x, NO_WIRE);
+    const uint64_t words[STRETCH_WORDS] = {s.start, s.step, s.length};
+    return wire_gather_by(b, x, builder_table(b, words, STRETCH_WORDS), s.length);
 }
 
 /* The longest evenly spaced stretch at the front of `indices`. */
@@ -33,7 +37,7 @@ static gather_stretch leading_stretch(const uint32_t *indices, size_t count)
     return s;
 }
 
-wire wire_gather(builder *b, wire x, const uint32_t *indices, size_t count)
+uint64_t builder_pattern(builder *b, const uint32_t *indices, size_t count)
 {
     /* Every stretch but the last has at least two elements. */
     gather_stretch *stretches = calloc(count / 2 + 1, sizeof *stretches);
@@ -44,14 +48,22 @@ wire wire_gather(builder *b, wire x, const uint32_t *indices, size_t count)
     for (size_t done = 0; done < count; done += stretches[stretch_count++].length) {
         stretches[stretch_count] = leading_stretch(indices + done, count - done);
     }
-    wire result = gather(b, x, stretches, stretch_count, count);
+    uint64_t table = builder_table(b, &stretches->start, stretch_count * STRETCH_WORDS);
     free(stretches);
-    return result;
+    return table;
+}
+
+wire wire_gather(builder *b, wire x, const uint32_t *indices, size_t count)
+{
+    if (count > 0 && leading_stretch(indices, count).length == count) {
+        return gather(b, x, leading_stretch(indices, count));
+    }
+    return wire_gather_by(b, x, builder_pattern(b, indices, count), count);
 }
 
 wire wire_slice(builder *b, wire x, size_t first, size_t count)
 {
-    return gather(b, x, &(gather_stretch){first, 1, count}, 1, count);
+    return gather(b, x, (gather_stretch){first, 1, count});
 }
 
 wire wire_view(builder *b, wire x, const view *v)
@@ -62,8 +74,7 @@ wire wire_view(builder *b, wire x, const view *v)
     }
     view simple = view_simplify(v);
     if (simple.rank == 1) {
-        return gather(b, x, &(gather_stretch){v->first, (uint64_t)simple.axes[0].stride, count}, 1,
-                      count);
+        return gather(b, x, (gather_stretch){v->first, (uint64_t)simple.axes[0].stride, count});
     }
     uint64_t words[sizeof simple / sizeof(uint64_t)];
     node n = node_of(OP_VIEW, wire_bits(b, x), count);
@@ -76,7 +87,7 @@ wire wire_repeat(builder *b, wire x, size_t times)
 {
     size_t count = wire_count(b, x);
     if (times == 0 || times > CIRCUIT_MAX_COUNT / count) { /* The builder says what is wrong. */
-        return gather(b, x, &(gather_stretch){0, 0, times}, 1, times * count);
+        return gather(b, x, (gather_stretch){0, 0, times * count});
     }
     return wire_view(b, x, &(view){.rank = 2, .axes = {{times, 0}, {count, 1}}});
 }
@@ -143,6 +154,14 @@ wire wire_digest(builder *b, wire x, wire earlier)
     return add(b, node_of(OP_DIGEST, 128, 1), x, earlier);
 }
 
+wire wire_pad(builder *b, unsigned bits, wire keys, wire flips, wire delta, uint64_t tweak)
+{
+    node n = node_of(OP_PAD, bits, wire_count(b, keys));
+    n.in[2] = delta;
+    n.parameter[0] = tweak;
+    return add(b, n, keys, flips);
+}
+
 wire wire_pick(builder *b, wire choices, wire index)
 {
     return add(b, node_of(OP_PICK, wire_bits(b, choices), wire_count(b, index)), index, choices);
@@ -178,6 +197,11 @@ wire wire_one_hot(builder *b, wire point)
     size_t words = domain <= VECTOR_MAX_DOMAIN ? vector_words(domain) : 0;
     node n = node_of(OP_ONE_HOT, vector_bits(domain), wire_count(b, point) * words);
     return add(b, n, point, NO_WIRE);
+}
+
+wire wire_bit_at(builder *b, wire vector, wire point)
+{
+    return add(b, node_of(OP_BIT_AT, 1, wire_count(b, point)), point, vector);
 }
 
 wire wire_dpf_tree(builder *b, wire point, wire first_root, wire second_root)

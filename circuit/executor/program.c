@@ -131,7 +131,7 @@ static uint64_t position_of(const allocator *a, task t)
     switch (t.kind) {
     case OP_RANDOM:
     case OP_BATCH_RANDOM:
-        return t.node;
+        return node_stream(a->c, t.node);
     case OP_DELIVER:
         return position[own];
     case STEP_PACK:
@@ -158,6 +158,9 @@ static void add_step(allocator *a, task t)
         s.out = vector_of(a, t.node);
         s.flags |= result->home == HOME_STRIP ? STRIP_OUT : 0;
         memcpy(s.parameter, n->parameter, sizeof s.parameter);
+        if (t.kind == OP_RANDOM || t.kind == OP_BATCH_RANDOM) {
+            s.parameter[1] = 0; /* In a step it is the first element. */
+        }
     }
     for (size_t i = 0; i < NODE_OPERANDS && task_operand(a->c, t, i); i++) {
         wire w = task_operand(a->c, t, i);

@@ -42,6 +42,7 @@ static kernel *const kernels[STEP_KINDS][2] = {
     [OP_SHIFT_LEFT_BY] = {KERNEL(shift_left_by)},
     [OP_DIGIT_READ] = {KERNEL(digit_read)},
     [OP_DIGIT_JOIN] = {KERNEL(digit_join)},
+    [OP_PAD] = {KERNEL(pad)},
     [STEP_PACK] = {KERNEL(pack)},
     [STEP_OUTPUT] = {KERNEL(output)},
 };

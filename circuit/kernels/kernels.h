@@ -34,7 +34,7 @@ kernel KERNEL(conv);
 /* Comparison by digits. */
 kernel KERNEL(shift_left_by), KERNEL(digit_read), KERNEL(digit_join);
 /* Hashing. */
-kernel KERNEL(digest);
+kernel KERNEL(digest), KERNEL(pad);
 /* Tables under a secret index. */
 kernel KERNEL(select), KERNEL(rotate);
 /* DPF keys and the tables under them. */

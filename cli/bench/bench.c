@@ -192,6 +192,7 @@ static const command_option options[] = {
      "A model's allowed error, over its largest output. Default: 0.001, or 0.02 from its "
      "simulation if it is compiled.",
      false},
+    {"joint", 0, NULL, "Let the two parties make the material, and time the transfers too.", false},
     {"paper", 0, NULL, "Run the paper's evaluation. Names then choose among its parts.", false},
     {"listen", 0, "HOST:PORT", "Be party 1, and wait for party 2 on another machine.", false},
     {"connect", 0, "HOST:PORT", "Be party 2 for the machine that listens.", false},

@@ -114,6 +114,7 @@ static STATUS read_formats(const arguments *args, workload_request *r, opaf_erro
     TRY(read_unsigned(args, "out-bits", 1, 64, &r->out.bits, error));
     TRY(read_unsigned(args, "out-scale", 0, 60, &r->out.scale, error));
     TRY(read_unsigned(args, "precision", 1, 64, &r->precision, error));
+    r->is_joint = option_count(args, "joint") > 0;
     r->has_range = option_count(args, "input-range") > 0;
     return option_range(args, "input-range", r->range, error);
 }
@@ -197,7 +198,8 @@ static STATUS read_names(const arguments *args, bench_options *o, opaf_error *er
     return OPAF_OK;
 }
 
-#define JOB_OPTIONS COMPILING_OPTIONS " network modes bits scale out-bits out-scale input tolerance"
+#define JOB_OPTIONS \
+    COMPILING_OPTIONS " joint network modes bits scale out-bits out-scale input tolerance"
 
 static STATUS check_combination(const arguments *args, opaf_error *error)
 {

@@ -22,6 +22,7 @@ typedef struct {
     unsigned precision; /* Fraction bits. 0 asks for the default. */
     input_range ranges[CIRCUIT_MAX_PORTS];
     network network;
+    bool is_joint; /* As in builder_set_joint. */
     /* Above 0: ranges inside the model may be so many times their peak on the samples, and are then
      * guarded. */
     double headroom;

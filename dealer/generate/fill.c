@@ -4,7 +4,6 @@
 #include "dealer/generate/fill.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/cpu.h"
 #include "dealer/dealer.h"
 #include "store/admin/admin.h"
 
@@ -270,12 +270,6 @@ static opaf_status fill(filling *job, opaf_error *error)
     return OPAF_OK;
 }
 
-static size_t processor_count(void)
-{
-    cpu_set_t allowed;
-    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed) : 1;
-}
-
 static opaf_status allocate(filling *job, size_t threads, opaf_error *error)
 {
     const size_t *tile_bytes = job->plan->cost.material_bytes;
@@ -339,8 +333,7 @@ opaf_status fill_stores(store *const stores[2], uint64_t first, uint64_t runs,
                    .total_tiles = runs * p->tiles,
                    .goes_on = true,
                    .start = clock_seconds()};
-    opaf_status status =
-        allocate(&job, options->threads ? options->threads : processor_count(), error);
+    opaf_status status = allocate(&job, options->threads ? options->threads : cpu_count(), error);
     if (status == OPAF_OK) {
         status = open_writers(&job, stores, first, error);
     }

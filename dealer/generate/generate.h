@@ -6,7 +6,7 @@
 
 typedef struct {
     double fraction; /* Of this call's work, from 0 to 1. */
-    uint64_t bytes;  /* Written so far, to both stores together. */
+    uint64_t bytes;  /* Written so far, to this process's stores together. */
     double seconds;
 } generate_progress;
 
@@ -26,7 +26,8 @@ typedef enum {
     GENERATE_COMPLETE,
     GENERATE_STOPPED,    /* By `progress`. */
     GENERATE_BYTE_LIMIT, /* By `max_bytes`. */
-    GENERATE_DISK_LIMIT  /* By `fits_disk`. */
+    GENERATE_DISK_LIMIT, /* By `fits_disk`. */
+    GENERATE_PEER        /* By any of those at the other party, without a dealer. */
 } generate_end;
 
 typedef struct {

@@ -2,7 +2,6 @@
 
 #include <float.h>
 
-#include "net/certificates.h"
 #include "net/listener.h"
 #include "online/handles.h"
 
@@ -21,32 +20,16 @@ static STATUS read_number(const arguments *args, const char *name, opaf_option o
     return status;
 }
 
-static void warn_of_signer(const char *subject, bool is_own, const void *args)
-{
-    command_note("warning: the certificate %s in %s is an authority: whoever has its key can sign "
-                 "certificates in any name, and %s them.\nReplace it at both parties with one made "
-                 "by: openssl req -x509 -addext basicConstraints=critical,CA:FALSE ...%s",
-                 subject, option_text(args, is_own ? "cert" : "trust", 0),
-                 is_own ? "a peer that trusts it accepts" : "this party accepts",
-                 is_own ? ""
-                        : "\nIf it is meant to sign for others, make it with -addext "
-                          "keyUsage=critical,keyCertSign, and this warning ends.");
-}
-
 static STATUS read_certificates(const arguments *args, opaf_options *options, opaf_error *error)
 {
-    const char *chain = option_text(args, "cert", 0);
-    const char *key = option_text(args, "key", 0);
-    const char *trust = option_text(args, "trust", 0);
-    const char *peer_name = option_text(args, "peer-name", 0);
-    if (!chain && !key && !trust && !peer_name) {
+    certificate_options given;
+    TRY(certificate_options_read(args, &given, error));
+    if (!given.chain) {
         return OPAF_OK;
     }
-    if (!chain || !key || !trust) {
-        return FAIL(error, OPAF_ERROR_USAGE, "certificates need all of --cert, --key and --trust");
-    }
-    TRY(opaf_options_set_certificates(options, chain, key, trust, peer_name, error));
-    return certificates_find_signers(options->certificates, warn_of_signer, args, error);
+    TRY(opaf_options_set_certificates(options, given.chain, given.key, given.trust, given.peer_name,
+                                      error));
+    return certificate_options_warn(args, options->certificates, error);
 }
 
 opaf_status settings_read(const arguments *args, opaf_options **out, opaf_error *error)

@@ -178,8 +178,11 @@ static fit_interval window_span(const spline_spec *spec, const spline_layout *l)
 /* These costs are roughly the nanoseconds that a party spends on a value, with stored bytes weighed
  * in for the disk and the dealer. They only rank layouts. */
 
-static double key_cost(unsigned domain)
+static double key_cost(const spline_spec *spec, unsigned domain)
 {
+    if (!dpf_key_is_allowed(spec->venue, domain)) {
+        return INFINITY;
+    }
     return 0.4 * dpf_key_bytes(domain) + 24.0 * dpf_key_levels(domain);
 }
 
@@ -191,9 +194,9 @@ static double step_cost(double bits)
 /* What a cut costs, whatever the degree. */
 static double cut_cost(const spline_spec *spec, const spline_layout *l)
 {
-    double cost = key_cost(l->key_bits) + 0.3 * (l->index_bits + l->low_bits);
+    double cost = key_cost(spec, l->key_bits) + 0.3 * (l->index_bits + l->low_bits);
     if (l->test == TEST_BY_GATE) {
-        return cost + key_cost(l->index_bits - l->gate.low_bits) + 5;
+        return cost + key_cost(spec, l->index_bits - l->gate.low_bits) + 5;
     }
     return l->test == TEST_BY_DIGITS ? cost + digits_cost(spec, l) + 0.4 * l->result_bits : cost;
 }
@@ -219,7 +222,7 @@ static double polynomial_cost(const spline_spec *spec, const spline_layout *l,
                    2 * terms * step_cost(ring);
     double rows = 32.0 * (double)divide_up(layout_rows(l), 32) *
                   (1 + 64 / fmax((double)spec->venue.values, 16));
-    return limbs > TABLE_MAX_LIMBS
+    return limbs > TABLE_MAX_LIMBS || !dpf_key_is_allowed(spec->venue, (carry_bits + 1) / 2)
                ? INFINITY
                : 0.02 * rows * limbs + 0.4 * (carry + terms * ring / 10) + 0.3 * opened + steps;
 }
@@ -330,7 +333,7 @@ static void consider_tests(search *s)
     if (!s->spec->wants_few_terms) {
         consider_cuts(s, TEST_BY_GATE);
     }
-    if (has_tree) {
+    if (has_tree || s->spec->venue.is_joint) {
         consider_cuts(s, TEST_BY_DIGITS);
     }
 }

@@ -77,7 +77,7 @@ static bool two_digits_store_less(const spline *s, unsigned bits, unsigned ring)
     for (const spline_patch *patch = s->patches; patch < s->patches + s->patch_count; patch++) {
         stored += (patch->degree + 1) * (ring - zero_bits(s, patch));
     }
-    return stored < dpf_key_bytes(bits);
+    return stored < dpf_key_bytes(bits) || !dpf_key_is_allowed(s->spec.venue, bits);
 }
 
 /* d < 0, which is r_low > z_low. At the ring's end it must be exact. At a corner the function is

@@ -8,7 +8,8 @@
 static digit_layout choose_borrow(venue v, unsigned bits)
 {
     digit_layout by_digits = digits_choose(v, bits), by_key = {.effort = dpf_effort(bits)};
-    return effort_time(v, by_digits.effort) < effort_time(v, by_key.effort) ? by_digits : by_key;
+    bool is_quicker = effort_time(v, by_digits.effort) < effort_time(v, by_key.effort);
+    return is_quicker || !dpf_key_is_allowed(v, bits) ? by_digits : by_key;
 }
 
 /* Shares of the borrow out of the low `bits` of opened - mask. `together` such borrows share their

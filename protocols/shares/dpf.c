@@ -8,6 +8,11 @@ unsigned dpf_key_levels(unsigned domain)
     return domain <= VECTOR_MAX_DOMAIN ? 0 : tree_depth(domain) + 1;
 }
 
+bool dpf_key_is_allowed(venue v, unsigned domain)
+{
+    return !v.is_joint || domain <= VECTOR_MAX_DOMAIN;
+}
+
 double dpf_key_bytes(unsigned domain)
 {
     if (domain <= VECTOR_MAX_DOMAIN) {
@@ -33,12 +38,10 @@ static dpf_key vector_key(builder *b, wire point)
     wire rest = wire_xor(b, bits, whole, seeded), stored = wire_deliver(b, holder, rest);
     wire own =
         holder == PARTY_1 ? wire_by_party(b, stored, seeded) : wire_by_party(b, seeded, stored);
-    wire hits = wire_and(b, bits, whole, holder == PARTY_1 ? rest : seeded);
-    wire at_point = wire_slice(b, hits, 0, count);
-    for (size_t first = count; first < wire_count(b, hits); first += count) {
-        at_point = wire_xor(b, bits, at_point, wire_slice(b, hits, first, count));
-    }
-    return (dpf_key){{.own = own}, block_end(b, wire_less(b, wire_constant(b, 1, 0), at_point))};
+    wire seeded_bit = wire_bit_at(b, seeded, point);
+    wire first_bit =
+        holder == PARTY_1 ? wire_xor(b, 1, seeded_bit, wire_constant(b, 1, 1)) : seeded_bit;
+    return (dpf_key){{.own = own}, block_end(b, first_bit)};
 }
 
 static dpf_key tree_key(builder *b, wire point)

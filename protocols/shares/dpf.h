@@ -15,6 +15,8 @@ typedef struct {
 
 /* `point` has at most 64 bits. The key is a vector or a tree, whichever stores less. */
 dpf_key dpf_key_create(builder *b, wire point);
+/* Whether a key of that domain can be had there. */
+bool dpf_key_is_allowed(venue v, unsigned domain);
 /* What both parties together store for one value's key. */
 double dpf_key_bytes(unsigned domain);
 /* Levels of AES between the key and one of its bits: 0 for a vector. */

@@ -307,6 +307,47 @@ def google30(arguments: argparse.Namespace) -> None:
     target("Google-30 on the WAN, s", rows[-1]["online"]["seconds"], 12)
 
 
+def joint(arguments: argparse.Namespace) -> None:
+    job = ["sigmoid", "--joint", "--suite", "fast,opaf", "--network", "loopback,lan,wan"]
+    findings = bench(*job)
+    rows = findings["results"]
+    if arguments.google30:
+        data = arguments.google30.parent
+        digits = [data / "digits-lstm" / "model.onnx", "--input-range=0,1"]
+        relu = [data / "models" / "lenet" / "model.onnx"]
+        relu += ["--samples", relu[0].with_name("samples.npy")]
+        relu += ["--input", relu[0].with_name("input.npy")]
+        models = {"An LSTM of 32 units": digits, "LeNet, with ReLUs": relu}
+        for name, model in (models | {"Google-30": google30_job(arguments.google30)}).items():
+            [row] = bench(*model, "--joint", "--modes", "warm", "--repeats", 7)["results"]
+            rows.append(row | {"function": name})
+    costs: list[list[Cell]] = []
+    for row in rows:
+        both, count = row["joint"], row["count"]
+        offline = [ms(row["offline"], "seconds"), round(both["bytes"] / count)]
+        online = [ms(row["online"], "seconds"), row["online"]["bytes"] / count]
+        costs.append([row["function"], row["suite"], row["network"], *offline, *online])
+        costs[-1].append(both["times_libm"])
+        if row["function"] == "sigmoid" and row["network"] == "loopback":
+            most_bytes, most_times = (3000, 2500) if row["suite"] == "fast" else (6500, 10000)
+            target(f"{row['suite']}, no dealer: bytes", both["total_bytes"] / count, most_bytes)
+            target(f"{row['suite']}, no dealer: x libm", both["times_libm"], most_times)
+    speeds: list[list[Cell]] = []
+    for row in findings["transfers"]:
+        if row["network"] == "loopback":
+            name = f"{'IKNP' if row['k'] == 1 else 'SoftSpokenOT'}, k = {row['k']}"
+            speeds.append([name, row["per_second"] / 1e6, row["bytes_each"]])
+        if (row["network"], row["k"]) == ("loopback", 4):
+            target("millions of transfers a second", row["per_second"] / 1e6, 20, True)
+    columns = ["Job", "Suite", "Network", "Offline, ms", "Offline, B", "Online, ms", "Online, B"]
+    tables = [
+        f"{command(*job)}, and a query of each model. Bytes are for one value or query.",
+        table([*columns, "Both, x libm"], costs),
+        table(["Transfers on loopback", "Millions a second", "Bytes each"], speeds),
+    ]
+    publish("joint", "\n\n".join(tables))
+
+
 def resnet18(arguments: argparse.Namespace) -> None:
     if not arguments.resnet18:
         print("Without --resnet18, that model's figures stay as they are.", file=sys.stderr)
@@ -416,6 +457,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
         single,
         networks,
         google30,
+        joint,
         resnet18,
         pretrained,
         blocks,

@@ -49,6 +49,12 @@ typedef struct {
  * those of their own deal that never reached the other. Both need admin_begin. */
 STATUS admin_align(store *const stores[2], store_alignment *out, opaf_error *error);
 
+/* The same for a store whose peer is elsewhere. The first gives the number after the last run of
+ * its own deal that it has held. The second gives up the unspent runs from the peer's such number
+ * on. */
+STATUS admin_deal_end(store *s, uint64_t *end, opaf_error *error);
+STATUS admin_trim(store *s, uint64_t end, opaf_error *error);
+
 /* Adds a batch's runs from number `first` on. For one thread at a time, under the admin lock. */
 typedef struct writer writer;
 

@@ -104,3 +104,30 @@ opaf_status admin_align(store *const stores[2], store_alignment *out, opaf_error
     store_unlock(stores[1]);
     return status;
 }
+
+opaf_status admin_deal_end(store *s, uint64_t *end, opaf_error *error)
+{
+    history known = {0};
+    opaf_status status = store_load_known_runs(s, &known, error);
+    *end = status == OPAF_OK ? history_end(&known, s->identity.deal) : 0;
+    history_free(&known);
+    return status;
+}
+
+/* No session can have agreed on such runs, so this needs no spending lock. */
+opaf_status admin_trim(store *s, uint64_t end, opaf_error *error)
+{
+    TRY(store_lock_ledger(s, s->timeout, error));
+    for (size_t i = 1; i < s->ledger.count; i++) {
+        const segment *held = ledger_segment(&s->ledger, i);
+        uint64_t kept = clamp(end, held->next, held->end);
+        if (kept < held->end && memcmp(held->batch.deal, s->identity.deal, STORE_ID_BYTES) == 0) {
+            segment *edited = ledger_edit_segment(&s->ledger, i);
+            edited->end = kept;
+            if (kept == edited->next) {
+                segment_forfeit(edited);
+            }
+        }
+    }
+    return store_commit(s, OPAF_OK, error);
+}

@@ -126,7 +126,7 @@ static graph_id write_products(graph_builder *b, graph_id x, bool flipped)
     return graph_grouped(b, GRAPH_SUM, y, UNITS);
 }
 
-static model compile_model(model_writer *write, const char *suite, bool flipped)
+static model compile_model(model_writer *write, const char *suite, bool flipped, bool is_joint)
 {
     static const double ranges[2][2] = {{-1, 1}, {0, 1}};
     graph_builder b = {0};
@@ -138,6 +138,7 @@ static model compile_model(model_writer *write, const char *suite, bool flipped)
     opaf_error error;
     lower_options options = {
         .suite = suite,
+        .is_joint = is_joint,
         .ranges = {{.range = ranges, .count = 1}, {.range = ranges + 1, .count = 1}}};
     assert_ok(graph_finish(&b, &g, &error), error);
     assert_ok(lower_graph(&g, &options, &m, &error), error);
@@ -145,10 +146,11 @@ static model compile_model(model_writer *write, const char *suite, bool flipped)
     return m;
 }
 
-static subject model_subject(const char *name, model_writer *write, const char *suite)
+static subject model_subject(const char *name, model_writer *write, const char *suite,
+                             bool is_joint)
 {
-    subject s = {.model = compile_model(write, suite, false),
-                 .twin = compile_model(write, suite, true)};
+    subject s = {.model = compile_model(write, suite, false, is_joint),
+                 .twin = compile_model(write, suite, true, is_joint)};
     assert_memory_equal(s.model.plan.digest, s.twin.plan.digest, DIGEST_BYTES);
     assert_memory_not_equal(s.model.weights, s.twin.weights,
                             s.model.plan.circuit.weight_words * sizeof(uint64_t));
@@ -156,11 +158,12 @@ static subject model_subject(const char *name, model_writer *write, const char *
     return s;
 }
 
-static subject function_subject(function_request r, size_t width)
+static subject function_subject(function_request r, size_t width, bool is_joint)
 {
     subject s = {0};
     opaf_error error;
     r.count = width;
+    r.is_joint = is_joint;
     assert_ok(function_plan(&r, &s.model.plan, &error), error);
     (void)snprintf(s.name, sizeof s.name, "%s %s (%u, %u)", r.suite, function_name(r.kind),
                    r.in.bits, r.in.scale);
@@ -177,9 +180,9 @@ static bool has_operation(const circuit *c, operation op)
     return false;
 }
 
-static subject digit_subject(function_request r, size_t width)
+static subject digit_subject(function_request r, size_t width, bool is_joint)
 {
-    subject s = function_subject(r, width);
+    subject s = function_subject(r, width, is_joint);
     plan *p = &s.model.plan;
     int64_t high = (int64_t)ring_mask(r.in.bits - 1);
     function_spec spec = {.kind = r.kind, .in = r.in, .out = r.out, .low = -high - 1, .high = high};
@@ -187,6 +190,7 @@ static subject digit_subject(function_request r, size_t width)
     opaf_error error;
     assert_ok(builder_create(&b, &error), error);
     builder_set_tiles(b, 1 << 20);
+    builder_set_joint(b, is_joint);
     wire inputs[2] = {NO_WIRE};
     for (size_t i = 0; i < function_input_count(r.kind); i++) {
         inputs[i] = wire_input(b, PARTIES, r.in.bits, width);
@@ -213,30 +217,41 @@ size_t subject_count(void)
     return LENGTH(functions) + LENGTH(digit_functions) + MODELS + slow;
 }
 
-subject subject_create(size_t index, size_t width)
+static subject create(size_t index, size_t width, bool is_joint)
 {
     if (index < LENGTH(functions)) {
-        return function_subject(functions[index], width);
+        return function_subject(functions[index], width, is_joint);
     }
     index -= LENGTH(functions);
     if (index < LENGTH(digit_functions)) {
-        return digit_subject(digit_functions[index], width);
+        return digit_subject(digit_functions[index], width, is_joint);
     }
     index -= LENGTH(digit_functions);
     if (index == MODELS - 1) {
-        subject s = model_subject("unrounded products", write_products, "fast");
+        subject s = model_subject("unrounded products", write_products, "fast", is_joint);
         assert_in_range(s.model.plan.cost.rounds, 1 + 2 + 1, 1 + 2 + 1 + 1);
         return s;
     }
     if (index < MODELS) {
-        return index == 0   ? model_subject("activations", write_activations, "fast")
-               : index == 3 ? model_subject("decisions", write_decisions, "fast")
+        return index == 0   ? model_subject("activations", write_activations, "fast", is_joint)
+               : index == 3 ? model_subject("decisions", write_decisions, "fast", is_joint)
                : index == 1 ? conv_subject()
                             : guarded_subject(width);
     }
     index -= MODELS;
-    return index < LENGTH(slow_functions) ? function_subject(slow_functions[index], width)
-                                          : model_subject("activations", write_activations, "opaf");
+    return index < LENGTH(slow_functions)
+               ? function_subject(slow_functions[index], width, is_joint)
+               : model_subject("activations", write_activations, "opaf", is_joint);
+}
+
+subject subject_create(size_t index, size_t width)
+{
+    return create(index, width, false);
+}
+
+subject subject_create_joint(size_t index, size_t width)
+{
+    return create(index, width, true);
 }
 
 void subject_free(subject *s)

@@ -15,6 +15,8 @@ typedef struct {
 size_t subject_count(void);
 /* A function's tile has `width` values. */
 subject subject_create(size_t index, size_t width);
+/* The same, planned to need no dealer. */
+subject subject_create_joint(size_t index, size_t width);
 void subject_free(subject *s);
 
 #endif

@@ -61,15 +61,10 @@ static wire copy_node(builder *b, const circuit *c, node n, const wire *copies)
     if (n.op == OP_INPUT) {
         return wire_input(b, (role)n.parameter[0], n.bits, n.count);
     }
-    if (n.op == OP_CONSTANTS || n.op == OP_GATHER || n.op == OP_TABLE_SUM || n.op == OP_VIEW ||
-        n.op == OP_CONV) {
-        const circuit_table *table = &c->tables[n.parameter[0]];
-        n.parameter[0] = builder_table(b, table->words, table->count);
-    }
     for (size_t i = 0; i < NODE_OPERANDS; i++) {
         n.in[i] = copies[n.in[i]];
     }
-    return builder_add(b, n);
+    return builder_copy(b, c, n);
 }
 
 /* A copy of the circuit, less the removed mask, whose last output is the observer's probes. */

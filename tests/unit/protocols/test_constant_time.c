@@ -1,6 +1,7 @@
 /* No branch or address depends on a secret. The program restarts itself under Valgrind and marks
  * inputs, weights, seeds, material and messages as undefined, so that Memcheck reports any such
- * use. Only opened values become defined again. It covers the dealer and both parties. */
+ * use. Only opened values become defined again. It covers the dealer and both parties,
+ * and the parties where they do without a dealer. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -9,7 +10,11 @@
 
 #include "base/cpu.h"
 #include "compiler/simulate.h"
+#include "dealer/joint/ot/trees.h"
+#include "dealer/joint/translate/part.h"
+#include "dealer/kernels/sheaf.h"
 #include "tests/support/backends.h"
+#include "tests/support/links.h"
 #include "tests/support/subjects.h"
 #include "tests/support/test.h"
 
@@ -58,8 +63,10 @@ static uint64_t evaluate(const model *m)
  * restart and come back on standard input. */
 static void save_subjects(FILE *file)
 {
-    for (size_t i = 0; i < subject_count(); i++) {
-        subject s = subject_create(i, test_is_slow() ? SLOW_WIDTH : WIDTH);
+    for (size_t i = 0; i < 2 * subject_count(); i++) {
+        size_t width = test_is_slow() ? SLOW_WIDTH : WIDTH;
+        subject s = (i < subject_count() ? subject_create
+                                         : subject_create_joint)(i % subject_count(), width);
         const buffer *encoded = &s.model.plan.encoded;
         size_t words = s.model.plan.circuit.weight_words;
         assert_int_equal(fwrite(s.name, sizeof s.name, 1, file), 1);
@@ -115,6 +122,120 @@ static void no_protocol_branches_on_a_secret(void **state)
     for_each_backend(check_subjects, NULL);
 }
 
+/* The simulation's dealer stands in for the extension. */
+static void make_part(const part *p, size_t material_bytes)
+{
+    test_random random = {1};
+    simulation s = {
+        .tiles = 1, .random = secret_seeds, .observe = secret_bytes, .context = &random};
+    uint64_t *outputs = calloc(p->output_words[0] + p->output_words[1], sizeof *outputs);
+    uint8_t *material = calloc(material_bytes, 1);
+    s.outputs[0][p->ports[0]] = outputs;
+    s.outputs[1][p->ports[1]] = outputs + p->output_words[0];
+    opaf_error error;
+    assert_ok(simulate(&p->circuit, &s, &error), error);
+    part_place(p, PARTY_1, outputs, material);
+    part_place(p, PARTY_2, outputs + p->output_words[0], material);
+    uint64_t undefined = 0;
+    assert_int_equal(VALGRIND_GET_VBITS(outputs, &undefined, sizeof undefined), 1);
+    assert_int_not_equal(undefined, 0);
+    free(outputs);
+    free(material);
+}
+
+static void no_generator_branches_on_a_secret(void **state)
+{
+    (void)state;
+    if (test_is_sanitized()) {
+        skip();
+    }
+    rewind(stdin);
+    for (size_t i = 0; i < 2 * subject_count(); i++) {
+        subject s = load_subject(stdin);
+        const size_t *bytes = s.model.plan.cost.material_bytes;
+        part_source source = {0};
+        opaf_error error;
+        unsigned before = VALGRIND_COUNT_ERRORS;
+        if (i >= subject_count() && (test_is_slow() || s.model.plan.inputs[0].bits < 64)) {
+            assert_ok(part_source_create(&s.model.plan.circuit, &source, &error), error);
+        }
+        for (part_cursor at = {0}; source.circuit && part_cursor_seek(&source, &at);) {
+            part p;
+            assert_ok(part_create(&source, &at, &p, &error), error);
+            make_part(&p, larger(bytes[0], bytes[1]));
+            part_free(&p);
+        }
+        if (VALGRIND_COUNT_ERRORS != before) {
+            fail_msg("making %s jointly, a branch or an address depends on a secret", s.name);
+        }
+        part_source_free(&source);
+        subject_free(&s);
+    }
+}
+
+enum {
+    K = 4,
+    LEAVES = SHEAF_COLUMNS / K << K
+};
+
+typedef struct {
+    aes_block delta;
+    tree_leaves seeds;
+} planted;
+
+static opaf_status plant(test_party *p, opaf_error *error)
+{
+    planted *own = (planted *)p->context + (p->self - 1);
+    secret_seeds(&(test_random){p->self}, &own->delta, sizeof own->delta);
+    return trees_plant(p->link, K, own->delta, &own->seeds, error);
+}
+
+/* Returns a word of a key. */
+static uint64_t expand(sheaf_kernel *kernel_in_use, planted *own, bool is_sender)
+{
+    static aes leaves[LEAVES];
+    static _Alignas(64) sheaf out;
+    static sheaf_column corrections[SHEAF_COLUMNS / K];
+    aes_block *seeds = is_sender ? own->seeds.punctured : own->seeds.whole;
+    (void)VALGRIND_MAKE_MEM_UNDEFINED(seeds, LEAVES * sizeof *seeds);
+    opaf_error error;
+    for (size_t i = 0; i < LEAVES; i++) {
+        assert_ok(aes_create(&leaves[i], aes_best_engine(cpu_backend()), &error), error);
+        aes_set_key(&leaves[i], (const uint8_t *)&seeds[i]);
+    }
+    kernel_in_use(&(sheaf_task){leaves, K, is_sender ? &own->delta : NULL, 0, corrections}, &out);
+    for (size_t i = 0; i < LEAVES; i++) {
+        aes_destroy(&leaves[i]);
+    }
+    return out.keys[1][0];
+}
+
+/* The secret of the base transfers is their choices. Their scalars are left to libsodium. */
+static void no_transfer_branches_on_a_secret(void **state)
+{
+    (void)state;
+    if (test_is_sanitized()) {
+        skip();
+    }
+    static planted parties[2];
+    unsigned before = VALGRIND_COUNT_ERRORS;
+    links_run(plant, parties);
+    uint64_t undefined = 0;
+    assert_int_equal(VALGRIND_GET_VBITS(&parties[0].seeds.punctured[1], &undefined, 8), 1);
+    assert_int_not_equal(undefined, 0);
+    uint64_t key = 0;
+    for (size_t is_sender = 0; is_sender < 2; is_sender++) {
+        key = expand(sheaf_kernel_for(BACKEND_PORTABLE), parties, is_sender) ^
+              expand(sheaf_kernel_for(cpu_backend()), parties, is_sender);
+    }
+    assert_int_equal(VALGRIND_COUNT_ERRORS, before);
+
+    print_message("one report from Valgrind is expected here\n");
+    static volatile uint8_t table[2];
+    table[0] = table[key & 1];
+    assert_true(VALGRIND_COUNT_ERRORS > before);
+}
+
 static void leaky_controls_are_caught(void **state)
 {
     (void)state;
@@ -159,6 +280,8 @@ int main(int argc, char **argv)
     }
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_protocol_branches_on_a_secret),
+        cmocka_unit_test(no_generator_branches_on_a_secret),
+        cmocka_unit_test(no_transfer_branches_on_a_secret),
         cmocka_unit_test(leaky_controls_are_caught),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

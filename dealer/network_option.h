@@ -1,6 +1,6 @@
-/* --network, which `opaf plan` and `opaf compile` both take. */
-#ifndef OPAF_CLI_NETWORK_OPTION_H
-#define OPAF_CLI_NETWORK_OPTION_H
+/* --network, which planning and joint dealing take. */
+#ifndef OPAF_DEALER_NETWORK_OPTION_H
+#define OPAF_DEALER_NETWORK_OPTION_H
 
 #include <string.h>
 
