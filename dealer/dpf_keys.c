@@ -49,11 +49,11 @@ void generate_bit_at(const step *s, const frame *f)
     const uint64_t *points = vector_at(f, s->in[0]), *vectors = vector_at(f, s->in[1]);
     size_t count = s->out.count;
     for (size_t i = 0; i < count; i++) {
-        uint64_t hit = 0;
+        uint64_t word = 0;
         for (size_t j = 0; j < vector_words(s->in[0].bits); j++) {
-            hit |= vectors[j * count + i] & one_hot_word(points[i], j);
+            word |= vectors[j * count + i] & -(((points[i] / 64 ^ j) - 1) >> 63);
         }
-        out[i] = (hit | -hit) >> 63;
+        out[i] = word >> (points[i] % 64) & 1;
     }
 }
 

@@ -2,6 +2,7 @@
 #ifndef OPAF_BENCH_HARNESS_JOINT_H
 #define OPAF_BENCH_HARNESS_JOINT_H
 
+#include "base/aes.h"
 #include "bench/network.h"
 #include "dealer/joint/joint.h"
 

@@ -9,7 +9,9 @@
 enum {
     SHEET_MAX_BYTES = 32 << 20,
     /* Several parts are translated anew for each sheet, which so many tiles pay for. */
-    SHEET_TILES = 8
+    SHEET_TILES = 8,
+    /* Unless rounds are dear, a wave is so many times smaller than it could be, to stay cached. */
+    WAVE_DIVISOR = 6
 };
 
 struct maker {
@@ -99,8 +101,10 @@ static STATUS ask_to_go_on(const maker *m, double done, bool *goes_on, opaf_erro
 static STATUS run_part(maker *m, size_t tiles, double done, bool *goes_on, opaf_error *error)
 {
     executor *e = m->station.executor;
+    size_t divisor = m->setup.k == extension_k(NETWORK_WAN) ? 1 : WAVE_DIVISOR;
+    size_t most = e ? divide_up(executor_wave_limit(e), divisor) : tiles;
     for (size_t first = 0, count = 0; *goes_on && first < tiles; first += count) {
-        count = e ? smaller(tiles - first, executor_wave_limit(e)) : tiles;
+        count = smaller(tiles - first, most);
         TRY(ask_to_go_on(m, done, goes_on, error));
         if (*goes_on && e) {
             uint8_t *material = (uint8_t *)m->sheet.memory + first * m->tile_bytes;

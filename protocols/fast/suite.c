@@ -40,6 +40,8 @@ static double recipe_cost(recipe r, const function_spec *spec, venue v)
 static spline_spec spline_spec_of(const function_spec *spec, unsigned out_scale, venue v)
 {
     spline_spec wanted = {spec->kind, spec->in, spec->low, spec->high, out_scale, .venue = v};
+    /* Without a dealer, each short opening's wrap would cost two transfers a bit. */
+    wanted.is_exact = v.is_joint;
     /* With no range of its own, expn is right on the whole ring: past 0 it stays at 1. */
     int64_t largest = (int64_t)ring_mask(spec->in.bits - 1);
     if (spec->kind == FUNCTION_EXPN && spec->low == -largest - 1 && spec->high == 0) {

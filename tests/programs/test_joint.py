@@ -136,7 +136,7 @@ def jointly(programs, files, queries):
 )
 def test_real_models(programs, real_data, name, limits):
     folder = real_data / name
-    x, expected = np.load(folder / "input.npy")[:2], np.load(folder / "expected.npy")[:2]
+    x, expected = np.load(folder / "input.npy")[:2], np.load(max(folder.glob("expected*.npy")))[:2]
     ranges = f"--input-range={limits}" if limits else f"--samples={folder / 'samples.npy'}"
     outputs = 2 if "sk-" in name else 1
     options = [ranges, "--joint"]

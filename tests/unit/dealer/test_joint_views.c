@@ -32,6 +32,7 @@ typedef struct {
     station stations[2];
     leak leak;
     buffer received[2];
+    size_t wave_tiles[2];
 } experiment;
 
 static bool is_flip(const circuit *c, const node *send)
@@ -104,7 +105,15 @@ static opaf_status run_station(test_party *p, station *s, opaf_error *error)
         memset(material + tile * bytes + MATERIAL_SEED, (int)p->self, SEED_BYTES);
     }
     p->received = &e->received[p->self - 1];
-    opaf_status status = station_run(s, material, bytes, TILES, error);
+    size_t tiles = TILES;
+    while (tiles > executor_wave_limit(s->executor)) {
+        tiles /= 2;
+    }
+    e->wave_tiles[p->self - 1] = tiles;
+    opaf_status status = OPAF_OK;
+    for (size_t done = 0; done < TILES && status == OPAF_OK; done += tiles) {
+        status = station_run(s, material + done * bytes, bytes, tiles, error);
+    }
     free(material);
     return status;
 }
@@ -122,18 +131,24 @@ typedef struct {
     size_t count;
 } columns;
 
-static void add_column(columns *all, const uint8_t *round, size_t tile_bytes, size_t bit)
+/* Where one round's messages lie in what was received. */
+typedef struct {
+    const uint8_t *first;
+    size_t tile_bytes, wave_bytes, wave_tiles;
+} round_place;
+
+static void add_column(columns *all, round_place at, size_t bit)
 {
     uint64_t *column = all->bits[all->count];
     memset(column, 0, sizeof *all->bits);
     for (size_t tile = 0; tile < TILES; tile++) {
-        column[tile / 64] |= (uint64_t)(round[tile * tile_bytes + bit / 8] >> bit % 8 & 1)
-                             << tile % 64;
+        size_t start = tile / at.wave_tiles * at.wave_bytes + tile % at.wave_tiles * at.tile_bytes;
+        column[tile / 64] |= (uint64_t)(at.first[start + bit / 8] >> bit % 8 & 1) << tile % 64;
     }
     all->count += all->count + 1 < MOST_COLUMNS;
 }
 
-/* The rounds come last in what was received. `honest` is the part before any leak. */
+/* The rounds come last in each wave. `honest` is the part before any leak. */
 static void gather(const experiment *e, const part *honest, role observer, columns *all)
 {
     const circuit *c = &honest->circuit;
@@ -151,14 +166,16 @@ static void gather(const experiment *e, const part *honest, role observer, colum
             shares++;
             continue;
         }
-        size_t start = seen->size, round = t.nodes[i].ready - 1;
+        size_t round = t.nodes[i].ready - 1, tiles = e->wave_tiles[observer - 1];
+        size_t wave_bytes = seen->size / (TILES / tiles);
+        round_place at = {seen->data + wave_bytes, t.cost.message_bytes[round][sender], wave_bytes,
+                          tiles};
         for (size_t later = round; later < t.cost.rounds; later++) {
-            start -= TILES * t.cost.message_bytes[later][sender];
+            at.first -= tiles * t.cost.message_bytes[later][sender];
         }
         for (size_t k = 0; k < smaller(n->count, 2) * smaller(n->bits, 2); k++) {
             size_t bit = n->bits == 1 ? k : k / 2 * n->bits + k % 2 * (n->bits - 1);
-            add_column(all, seen->data + start, t.cost.message_bytes[round][sender],
-                       8 * t.nodes[i].position[sender] + bit);
+            add_column(all, at, 8 * t.nodes[i].position[sender] + bit);
         }
     }
     assert_true(shares <= honest->placements[observer - 1].size / sizeof(placement));

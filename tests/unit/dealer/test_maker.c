@@ -201,15 +201,14 @@ static void so_are_products_that_take_several_parts(void **state)
 {
     (void)state;
     builder *b = start();
-    conv_shape shape = {2, 2, 3,
-                        2, 0, {{1, 1, 1, 1, 1, 0}, {5, 3, 3, 2, 1, 1}, {4, 4, 2, 1, 2, 1}}};
-    conv_sizes sizes = conv_measure(&shape, CIRCUIT_MAX_COUNT);
+    conv_shape form = {2, 2, 3, 2, 0, {{1, 1, 1, 1, 1, 0}, {5, 3, 3, 2, 1, 1}, {4, 4, 2, 1, 2, 1}}};
+    conv_sizes sizes = conv_measure(&form, CIRCUIT_MAX_COUNT);
     wire shares[] = {shares_deal(b, wire_matmul(b, wire_random(b, PARTY_2, 13, 3 * 250),
                                                 wire_batch_random(b, 13, 250 * 101), 3, 250, 101)),
                      shares_deal(b, wire_matmul(b, mask_create(b, 70, 2 * 3).value,
                                                 mask_create(b, 70, 4 * 3 * 5).value, 2, 3, 5)),
                      shares_deal(b, wire_conv(b, wire_random(b, PARTY_2, 40, sizes.input),
-                                              wire_batch_random(b, 17, sizes.weights), &shape))};
+                                              wire_batch_random(b, 17, sizes.weights), &form))};
     circuit c = finish(b, shares, LENGTH(shares));
     joint_survey survey;
     opaf_error error;
