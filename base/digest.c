@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include <openssl/evp.h>
+#include <openssl/hmac.h>
 
 /* Looking the algorithm up takes longer than hashing a short message, so it is done once. */
 static EVP_MD *fetched;
@@ -10,6 +11,14 @@ static EVP_MD *fetched;
 static void fetch(void)
 {
     fetched = EVP_MD_fetch(NULL, "SHA256", NULL);
+}
+
+opaf_status digest_keyed(const uint8_t *key, size_t key_size, const void *bytes, size_t size,
+                         uint8_t out[DIGEST_BYTES], opaf_error *error)
+{
+    return HMAC(EVP_sha256(), key, (int)key_size, bytes, size, out, NULL)
+               ? OPAF_OK
+               : FAIL(error, OPAF_ERROR_INTERNAL, "OpenSSL failed to compute HMAC-SHA-256");
 }
 
 digest_stream digest_begin(void)

@@ -11,7 +11,11 @@
 /* SHA-256. */
 STATUS digest_compute(const void *bytes, size_t size, uint8_t out[DIGEST_BYTES], opaf_error *error);
 
-/* The same hash of bytes that come in parts. */
+/* HMAC-SHA-256. */
+STATUS digest_keyed(const uint8_t *key, size_t key_size, const void *bytes, size_t size,
+                    uint8_t out[DIGEST_BYTES], opaf_error *error);
+
+/* SHA-256 of bytes that come in parts. */
 typedef struct {
     EVP_MD_CTX *context;
     bool failed; /* OpenSSL refused a call. Sticks. */

@@ -1,7 +1,6 @@
 #include "store/binding.h"
 
 #include <openssl/crypto.h>
-#include <openssl/hmac.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -42,10 +41,7 @@ opaf_status store_check_weights(store *s, const uint8_t *weights_digest, double 
 static opaf_status compute_tag(const uint8_t key[STORE_KEY_BYTES], const uint8_t *weights_digest,
                                uint8_t out[DIGEST_BYTES], opaf_error *error)
 {
-    if (!HMAC(EVP_sha256(), key, STORE_KEY_BYTES, weights_digest, DIGEST_BYTES, out, NULL)) {
-        return FAIL(error, OPAF_ERROR_INTERNAL, "OpenSSL failed to compute HMAC-SHA-256");
-    }
-    return OPAF_OK;
+    return digest_keyed(key, STORE_KEY_BYTES, weights_digest, DIGEST_BYTES, out, error);
 }
 
 static void compute_alias(const batch_info *batch, const uint8_t *tag, uint8_t out[BATCH_ID_BYTES])

@@ -1,7 +1,6 @@
 #include "store/masked_copy.h"
 
 #include <fcntl.h>
-#include <openssl/hmac.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/digest.h"
 #include "store/internal.h"
 
 enum {
@@ -34,11 +34,11 @@ static bool keeps_copy(const store *s)
 }
 
 /* The first COPY_KEY_BYTES of HMAC-SHA-256. */
-static bool derive(const uint8_t *key, int key_size, const uint8_t *context, size_t size,
+static bool derive(const uint8_t *key, size_t key_size, const uint8_t *context, size_t size,
                    uint8_t out[COPY_KEY_BYTES])
 {
     uint8_t whole[DIGEST_BYTES] = {0};
-    bool is_done = HMAC(EVP_sha256(), key, key_size, context, size, whole, NULL) != NULL;
+    bool is_done = digest_keyed(key, key_size, context, size, whole, NULL) == OPAF_OK;
     memcpy(out, whole, COPY_KEY_BYTES);
     secret_wipe(whole, sizeof whole);
     return is_done;

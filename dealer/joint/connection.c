@@ -80,6 +80,16 @@ peer_link connection_link(joint_connection *c)
     return (peer_link){carry, c};
 }
 
+opaf_status connection_binding(const joint_connection *c, uint8_t out[DIGEST_BYTES],
+                               opaf_error *error)
+{
+    static const char label[] = "EXPORTER-Channel-Binding"; /* RFC 9266. */
+    return SSL_export_keying_material(c->channel.tls.keyed, out, DIGEST_BYTES, label,
+                                      sizeof label - 1, NULL, 0, 0) == 1
+               ? OPAF_OK
+               : FAIL(error, OPAF_ERROR_INTERNAL, "OpenSSL exported no key: %s", tls_take_reason());
+}
+
 void connection_close(joint_connection *c, const opaf_error *failure)
 {
     if (c->is_open && failure) {

@@ -38,6 +38,8 @@ STATUS door_check(const door *d, opaf_error *error);
 /* Close it on failure too. `error` is not NULL. */
 STATUS connection_open(joint_connection *c, const door *d, opaf_error *error);
 peer_link connection_link(joint_connection *c);
+/* A value that the two ends share with no other connection. */
+STATUS connection_binding(const joint_connection *c, uint8_t out[DIGEST_BYTES], opaf_error *error);
 /* Tells the peer of the failure, unless that is NULL. */
 void connection_close(joint_connection *c, const opaf_error *failure);
 

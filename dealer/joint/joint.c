@@ -61,12 +61,12 @@ static STATUS prepare(filling *f, const joint_survey *survey, opaf_error *error)
         rooms[1] = rooms[0];
         return top_up_size(&f->top_up, 0, rooms, &runs, error);
     }
-    uint64_t left = 0;
+    store_past past;
     TRY(open_store(f, error));
-    TRY(admin_deal_end(f->store, &h->end, error));
-    TRY(store_runs_left(f->store, &left, error));
+    TRY(admin_past(f->store, &past, error));
     memcpy(h->deal, store_identify(f->store)->deal, STORE_ID_BYTES);
-    h->state = h->end > 0 || left > 0 ? HAS_STORE : HAS_NEW_STORE;
+    h->end = past.end;
+    h->state = past.is_replica ? HAS_REPLICA : past.is_new ? HAS_NEW_STORE : HAS_STORE;
     return OPAF_OK;
 }
 
@@ -98,8 +98,9 @@ static STATUS create_stores(filling *f, opaf_error *error)
 
 static STATUS compare_stores(filling *f, uint64_t *common, opaf_error *error)
 {
-    holding own = {0};
-    TRY(admin_deal_end(f->store, &own.end, error));
+    store_past past;
+    TRY(admin_past(f->store, &past, error));
+    holding own = {.end = past.end};
     TRY(store_lock(f->store, f->options->door.timeout, error));
     opaf_status status = store_offer(f->store, &own.runs, error);
     store_unlock(f->store);
@@ -150,7 +151,11 @@ static STATUS fill(filling *f, const joint_survey *survey, joint_result *result,
     if (f->hello.state == HAS_NO_STORE || peers.state == HAS_NO_STORE) {
         TRY(create_stores(f, error));
     }
-    TRY(admin_trim(f->store, peers.end, error));
+    uint8_t binding[DIGEST_BYTES];
+    TRY(connection_binding(&f->connection, binding, error));
+    TRY(terms_prove_key(f->link, store_identify(f->store), binding, error));
+    /* What a replica lacks may be with its siblings. */
+    TRY(peers.state == HAS_REPLICA ? OPAF_OK : admin_trim(f->store, peers.end, error));
     TRY(add_batch(f, &result->made, error));
     result->made.seconds = clock_seconds() - start;
     result->bytes_sent = f->connection.channel.transport.sent;

@@ -90,11 +90,21 @@ static STATUS start_sheet(maker *m, size_t tiles, opaf_error *error)
     return OPAF_OK;
 }
 
-static STATUS ask_to_go_on(const maker *m, double done, bool *goes_on, opaf_error *error)
+/* Each sends the wave's size, or 0 to stop. Rounds have no header, so this is where two parties who
+ * cut the work differently find out. */
+static STATUS ask_to_go_on(const maker *m, size_t tiles, double done, bool *goes_on,
+                           opaf_error *error)
 {
-    uint8_t own = !m->setup.goes_on || m->setup.goes_on(m->setup.context, done), peers = 0;
-    TRY(link_exchange(m->setup.link, (exchange){&own, 1, &peers, 1}, error));
+    bool is_willing = !m->setup.goes_on || m->setup.goes_on(m->setup.context, done);
+    uint32_t own = is_willing ? (uint32_t)tiles : 0, peers = 0;
+    TRY(link_exchange(m->setup.link,
+                      (exchange){(uint8_t *)&own, sizeof own, (uint8_t *)&peers, sizeof peers},
+                      error));
     *goes_on = own && peers;
+    if (peers != 0 && peers != tiles) {
+        return FAIL(error, OPAF_ERROR_PEER,
+                    "the peer is out of step. Run the same release of OPAF on both sides");
+    }
     return OPAF_OK;
 }
 
@@ -105,7 +115,7 @@ static STATUS run_part(maker *m, size_t tiles, double done, bool *goes_on, opaf_
     size_t most = e ? divide_up(executor_wave_limit(e), divisor) : tiles;
     for (size_t first = 0, count = 0; *goes_on && first < tiles; first += count) {
         count = smaller(tiles - first, most);
-        TRY(ask_to_go_on(m, done, goes_on, error));
+        TRY(ask_to_go_on(m, count, done, goes_on, error));
         if (*goes_on && e) {
             uint8_t *material = (uint8_t *)m->sheet.memory + first * m->tile_bytes;
             TRY(station_run(&m->station, material, m->tile_bytes, count, error));

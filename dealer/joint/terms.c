@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include <openssl/crypto.h>
+
+#include "base/digest.h"
 #include "base/hex.h"
 #include "formats/message.h"
 
@@ -53,7 +56,7 @@ static STATUS swap_hellos(peer_link link, const joint_hello *own, joint_hello *p
     peers->k = (unsigned)cursor_uint(&c, 1);
     take(&c, peers->plan, DIGEST_BYTES);
     take(&c, peers->translation, DIGEST_BYTES);
-    peers->state = (store_state)smaller(cursor_uint(&c, 1), HAS_STORE);
+    peers->state = (store_state)smaller(cursor_uint(&c, 1), HAS_REPLICA);
     take(&c, peers->deal, STORE_ID_BYTES);
     peers->end = cursor_uint(&c, 8);
     return OPAF_OK;
@@ -67,11 +70,11 @@ static STATUS check_stores(const joint_hello *first, const joint_hello *second, 
                    ? OPAF_OK
                    : FAIL(error, OPAF_ERROR_PEER, "the two stores come from different deals");
     }
-    if (first->state == HAS_STORE || second->state != HAS_NO_STORE) {
+    if (first->state >= HAS_STORE || second->state != HAS_NO_STORE) {
         return FAIL(error, OPAF_ERROR_PEER,
                     "party %d has a store and its peer has none. Check the peer's --store, or give "
                     "both a new directory",
-                    first->state == HAS_STORE ? 1 : 2);
+                    first->state >= HAS_STORE ? 1 : 2);
     }
     return OPAF_OK;
 }
@@ -109,6 +112,26 @@ opaf_status terms_pass_identity(peer_link link, store_identity *identity, opaf_e
         TRY(link_exchange(link, (exchange){fields[i], sent, fields[i], sizes[i] - sent}, error));
     }
     return OPAF_OK;
+}
+
+static STATUS proof_of(role party, const uint8_t *key, const uint8_t binding[DIGEST_BYTES],
+                       uint8_t out[DIGEST_BYTES], opaf_error *error)
+{
+    uint8_t text[1 + DIGEST_BYTES] = {(uint8_t)party};
+    memcpy(text + 1, binding, DIGEST_BYTES);
+    return digest_keyed(key, STORE_KEY_BYTES, text, sizeof text, out, error);
+}
+
+opaf_status terms_prove_key(peer_link link, const store_identity *own,
+                            const uint8_t binding[DIGEST_BYTES], opaf_error *error)
+{
+    uint8_t proof[DIGEST_BYTES], expected[DIGEST_BYTES], peers[DIGEST_BYTES];
+    TRY(proof_of(own->party, own->key, binding, proof, error));
+    TRY(proof_of(peer_of(own->party), own->key, binding, expected, error));
+    TRY(link_exchange(link, (exchange){proof, sizeof proof, peers, sizeof peers}, error));
+    return CRYPTO_memcmp(peers, expected, sizeof peers) == 0
+               ? OPAF_OK
+               : FAIL(error, OPAF_ERROR_PEER, "the peer names this deal, and lacks its key");
 }
 
 /* As a grant of the wire format, whose count is the end. */
@@ -163,5 +186,7 @@ opaf_status terms_settle(peer_link link, role self, batch_terms *terms, opaf_err
         take(&c, terms->id, STORE_ID_BYTES);
         terms->dealt_at = cursor_uint(&c, 8);
     }
-    return OPAF_OK;
+    return terms->dealt_at <= INT64_MAX
+               ? OPAF_OK
+               : FAIL(error, OPAF_ERROR_PEER, "the peer sent an impossible time");
 }

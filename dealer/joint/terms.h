@@ -8,7 +8,8 @@
 typedef enum {
     HAS_NO_STORE,
     HAS_NEW_STORE, /* It has never held a run. */
-    HAS_STORE
+    HAS_STORE,
+    HAS_REPLICA
 } store_state;
 
 typedef struct {
@@ -17,13 +18,16 @@ typedef struct {
     uint8_t plan[DIGEST_BYTES], translation[DIGEST_BYTES];
     store_state state;
     uint8_t deal[STORE_ID_BYTES];
-    uint64_t end; /* As admin_deal_end gives it. */
+    uint64_t end; /* As admin_past gives it. */
 } joint_hello;
 
 /* Refuses a peer that does not fit, with the cause. */
 STATUS terms_greet(peer_link link, const joint_hello *own, joint_hello *peers, opaf_error *error);
 /* Party 1 sends the deal's ID and key, and party 2 receives them. */
 STATUS terms_pass_identity(peer_link link, store_identity *identity, opaf_error *error);
+/* Each shows that it has the deal's key. `binding` is unique to the connection. */
+STATUS terms_prove_key(peer_link link, const store_identity *own,
+                       const uint8_t binding[DIGEST_BYTES], opaf_error *error);
 
 /* A store's unspent runs, and the end of its deal once it is trimmed. */
 typedef struct {

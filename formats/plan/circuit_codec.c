@@ -225,6 +225,19 @@ static opaf_status read_blocks(document *d, circuit *c, opaf_error *error)
     return OPAF_OK;
 }
 
+/* Joint dealing builds these for itself. In a plan they could give two masks one stream. */
+static opaf_status refuse_streams(const circuit *c, opaf_error *error)
+{
+    for (const node *n = c->nodes + 1; n < c->nodes + c->node_count; n++) {
+        bool is_random = n->op == OP_RANDOM || n->op == OP_BATCH_RANDOM;
+        if (n->op == OP_PAD || (is_random && n->parameter[1] != 0)) {
+            return FAIL(error, OPAF_ERROR_DATA, "node %td of the circuit names its own randomness",
+                        n - c->nodes);
+        }
+    }
+    return OPAF_OK;
+}
+
 opaf_status circuit_unpack(document *d, circuit *out, opaf_error *error)
 {
     TRY(unpack_written(d, "nodes", read_nodes, out, error));
@@ -237,5 +250,6 @@ opaf_status circuit_unpack(document *d, circuit *out, opaf_error *error)
     }
     out->weight_words = unpack_uint(d, d->root, "weight_words", UINT32_MAX);
     TRY(circuit_check_tables(out, error));
+    TRY(refuse_streams(out, error));
     return circuit_check(out, error);
 }

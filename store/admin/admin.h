@@ -49,10 +49,14 @@ typedef struct {
  * those of their own deal that never reached the other. Both need admin_begin. */
 STATUS admin_align(store *const stores[2], store_alignment *out, opaf_error *error);
 
-/* The same for a store whose peer is elsewhere. The first gives the number after the last run of
- * its own deal that it has held. The second gives up the unspent runs from the peer's such number
- * on. */
-STATUS admin_deal_end(store *s, uint64_t *end, opaf_error *error);
+/* What a store tells a peer that is elsewhere, to the same end. */
+typedef struct {
+    uint64_t end;    /* The number after the last run of its own deal that it has held. */
+    bool is_new;     /* It has never held a run of any deal. */
+    bool is_replica; /* Its peer may hold runs whose other halves are in a sibling. */
+} store_past;
+STATUS admin_past(store *s, store_past *out, opaf_error *error);
+/* Gives up the unspent runs of its own deal from number `end` on. */
 STATUS admin_trim(store *s, uint64_t end, opaf_error *error);
 
 /* Adds a batch's runs from number `first` on. For one thread at a time, under the admin lock. */

@@ -105,11 +105,12 @@ opaf_status admin_align(store *const stores[2], store_alignment *out, opaf_error
     return status;
 }
 
-opaf_status admin_deal_end(store *s, uint64_t *end, opaf_error *error)
+opaf_status admin_past(store *s, store_past *out, opaf_error *error)
 {
     history known = {0};
     opaf_status status = store_load_known_runs(s, &known, error);
-    *end = status == OPAF_OK ? history_end(&known, s->identity.deal) : 0;
+    *out = (store_past){history_end(&known, s->identity.deal),
+                        history_runs(&known) == 0 && known.closed_before == 0, known.elsewhere > 0};
     history_free(&known);
     return status;
 }

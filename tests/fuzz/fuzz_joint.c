@@ -25,6 +25,10 @@ static opaf_status answer(void *context, const exchange *x, opaf_error *error)
         memcpy(x->in, x->out, POINTS_BYTES);
         return OPAF_OK;
     }
+    if (p->echoes_points && x->in_size == sizeof(uint32_t) && x->out_size == x->in_size) {
+        memcpy(x->in, x->out, x->in_size); /* And a wave's size. */
+        return OPAF_OK;
+    }
     for (size_t done = 0, step = 0; done < x->in_size; done += step) {
         if (p->input.left == 0 && (!p->repeats || p->size == 0)) {
             return FAIL(error, OPAF_ERROR_PEER, "the peer left");
@@ -43,7 +47,7 @@ static opaf_status settle(peer_link link, role self, store_state state, opaf_err
     REQUIRE(peers.party == peer_of(self) && peers.k == own.k);
     if (state == HAS_NO_STORE || peers.state == HAS_NO_STORE) {
         /* A deal that has had runs never gives its key away. */
-        REQUIRE(state != HAS_STORE && peers.state != HAS_STORE);
+        REQUIRE(state < HAS_STORE && peers.state < HAS_STORE);
         TRY(terms_pass_identity(link, &(store_identity){.party = self}, error));
     }
     run_span spans[] = {{{1}, 3, 4}, {{2}, 7, 10}};
@@ -52,7 +56,7 @@ static opaf_status settle(peer_link link, role self, store_state state, opaf_err
     REQUIRE(common <= 14 && next >= 17);
     batch_terms terms = {.runs = 5};
     TRY(terms_settle(link, self, &terms, error));
-    REQUIRE(terms.runs <= 5);
+    REQUIRE(terms.runs <= 5 && terms.dealt_at <= INT64_MAX);
     return OPAF_OK;
 }
 
@@ -86,7 +90,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     role self = data[0] & 1 ? PARTY_2 : PARTY_1;
     opaf_error error;
     opaf_status status = makes ? make(link, self, &error)
-                               : settle(link, self, (store_state)(data[0] / 2 % 3), &error);
-    REQUIRE(status == OPAF_OK || status == OPAF_ERROR_PEER || status == OPAF_ERROR_DATA);
+                               : settle(link, self, (store_state)(data[0] / 2 % 4), &error);
+    REQUIRE(status == OPAF_OK || status == OPAF_ERROR_PEER || status == OPAF_ERROR_DATA ||
+            status == OPAF_ERROR_LIMIT);
     return 0;
 }

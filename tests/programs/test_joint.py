@@ -337,3 +337,13 @@ def test_the_benchmark_gives_both_phases_and_iknp(programs):
     each = {row["k"]: row["bytes_each"] for row in found["transfers"]}
     assert each == pytest.approx({k: (128 / k - 1) / 8 for k in (1, 2, 4, 8)}, rel=0.01)
     assert "IKNP" in programs.run("opaf", "bench", "relu", "--count", 8, "--joint").stdout
+
+
+def test_a_refill_with_one_replica_keeps_the_runs_of_another(programs):
+    _, parties = plan_jointly(programs, "relu", "--count", 4)
+    parties.fill(4)
+    programs.run("opaf", "store", "split", "deal/party1", "east", "west")
+    parties.fill(6, first={"--store": "east"})
+    assert programs.status("deal/party2")["runs_left"] == 8
+    parties.fill(6, first={"--store": "west"})
+    assert programs.status("deal/party2")["runs_left"] == 12

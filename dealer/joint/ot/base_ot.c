@@ -32,7 +32,7 @@ typedef enum {
     HASH_TO_KEY
 } purpose;
 
-/* No two uses have the same purpose, transfer and choice. */
+/* Within one direction, no two uses have the same purpose, transfer and choice. */
 static void hash(workspace *w, purpose why, size_t index, size_t choice, const point p)
 {
     static const char label[] = "opaf base transfer";

@@ -10,7 +10,8 @@
 
 enum {
     MAX_THREADS = 16,
-    /* The sheaves in one message. A slow network gets long ones, since each costs a delay. */
+    /* The sheaves in one message. A slow network gets long ones, since each costs a delay. Both
+     * are part of the protocol. */
     MESSAGE_SHEAVES = 64,
     SLOW_MESSAGE_SHEAVES = 512,
     AS_SENDER = 0,

@@ -38,7 +38,7 @@ static split times_term(translation *t, split x, size_t side, stretch s, split y
 {
     builder *b = t->b;
     split term = split_term(b, x, side), out = split_constant(0, y.bits, false);
-    wire whole = split_field(b, term, s.bits, s.from).of[side];
+    wire whole = s.bits > 0 ? split_field(b, term, s.bits, s.from).of[side] : NO_WIRE;
     if (whole == NO_WIRE) {
         return out;
     }
