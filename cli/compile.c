@@ -37,6 +37,7 @@ static STATUS read_options(compilation *c, const arguments *args, opaf_error *er
     c->explains = option_count(args, "explain") > 0;
     c->tolerance = DEFAULT_TOLERANCE;
     TRY(option_real(args, "tolerance", 0, 1e6, &c->tolerance, error));
+    c->options.is_thin = option_count(args, "thin-client") > 0;
     c->options.is_joint = option_count(args, "joint") > 0;
     TRY(network_option_read(args, &c->options.network, error));
     TRY(range_options_read(args, &c->ranges, error));
@@ -247,6 +248,7 @@ static const command_option options[] = {
     {"suite", 0, "NAME", "The activations' protocols: fast (default), opaf or sirnn.", false},
     NETWORK_OPTION,
     JOINT_OPTION,
+    THIN_CLIENT_OPTION,
     {"explain", 0, NULL, "Print each layer's widths, guards, rounds, bytes and share of the time.",
      false},
     {"json", 0, NULL, "Print the summary as JSON.", false},

@@ -42,6 +42,7 @@ static opaf_status read_request(const arguments *args, function_request *request
     TRY(option_width(args, "precision", 1, &request->precision, error));
     TRY(option_range(args, "input-range", request->range, error));
     TRY(option_real(args, "max-error", LEAST_ERROR, MOST_ERROR, &request->max_error, error));
+    request->is_thin = option_count(args, "thin-client") > 0;
     request->is_joint = option_count(args, "joint") > 0;
     TRY(network_option_read(args, &request->network, error));
     return option_uint(args, "count", 1, PLAN_MAX_COUNT, &request->count, error);
@@ -114,6 +115,7 @@ static const command_option options[] = {
      "Allow this error (default: under 1 with the fast suite). 1.25 saves a round.", false},
     NETWORK_OPTION,
     JOINT_OPTION,
+    THIN_CLIENT_OPTION,
     {"json", 0, NULL, "Print the summary as JSON.", false},
     {0},
 };

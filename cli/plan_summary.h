@@ -15,6 +15,10 @@ void plan_summary_print(const plan *p);
 /* Adds what making a run without a dealer costs to `summary`, or prints it if that is NULL. */
 STATUS plan_summary_joint(const plan *p, network n, json_t *summary, opaf_error *error);
 /* Its entry in a list of options. */
+#define THIN_CLIENT_OPTION                                                          \
+    {                                                                               \
+        "thin-client", 0, NULL, "Keep nothing but seeds in party 2's store.", false \
+    }
 #define JOINT_OPTION                                                                        \
     {                                                                                       \
         "joint", 0, NULL, "Need no dealer, and show what making the material costs.", false \

@@ -74,8 +74,8 @@ typedef struct {
     double range[2];
     uint64_t count;
     network network;
-    bool is_joint;
-    double max_error; /* In ULP, or 0. A plan that would pass it is refused. */
+    bool is_joint, is_thin; /* As in builder_set_joint and builder_set_thin. */
+    double max_error;       /* In ULP, or 0. A plan that would pass it is refused. */
 } function_request;
 
 /* A refusal names a setting that works, or says that none was found. */

@@ -92,6 +92,7 @@ static opaf_status build_circuit(suite_builder *build, const function_spec *spec
     TRY(builder_create(&b, error));
     builder_set_network(b, r->network);
     builder_set_joint(b, r->is_joint);
+    builder_set_thin(b, r->is_thin);
     builder_set_tiles(b, p->tiles);
     wire inputs[2] = {NO_WIRE, NO_WIRE};
     for (size_t i = 0; i < function_input_count(spec->kind); i++) {

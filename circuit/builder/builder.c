@@ -11,7 +11,7 @@
 
 struct builder {
     network network;
-    bool is_joint;
+    bool is_joint, is_thin;
     size_t tiles;
     circuit c;
     index_set nodes;
@@ -250,6 +250,16 @@ void builder_set_joint(builder *b, bool is_joint)
     b->is_joint = is_joint;
 }
 
+void builder_set_thin(builder *b, bool is_thin)
+{
+    b->is_thin = is_thin;
+}
+
+bool builder_is_thin(const builder *b)
+{
+    return b->is_thin;
+}
+
 bool builder_is_joint(const builder *b)
 {
     return b->is_joint;
@@ -293,7 +303,7 @@ size_t wire_count(const builder *b, wire w)
 
 role builder_lighter_party(const builder *b)
 {
-    return b->stored_bits[0] < b->stored_bits[1] ? PARTY_1 : PARTY_2;
+    return b->is_thin || b->stored_bits[0] < b->stored_bits[1] ? PARTY_1 : PARTY_2;
 }
 
 static wire add_port(builder *b, wire *ports, size_t *count, wire w)

@@ -34,6 +34,9 @@ network builder_network(const builder *b);
 /* Whether the parties are to make the material without a dealer, which rules out tree keys. */
 void builder_set_joint(builder *b, bool is_joint);
 bool builder_is_joint(const builder *b);
+/* Whether party 2 is to store nothing but its seeds: a thin client. */
+void builder_set_thin(builder *b, bool is_thin);
+bool builder_is_thin(const builder *b);
 /* How many tiles share each round. A new builder plans for 1. */
 void builder_set_tiles(builder *b, size_t tiles);
 size_t builder_tiles(const builder *b);
@@ -54,7 +57,7 @@ wire block_end(builder *b, wire result);
 /* NO_WIRE has 1 bit and 1 element, so code that runs on after a failure stays harmless. */
 unsigned wire_bits(const builder *b, wire w);
 size_t wire_count(const builder *b, wire w);
-/* The party whose store holds less so far. */
+/* The party whose store holds less so far, or party 1 for a thin client. */
 role builder_lighter_party(const builder *b);
 
 /* Inputs and outputs. Ports are numbered in the order of the calls, and have at most 64 bits. */
@@ -74,7 +77,8 @@ wire wire_constants(builder *b, unsigned bits, const uint64_t *values, size_t co
 wire wire_random(builder *b, role party, unsigned bits, size_t count);
 /* Uniform, and the same throughout a batch. Party 1 and the dealer know it. Per batch. */
 wire wire_batch_random(builder *b, unsigned bits, size_t count);
-/* The dealer computes `value` and stores it for `parties`. */
+/* The dealer computes `value` and stores it for `parties`. A thin client gets it from party 1,
+ * online. */
 wire wire_deliver(builder *b, role parties, wire value);
 /* `sender` sends its `value`; the result is known to its peer. A per-batch value is sent once a
  * batch and connection, in the first round. */

@@ -58,9 +58,25 @@ wire wire_batch_random(builder *b, unsigned bits, size_t count)
     return source(b, OP_BATCH_RANDOM, bits, count, 0);
 }
 
-wire wire_deliver(builder *b, role parties, wire value)
+static wire deliver(builder *b, role parties, wire value)
 {
     return unary(b, OP_DELIVER, wire_bits(b, value), value, parties);
+}
+
+/* What party 1 keeps for a thin client alone is under a pad from the client's seed. */
+wire wire_deliver(builder *b, role parties, wire value)
+{
+    if (!builder_is_thin(b) || parties == PARTY_1) {
+        return deliver(b, parties, value);
+    }
+    if (parties == PARTIES) {
+        wire stored = deliver(b, PARTY_1, value);
+        return wire_by_party(b, stored, wire_send(b, PARTY_1, stored));
+    }
+    unsigned bits = wire_bits(b, value);
+    wire pad = wire_random(b, PARTY_2, bits, wire_count(b, value));
+    wire stored = deliver(b, PARTY_1, wire_xor(b, bits, value, pad));
+    return wire_xor(b, bits, wire_send(b, PARTY_1, stored), pad);
 }
 
 wire wire_send(builder *b, role sender, wire value)

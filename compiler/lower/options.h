@@ -22,7 +22,7 @@ typedef struct {
     unsigned precision; /* Fraction bits. 0 asks for the default. */
     input_range ranges[CIRCUIT_MAX_PORTS];
     network network;
-    bool is_joint; /* As in builder_set_joint. */
+    bool is_joint, is_thin; /* As in builder_set_joint and builder_set_thin. */
     /* Above 0: ranges inside the model may be so many times their peak on the samples, and are then
      * guarded. */
     double headroom;

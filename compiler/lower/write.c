@@ -146,6 +146,7 @@ static STATUS build(const graph *g, const lower_settings *settings, node_format 
     TRY(builder_create(&l.b, error));
     builder_set_network(l.b, settings->network);
     builder_set_joint(l.b, settings->is_joint);
+    builder_set_thin(l.b, settings->is_thin);
     value *values = calloc(g->node_count, sizeof *values);
     if (values && weight_table_create(l.b, g, &l.weights, NULL) == OPAF_OK) {
         schedule_roundings(&l, g, formats);

@@ -78,7 +78,8 @@ static int default_precision(size_t work, size_t depth, bool is_calibrated)
 opaf_status settings_choose(const graph *g, const lower_options *options, lower_settings *out,
                             opaf_error *error)
 {
-    *out = (lower_settings){.network = options->network, .is_joint = options->is_joint};
+    *out = (lower_settings){
+        .network = options->network, .is_joint = options->is_joint, .is_thin = options->is_thin};
     for (size_t i = 0; i < LENGTH(suites); i++) {
         if (strcmp(options->suite, suites[i].name) == 0) {
             out->suite = &suites[i];

@@ -36,7 +36,7 @@ typedef struct {
     int least_precision; /* What a value may fall back to where its range is too wide. */
     size_t depth;        /* The most activations in a row, and at least 1. */
     network network;
-    bool is_joint;
+    bool is_joint, is_thin;
     const observation *observations; /* For each node, or NULL. */
     double headroom;                 /* 0 if every range must be proved. */
 } lower_settings;

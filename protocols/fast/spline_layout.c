@@ -183,7 +183,8 @@ static double key_cost(const spline_spec *spec, unsigned domain)
     if (!dpf_key_is_allowed(spec->venue, domain)) {
         return INFINITY;
     }
-    return 0.4 * dpf_key_bytes(domain) + 24.0 * dpf_key_levels(domain);
+    return 0.4 * dpf_key_bytes(domain) + 24.0 * dpf_key_levels(domain) +
+           0.3 * dpf_effort(spec->venue, domain).opened_bits;
 }
 
 static double step_cost(double bits)

@@ -7,7 +7,7 @@
 /* The quickest way to find a borrow out of `bits`. With no digits, that is a DPF key. */
 static digit_layout choose_borrow(venue v, unsigned bits)
 {
-    digit_layout by_digits = digits_choose(v, bits), by_key = {.effort = dpf_effort(bits)};
+    digit_layout by_digits = digits_choose(v, bits), by_key = {.effort = dpf_effort(v, bits)};
     bool is_quicker = effort_time(v, by_digits.effort) < effort_time(v, by_key.effort);
     return is_quicker || !dpf_key_is_allowed(v, bits) ? by_digits : by_key;
 }

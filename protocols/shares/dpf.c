@@ -21,9 +21,12 @@ double dpf_key_bytes(unsigned domain)
     return 2 * (16.0 * dpf_key_levels(domain) + tree_depth(domain) / 8.0);
 }
 
-effort dpf_effort(unsigned domain)
+/* A thin client is sent its half of a tree. */
+effort dpf_effort(venue v, unsigned domain)
 {
-    return (effort){.stored_bits = 8 * dpf_key_bytes(domain),
+    bool is_sent = v.is_thin && dpf_key_levels(domain) > 0;
+    return (effort){.opened_bits = is_sent ? 4 * dpf_key_bytes(domain) : 0,
+                    .stored_bits = 8 * dpf_key_bytes(domain),
                     .work = 3 + 4.0 * dpf_key_levels(domain)};
 }
 

@@ -22,7 +22,7 @@ double dpf_key_bytes(unsigned domain);
 /* Levels of AES between the key and one of its bits: 0 for a vector. */
 unsigned dpf_key_levels(unsigned domain);
 /* Of a key and one question to it. */
-effort dpf_effort(unsigned domain);
+effort dpf_effort(venue v, unsigned domain);
 
 /* Shares of one bit: whether the point is among the `length` from the public `start` on, wrapping
  * around. `length` is under 2^domain. */

@@ -17,12 +17,14 @@ typedef struct {
     network network;
     uint64_t values; /* That share each round: at least 1. */
     bool is_joint;   /* As in builder_set_joint. */
+    bool is_thin;    /* As in builder_set_thin. */
 } venue;
 
 /* For `count` values in each of the builder's tiles. */
 static inline venue venue_of(const builder *b, size_t count)
 {
-    return (venue){builder_network(b), (uint64_t)count * builder_tiles(b), builder_is_joint(b)};
+    return (venue){builder_network(b), (uint64_t)count * builder_tiles(b), builder_is_joint(b),
+                   builder_is_thin(b)};
 }
 
 /* The same for a model. The queries of a request share their rounds, and all of them pay for extra

@@ -20,6 +20,7 @@ static const function_request functions[] = {
     {FUNCTION_TANH, "opaf", .in = {19, 16}, .out = {0, 16}},
     {FUNCTION_SIGMOID, "opaf", WIDE},
     {FUNCTION_EXPN, "opaf", .in = {36, 32}, .out = {64, 32}}, /* Rings above 64 bits. */
+    {FUNCTION_EXPN, "opaf", NARROW, .is_thin = true},
     {FUNCTION_EXPN, "sirnn", NARROW},
     {FUNCTION_SIGMOID, "sirnn", NARROW},
     {FUNCTION_TANH, "sirnn", NARROW},
