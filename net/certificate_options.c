@@ -28,3 +28,12 @@ opaf_status certificate_options_warn(const arguments *args, SSL_CTX *loaded, opa
 {
     return certificates_find_signers(loaded, warn_of_signer, args, error);
 }
+
+opaf_status certificate_options_load(const arguments *args, SSL_CTX **out, opaf_error *error)
+{
+    certificate_options given;
+    *out = NULL;
+    TRY(certificate_options_read(args, &given, error));
+    TRY(given.chain ? certificates_load(given.chain, given.key, given.trust, out, error) : OPAF_OK);
+    return *out ? certificate_options_warn(args, *out, error) : OPAF_OK;
+}

@@ -21,5 +21,7 @@ typedef struct {
 STATUS certificate_options_read(const arguments *args, certificate_options *out, opaf_error *error);
 /* Prints a warning for each of certificates_find_signers. */
 STATUS certificate_options_warn(const arguments *args, SSL_CTX *loaded, opaf_error *error);
+/* Reads, loads and warns. `*out` is NULL if there are no certificates. Free it on failure too. */
+STATUS certificate_options_load(const arguments *args, SSL_CTX **out, opaf_error *error);
 
 #endif

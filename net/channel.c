@@ -61,25 +61,36 @@ static bool wait_for(channel *c, bool input, bool output, timer *t)
     return outcome != NET_TIMED_OUT;
 }
 
+opaf_status channel_try_handshake(channel *c, bool (*step)(tls *), bool *is_done, opaf_error *error)
+{
+    c->transport.starved = false;
+    *is_done = step(&c->tls);
+    if (*is_done) {
+        return OPAF_OK;
+    }
+    (void)transport_flush(&c->transport);
+    if (!c->transport.starved) {
+        c->state = CHANNEL_BROKEN;
+        return tls_explain_handshake(&c->tls, error);
+    }
+    if (c->transport.read_ended) {
+        c->state = CHANNEL_LEFT;
+        return FAIL(error, OPAF_ERROR_PEER,
+                    "the peer closed the connection before it proved the deal's key");
+    }
+    return OPAF_OK;
+}
+
 static STATUS shake_hands(channel *c, bool (*step)(tls *), wait_limit limit, opaf_error *error)
 {
     timer t = {.limit = limit};
     for (;;) {
-        c->transport.starved = false;
-        if (step(&c->tls)) {
+        bool is_done = false;
+        TRY(channel_try_handshake(c, step, &is_done, error));
+        if (is_done) {
             return OPAF_OK;
         }
-        bool flushed = transport_flush(&c->transport);
-        if (!c->transport.starved) {
-            c->state = CHANNEL_BROKEN;
-            return tls_explain_handshake(&c->tls, error);
-        }
-        if (c->transport.read_ended) {
-            c->state = CHANNEL_LEFT;
-            return FAIL(error, OPAF_ERROR_PEER,
-                        "the peer closed the connection before it proved the deal's key");
-        }
-        if (!wait_for(c, true, !flushed, &t)) {
+        if (!wait_for(c, true, !transport_flush(&c->transport), &t)) {
             return FAIL(error, OPAF_ERROR_TIMEOUT,
                         "timed out: the peer did not finish the TLS handshake that proves the "
                         "deal's key. It is stalled, at its limit of connections, or a stranger");
@@ -129,6 +140,10 @@ static STATUS fail_with_notice(channel *c, const uint8_t *start, size_t size, op
     message notice = {0};
     size_t skipped = size < MESSAGE_LENGTH_BYTES ? size : MESSAGE_LENGTH_BYTES;
     TRY(message_decode(frame + skipped, size - skipped, &notice, error));
+    static const char *const passing[] = {NOTICE_DRAINED, NOTICE_RELOADED, NOTICE_CROWDED};
+    for (size_t i = 0; i < LENGTH(passing); i++) {
+        c->may_return |= strcmp(notice.text, passing[i]) == 0;
+    }
     error_set(error, OPAF_ERROR_PEER, "the peer stopped, and said: %s", notice.text);
     message_free(&notice);
     return OPAF_ERROR_PEER;
@@ -296,7 +311,7 @@ static void seal_notice(channel *c, const char *reason)
     buffer_free(&frame);
 }
 
-void channel_end(channel *c, const char *reason)
+static void end(channel *c, const char *reason, bool lingers)
 {
     if (c->ended) {
         return;
@@ -306,6 +321,16 @@ void channel_end(channel *c, const char *reason)
     if (can_be_told) {
         seal_notice(c, reason);
     }
-    bool is_listening = can_be_told && c->state == CHANNEL_OPEN;
+    bool is_listening = lingers && can_be_told && c->state == CHANNEL_OPEN;
     transport_shut_down(&c->transport, is_listening ? clock_seconds() + GRACE_SECONDS : 0);
+}
+
+void channel_end(channel *c, const char *reason)
+{
+    end(c, reason, true);
+}
+
+void channel_end_now(channel *c, const char *reason)
+{
+    end(c, reason, false);
 }

@@ -9,6 +9,11 @@
 #include "net/tls.h"
 #include "net/transport.h"
 
+/* The notices after which a client may try again. Their text is part of the wire format. */
+#define NOTICE_DRAINED "the server is shutting down"
+#define NOTICE_RELOADED "the server's stores or models have changed"
+#define NOTICE_CROWDED "the server is at its limit of connections for this deal"
+
 typedef struct {
     double seconds; /* For a whole handshake, or for each record of an exchange. */
     int interrupt;  /* Once this descriptor can be read, one more second at most; or NET_NO_SOCKET.
@@ -29,6 +34,7 @@ typedef struct {
     tls tls;
     channel_state state;
     bool ended;
+    bool may_return;       /* The peer sent one of the three notices above. */
     uint64_t records_left; /* Until the sending keys change. */
 } channel;
 
@@ -38,6 +44,8 @@ void channel_close(channel *c);
 
 /* After a failure of any of these, only channel_end and channel_close are allowed. */
 
+/* Takes one of tls.h's two steps of the handshake as far as it goes without waiting. */
+STATUS channel_try_handshake(channel *c, bool (*step)(tls *), bool *is_done, opaf_error *error);
 /* Optional: goes as far as tls_begin_handshake. */
 STATUS channel_begin_handshake(channel *c, wait_limit limit, opaf_error *error);
 STATUS channel_handshake(channel *c, wait_limit limit, opaf_error *error);
@@ -55,8 +63,16 @@ bool channel_await(channel *c, double seconds);
 STATUS channel_receive(channel *c, message_type expected, message *out, wait_limit limit,
                        opaf_error *error);
 
+/* Whether it failed for a lost, silent or restarting peer, so that another connection may work. */
+static inline bool channel_is_cut_off(const channel *c)
+{
+    return c->may_return || c->state == CHANNEL_LEFT || c->state == CHANNEL_SILENT;
+}
+
 /* Tells the peer `reason`, if it can still be told, and hangs up within a second. Only the first
  * call has an effect. */
 void channel_end(channel *c, const char *reason);
+/* The same without waiting for the peer to read it. */
+void channel_end_now(channel *c, const char *reason);
 
 #endif

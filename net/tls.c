@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include <openssl/err.h>
+#include <openssl/x509v3.h>
 
 /* The key's identity is this, then the deal's. */
 static const char IDENTITY_PREFIX[4] = {'O', 'P', 'A', 'F'};
@@ -202,6 +203,13 @@ bool tls_handshake(tls *t)
                    SSL_do_handshake(t->keyed) == 1 && SSL_is_init_finished(t->keyed) &&
                    SSL_session_reused(t->keyed);
     return t->is_proved;
+}
+
+bool tls_peer_is_named(const tls *t, const char *name)
+{
+    bool is_certified = t->certified && SSL_is_init_finished(t->certified);
+    X509 *shown = is_certified ? SSL_get0_peer_certificate(t->certified) : NULL;
+    return shown && X509_check_host(shown, name, 0, X509_CHECK_FLAG_NO_WILDCARDS, NULL) == 1;
 }
 
 bool tls_write(tls *t, const uint8_t *bytes, size_t size)

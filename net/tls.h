@@ -40,6 +40,7 @@ typedef struct {
     SSL *keyed;     /* Carries the messages. */
     SSL *certified; /* Carries `keyed`'s records. NULL without certificates. */
     tls_offer offer;
+    bool is_key_unknown;                  /* The listening side said so. */
     uint8_t key_name[4 + TLS_DEAL_BYTES]; /* As sent or received. It ends with the deal. */
     bool has_answered;                    /* The listening side has dealt with a ClientHello. */
     bool has_sent_finished;               /* On `keyed`. */
@@ -63,8 +64,11 @@ bool tls_can_write_early(const tls *t);
 bool tls_write(tls *t, const uint8_t *bytes, size_t size);
 /* The version of the wire format that the handshake has chosen. */
 unsigned tls_wire_version(const tls *t);
+/* Whether the peer has shown a trusted certificate that bears this DNS name. A key_finder may ask.
+ */
+bool tls_peer_is_named(const tls *t, const char *name);
 /* Says why a handshake that did not lack bytes has failed. */
-STATUS tls_explain_handshake(const tls *t, opaf_error *error);
+STATUS tls_explain_handshake(tls *t, opaf_error *error);
 /* Changes the sending keys ahead of the next write. */
 bool tls_update_keys(tls *t, bool request_update);
 

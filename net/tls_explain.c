@@ -81,10 +81,11 @@ static STATUS explain_connecting(const tls *t, int alert, const char *reason, op
                 reason);
 }
 
-opaf_status tls_explain_handshake(const tls *t, opaf_error *error)
+opaf_status tls_explain_handshake(tls *t, opaf_error *error)
 {
     int alert = ERR_GET_REASON(ERR_peek_error()) - SSL_AD_REASON_OFFSET;
     const char *reason = tls_take_reason();
+    t->is_key_unknown = alert == SSL_AD_UNKNOWN_PSK_IDENTITY;
     if (t->setup.accepts && t->offer == OFFERED_NOTHING) {
         return FAIL(error, OPAF_ERROR_PEER, "the peer does not speak TLS, so it has no key (%s)",
                     reason);

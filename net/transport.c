@@ -9,10 +9,10 @@
 #include "base/clock.h"
 
 enum {
-    OUT_BYTES = 320 << 10,
+    IN_BYTES = 128 << 10,
+    OUT_BYTES = TRANSPORT_BYTES - IN_BYTES,
     /* Room for a last record, and for what TLS itself or a notice adds to it. */
-    OUT_SPARE_BYTES = 64 << 10,
-    IN_BYTES = 128 << 10
+    OUT_SPARE_BYTES = 64 << 10
 };
 
 static int bio_write(BIO *bio, const char *bytes, size_t size, size_t *written)

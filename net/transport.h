@@ -7,6 +7,10 @@
 
 #include "net/socket.h"
 
+enum {
+    TRANSPORT_BYTES = 448 << 10 /* Both buffers. */
+};
+
 /* Bytes `start` to `end` are waiting. */
 typedef struct {
     uint8_t *bytes;

@@ -166,18 +166,19 @@ void opaf_model_free(opaf_model *m)
     }
 }
 
-opaf_status model_check_store(const opaf_model *m, const opaf_store *handle, opaf_error *error)
+opaf_status model_check_store(const opaf_model *m, const char *path, role party,
+                              const uint8_t *plan_digest, opaf_error *error)
 {
-    if (memcmp(m->model.plan.digest, handle->plan->digest, DIGEST_BYTES) != 0) {
+    if (memcmp(m->model.plan.digest, plan_digest, DIGEST_BYTES) != 0) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "%s was dealt for another plan than this model's. Deal from the plan that was "
                     "compiled with the model",
-                    handle->info.path);
+                    path);
     }
-    if (handle->info.party != PARTY_1) {
+    if (party != PARTY_1) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "%s has the role of party 2, which queries. Serve from the deal's party1",
-                    handle->info.path);
+                    path);
     }
     return OPAF_OK;
 }

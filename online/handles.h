@@ -26,13 +26,14 @@ struct opaf_model {
 };
 
 /* Refuses a store that is not party 1's for this model's plan. */
-STATUS model_check_store(const opaf_model *m, const opaf_store *handle, opaf_error *error);
+STATUS model_check_store(const opaf_model *m, const char *path, role party,
+                         const uint8_t *plan_digest, opaf_error *error);
 /* fixed_encode for `queries` of a model's input, whose name it adds to a refusal. */
 STATUS encode_input(const plan_port *port, const double *values, size_t queries, uint64_t *out,
                     opaf_error *error);
 
 enum {
-    OPTION_KINDS = OPAF_OPTION_LOOK_AHEAD + 1
+    OPTION_KINDS = OPAF_OPTION_MAX_DEAL_MEMORY + 1
 };
 
 struct opaf_options {

@@ -7,6 +7,8 @@
 #include "formats/plan/plan.h"
 
 const plan *inspect_plan(const opaf_store *handle);
+/* As channel_is_cut_off. */
+bool inspect_is_cut_off(const opaf_session *session);
 /* As executor_profile: `seconds` has an element for each block of the plan's circuit. */
 void inspect_blocks(opaf_session *session, double *seconds);
 

@@ -20,6 +20,9 @@ static const struct option_rule {
     [OPAF_OPTION_MAX_CONNECTIONS] = {"the limit on connections", 1, 65536, 128, true},
     [OPAF_OPTION_MAX_BATCH] = {"the limit on a request", 1, 0x1p32, 0x1p20, true},
     [OPAF_OPTION_LOOK_AHEAD] = {"the look-ahead", 0, 0x1p32, 0, true},
+    [OPAF_OPTION_MAX_DEAL_CONNECTIONS] = {"the limit on a deal's connections", 0, 65536, 0, true},
+    [OPAF_OPTION_MAX_MEMORY] = {"the limit on memory", 0, 0x1p53, 0, true},
+    [OPAF_OPTION_MAX_DEAL_MEMORY] = {"the limit on a deal's memory", 0, 0x1p53, 0, true},
 };
 
 opaf_options options_copy(const opaf_options *options)

@@ -8,18 +8,23 @@
 #include "store/internal.h"
 #include "store/keeper.h"
 
-opaf_status store_require_weights(const store *s, const uint8_t *weights_digest, opaf_error *error)
+opaf_status binding_require(const char *path, const uint8_t *bound, const uint8_t *weights_digest,
+                            opaf_error *error)
 {
-    const uint8_t *bound = ledger_header(&s->ledger)->weights;
     if (weights_digest && digest_is_set(bound) &&
         CRYPTO_memcmp(bound, weights_digest, DIGEST_BYTES) != 0) {
         return FAIL(error, OPAF_ERROR_DATA,
                     "%s is bound to other weights, and masking these with it would reveal their "
                     "difference. Nothing was spent.\nUse the model that it first served, or deal "
                     "new stores for this one.",
-                    s->home.path);
+                    path);
     }
     return OPAF_OK;
+}
+
+opaf_status store_require_weights(const store *s, const uint8_t *weights_digest, opaf_error *error)
+{
+    return binding_require(s->home.path, ledger_header(&s->ledger)->weights, weights_digest, error);
 }
 
 void store_bind(store *s, const uint8_t *weights_digest)
@@ -27,15 +32,6 @@ void store_bind(store *s, const uint8_t *weights_digest)
     store_header *header = ledger_edit_header(&s->ledger);
     memmove(header->weights, weights_digest, DIGEST_BYTES);
     memset(header->keeper, 0, STORE_ID_BYTES);
-}
-
-opaf_status store_check_weights(store *s, const uint8_t *weights_digest, double timeout,
-                                opaf_error *error)
-{
-    TRY(store_lock_ledger(s, timeout, error));
-    opaf_status status = store_require_weights(s, weights_digest, error);
-    store_unlock_ledger(s);
-    return status;
 }
 
 static opaf_status compute_tag(const uint8_t key[STORE_KEY_BYTES], const uint8_t *weights_digest,

@@ -11,6 +11,7 @@
 #define FILE_HISTORY "history"
 #define FILE_PLAN "plan"
 #define FILE_KEEPER "keeper"
+#define FILE_CREDENTIALS "credentials"
 #define FILE_RECORDS "data.mdb"
 #define FILE_READERS "lock.mdb"
 #define FILE_NEXT "next" /* The replacement for another file, until it is whole. */
@@ -18,7 +19,7 @@
 #define FILE_MASKED_NEXT "masked-weights.next"
 #define STORE_FILES                                                                           \
     FILE_LEDGER, FILE_HISTORY, FILE_PLAN, FILE_KEEPER, FILE_RECORDS, FILE_READERS, FILE_NEXT, \
-        FILE_MASKED, FILE_MASKED_NEXT
+        FILE_MASKED, FILE_MASKED_NEXT, FILE_CREDENTIALS
 
 typedef struct {
     int fd; /* -1 while closed. */

@@ -28,6 +28,9 @@ struct store {
 /* Opens the ledger and the plan, but not the records. Close `*out` even on failure. */
 STATUS store_attach(const char *path, store_use use, double timeout, store **out,
                     opaf_error *error);
+/* The same without the plan. */
+STATUS store_attach_ledger(const char *path, store_use use, double timeout, store **out,
+                           opaf_error *error);
 /* Gives a process that inherited the store files of its own. It comes before taking any lock. */
 STATUS store_make_own(store *s, opaf_error *error);
 
@@ -36,6 +39,10 @@ STATUS store_lock_ledger(store *s, double timeout, opaf_error *error);
 /* Commits the edits if `status` is OPAF_OK, then leaves. */
 STATUS store_commit(store *s, opaf_status status, opaf_error *error);
 void store_unlock_ledger(store *s);
+
+/* Refuses weights other than `bound`, unless that is zeros or they are NULL. */
+STATUS binding_require(const char *path, const uint8_t *bound, const uint8_t *weights_digest,
+                       opaf_error *error);
 
 /* These need the ledger. */
 /* Refuses a store whose runs are moving elsewhere. */

@@ -68,8 +68,8 @@ static void forget_files(store *s)
     locks_init(&s->locks, -1, s->home.path);
 }
 
-opaf_status store_attach(const char *path, store_use use, double timeout, store **out,
-                         opaf_error *error)
+opaf_status store_attach_ledger(const char *path, store_use use, double timeout, store **out,
+                                opaf_error *error)
 {
     store *s = *out = calloc(1, sizeof *s);
     if (!s) {
@@ -82,8 +82,14 @@ opaf_status store_attach(const char *path, store_use use, double timeout, store 
     locks_init(&s->locks, -1, s->home.path);
     TRY(directory_open(&s->home, path, error));
     TRY(open_ledger(s, error));
-    TRY(load_header(s, error));
-    return load_plan(s, error);
+    return load_header(s, error);
+}
+
+opaf_status store_attach(const char *path, store_use use, double timeout, store **out,
+                         opaf_error *error)
+{
+    TRY(store_attach_ledger(path, use, timeout, out, error));
+    return load_plan(*out, error);
 }
 
 opaf_status store_open_for(const char *path, store_use use, double timeout, store **out,

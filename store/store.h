@@ -78,9 +78,6 @@ STATUS store_reserve(store *s, const run_list *runs, const uint8_t *weights_dige
 STATUS store_begin_reserving(store *s, const run_list *runs, const uint8_t *weights_digest,
                              reservation **out, opaf_error *error);
 STATUS store_end_reserving(reservation *r, opaf_error *error);
-/* Refuses weights that the store is not bound to, without spending or binding anything. */
-STATUS store_check_weights(store *s, const uint8_t *weights_digest, double timeout,
-                           opaf_error *error);
 
 /* Authenticates and decrypts `tiles` tiles of span number `span`, from its tile `first_tile` on,
  * counting across its runs. Calls go forward only. Holds no transaction when it returns. */

@@ -41,6 +41,10 @@ PRINTF_LIKE(1, 2) void command_note(const char *format, ...);
  * command that also writes files calls it before it commits them. */
 STATUS command_flush(opaf_error *error);
 
+/* For a command that fills a store. LMDB frees a transaction's pages at each commit. Kept, they
+ * need not be faulted in again. */
+void command_keep_heap(void);
+
 size_t operand_count(const arguments *args);
 const char *operand(const arguments *args, size_t index);
 
@@ -55,6 +59,8 @@ STATUS option_uint(const arguments *args, const char *name, uint64_t low, uint64
                    uint64_t *value, opaf_error *error);
 STATUS option_real(const arguments *args, const char *name, double low, double high, double *value,
                    opaf_error *error);
+/* A positive number, with an optional unit such as G, GB or GiB. */
+STATUS option_bytes(const arguments *args, const char *name, uint64_t *value, opaf_error *error);
 /* "LOW,HIGH", finite and in order. */
 STATUS option_range(const arguments *args, const char *name, double range[2], opaf_error *error);
 /* The same for the `index`th time that the option was given. */

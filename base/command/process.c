@@ -2,6 +2,7 @@
 #include "base/command/internal.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <signal.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -37,4 +38,13 @@ void command_prepare_process(void)
     occupy_closed_streams();
     /* OPAF's algorithms are fixed, and an openssl.cnf could only take them away or replace them. */
     (void)OPENSSL_init_crypto(OPENSSL_INIT_NO_LOAD_CONFIG, NULL);
+}
+
+void command_keep_heap(void)
+{
+#ifdef M_TRIM_THRESHOLD
+    (void)mallopt(M_ARENA_MAX, 1); /* Or each thread's heap would keep its own. */
+    (void)mallopt(M_MMAP_THRESHOLD, 1 << 20);
+    (void)mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#endif
 }

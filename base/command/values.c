@@ -1,11 +1,13 @@
 /* Reading the options of a parsed command line as text, numbers and ranges. */
 #include "base/command/internal.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 /* A NULL name selects the operands. */
 static bool is_named(const argument *item, const char *name)
@@ -114,5 +116,38 @@ opaf_status option_range_at(const arguments *args, const char *name, size_t inde
     }
     range[0] = low;
     range[1] = high;
+    return OPAF_OK;
+}
+
+/* NaN for what is not a unit. */
+static double unit_bytes(const char *unit)
+{
+    static const char prefixes[] = "KMGTP";
+    if (*unit == '\0' || strcasecmp(unit, "B") == 0) {
+        return 1;
+    }
+    const char *prefix = strchr(prefixes, toupper((unsigned char)*unit++));
+    bool is_binary = strcasecmp(unit, "i") == 0 || strcasecmp(unit, "iB") == 0;
+    if (!prefix || (!is_binary && *unit != '\0' && strcasecmp(unit, "B") != 0)) {
+        return NAN;
+    }
+    return pow(is_binary ? 1024 : 1000, (double)(prefix - prefixes + 1));
+}
+
+opaf_status option_bytes(const arguments *args, const char *name, uint64_t *value,
+                         opaf_error *error)
+{
+    const char *text = option_text(args, name, 0);
+    if (!text) {
+        return OPAF_OK;
+    }
+    char *unit;
+    double bytes = strtod(text, &unit);
+    bytes = round(bytes * unit_bytes(unit + strspn(unit, " ")));
+    if (!(bytes >= 1 && bytes < 0x1p63)) {
+        return FAIL(error, OPAF_ERROR_USAGE,
+                    "--%s needs a size such as 500000000, 20G or 1.5TiB, not '%s'", name, text);
+    }
+    *value = (uint64_t)bytes;
     return OPAF_OK;
 }

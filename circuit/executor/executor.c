@@ -152,6 +152,15 @@ static size_t leads_for(const executor *e, size_t tiles)
     return count < 1 ? 1 : count < tiles ? count : tiles;
 }
 
+size_t executor_bytes(const executor *e, size_t tiles)
+{
+    const program *p = &e->program;
+    size_t scratch = leads_for(e, tiles) * (p->words[REGION_SCRATCH] + p->strip_words);
+    return scratch * sizeof(uint64_t) + e->crew.per_batch.size + p->largest_piece[e->own] +
+           p->stage_starts[p->stage_count] * sizeof(step) + carried_bytes(e, tiles) +
+           message_room(e, 0, tiles, true) + message_room(e, 1, tiles, true);
+}
+
 static opaf_status reserve(executor *e, size_t tiles, bool new_batch, opaf_error *error)
 {
     TRY(crew_reserve(&e->crew, leads_for(e, tiles), error));

@@ -56,6 +56,8 @@ void executor_free(executor *e);
 
 /* The most tiles in one wave. It depends on the circuit alone, so both parties agree. */
 size_t executor_wave_limit(const executor *e);
+/* Roughly the memory that it takes for waves of `tiles`, beside their material. */
+size_t executor_bytes(const executor *e, size_t tiles);
 /* Allocates and touches the memory for waves of `tiles`, so that they do not have to. Optional. */
 STATUS executor_reserve(executor *e, size_t tiles, opaf_error *error);
 

@@ -35,8 +35,8 @@ const command store_command = {
     .description =
         "A store is one party's half of a deal. It can be checked and refilled while it serves.\n\n"
         "  opaf store status deal/party1",
-    .subcommands =
-        (const command *const[]){&store_status_command, &store_verify_command,
-                                 &store_import_command, &store_split_command, &store_move_command,
-                                 &store_bind_command, &store_discard_command, NULL},
+    .subcommands = (const command *const[]){&store_status_command, &store_verify_command,
+                                            &store_refill_command, &store_import_command,
+                                            &store_split_command, &store_move_command,
+                                            &store_bind_command, &store_discard_command, NULL},
 };

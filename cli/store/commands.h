@@ -7,6 +7,7 @@
 
 extern const command store_status_command;
 extern const command store_verify_command;
+extern const command store_refill_command;
 extern const command store_import_command;
 extern const command store_split_command;
 extern const command store_move_command;

@@ -14,9 +14,16 @@ static opaf_status import_one(store *target, const char *path, double timeout, u
     move_outcome outcome;
     TRY(store_open_for(path, STORE_TENDED, timeout, &request.source, error));
     opaf_status status = store_move_runs(&request, &added, &outcome, error);
+    size_t dealers = 0;
+    if (status == OPAF_OK) {
+        status = credentials_move(request.source, target, &dealers, error);
+    }
+    if (status == OPAF_OK && dealers > 0) {
+        command_note("%s now refills from the dealer of %s.", store_path(target), path);
+    }
     if (status == OPAF_OK && outcome == MOVE_MOVED) {
         command_note("moved %" PRIu64 " runs from %s, which is now empty.", added, path);
-    } else if (status == OPAF_OK) {
+    } else if (status == OPAF_OK && (dealers == 0 || outcome == MOVE_COPY_ERASED)) {
         command_note("%s has no run that is new to %s.", path, store_path(target));
         status = store_note_unmoved(request.source, outcome, error);
     }
@@ -72,6 +79,7 @@ const command store_import_command = {
         "Each BATCH is the same party's store from another deal of the same plan. Its keys are "
         "destroyed once STORE has its runs. Runs that STORE has ever held are not added again. The "
         "parties use a batch once both have imported it. A BATCH that is being served is refused. "
+        "An enrolled BATCH also hands over its dealer's credential. "
         "If an import is cut short, the same command finishes it.\n\n"
         "  opaf store import live/party1 tonight/party1",
     .options = options,

@@ -21,21 +21,15 @@ typedef struct {
 } generation;
 
 /* Both drafts come first. Then a crash between the two renames can be finished. */
-static opaf_status draft_stores(generation *g, store_identity *identity, opaf_error *error)
+static opaf_status draft_stores(generation *g, opaf_error *error)
 {
     store_room rooms[2];
     uint64_t runs;
     TRY(store_room_in(g->out.path, &rooms[0], error));
     rooms[1] = rooms[0];
     TRY(top_up_size(&g->top_up, 0, rooms, &runs, error));
-    TRY(secret_random(identity->deal, STORE_ID_BYTES, error));
-    TRY(secret_random(identity->key, STORE_KEY_BYTES, error));
-    TRY(secret_random(identity->tag_key, STORE_KEY_BYTES, error));
-    for (size_t side = 0; side < 2; side++) {
-        identity->party = side == 0 ? PARTY_1 : PARTY_2;
-        TRY(store_create_draft(g->paths[side], g->top_up.plan, identity, error));
-        secret_wipe(identity->tag_key, STORE_KEY_BYTES);
-    }
+    uint8_t deal[STORE_ID_BYTES];
+    TRY(top_up_draft_stores(g->top_up.plan, g->paths, deal, error));
     return store_finish_draft(g->paths[0], error);
 }
 
@@ -43,9 +37,7 @@ static opaf_status create_stores(generation *g, opaf_error *error)
 {
     opaf_status status = OPAF_OK;
     if (!store_exists(g->paths[0]) && !store_exists(g->paths[1])) {
-        store_identity identity;
-        status = draft_stores(g, &identity, error);
-        secret_wipe(&identity, sizeof identity);
+        status = draft_stores(g, error);
         for (size_t side = 0; !store_exists(g->paths[0]) && side < 2; side++) {
             store_remove_draft(g->paths[side]);
         }

@@ -10,6 +10,30 @@ enum {
     DISK_TENTHS = 9 /* Of the free space, that `fits_disk` takes. */
 };
 
+static STATUS draft(const plan *p, char paths[2][PATH_MAX], store_identity *identity,
+                    opaf_error *error)
+{
+    TRY(secret_random(identity->deal, STORE_ID_BYTES, error));
+    TRY(secret_random(identity->key, STORE_KEY_BYTES, error));
+    TRY(secret_random(identity->tag_key, STORE_KEY_BYTES, error));
+    for (size_t side = 0; side < 2; side++) {
+        identity->party = side == 0 ? PARTY_1 : PARTY_2;
+        TRY(store_create_draft(paths[side], p, identity, error));
+        secret_wipe(identity->tag_key, STORE_KEY_BYTES);
+    }
+    return OPAF_OK;
+}
+
+opaf_status top_up_draft_stores(const plan *p, char paths[2][PATH_MAX],
+                                uint8_t deal[STORE_ID_BYTES], opaf_error *error)
+{
+    store_identity identity = {0};
+    opaf_status status = draft(p, paths, &identity, error);
+    memcpy(deal, identity.deal, STORE_ID_BYTES);
+    secret_wipe(&identity, sizeof identity);
+    return status;
+}
+
 opaf_status top_up_open(const top_up *t, const char *path, role party, store **out,
                         opaf_error *error)
 {

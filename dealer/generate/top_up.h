@@ -13,6 +13,9 @@ typedef struct {
     generate_end end; /* What limited the last size. */
 } top_up;
 
+/* Draws a new deal, whose ID it gives, and drafts its two empty stores. */
+STATUS top_up_draft_stores(const plan *p, char paths[2][PATH_MAX], uint8_t deal[STORE_ID_BYTES],
+                           opaf_error *error);
 /* Refuses a store of another plan or party. Close `*out` on failure too. */
 STATUS top_up_open(const top_up *t, const char *path, role party, store **out, opaf_error *error);
 /* admin_begin, which waits for an import that is under way unless the caller wants to stop. */

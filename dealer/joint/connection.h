@@ -3,7 +3,7 @@
 #define OPAF_DEALER_JOINT_CONNECTION_H
 
 #include "base/buffer.h"
-#include "dealer/joint/link.h"
+#include "dealer/link.h"
 #include "net/meeting.h"
 
 enum {

@@ -63,7 +63,7 @@ static STATUS prepare(filling *f, const joint_survey *survey, opaf_error *error)
     }
     store_past past;
     TRY(open_store(f, error));
-    TRY(admin_past(f->store, &past, error));
+    TRY(admin_past(f->store, store_identify(f->store)->deal, &past, error));
     memcpy(h->deal, store_identify(f->store)->deal, STORE_ID_BYTES);
     h->end = past.end;
     h->state = past.is_replica ? HAS_REPLICA : past.is_new ? HAS_NEW_STORE : HAS_STORE;
@@ -99,7 +99,7 @@ static STATUS create_stores(filling *f, opaf_error *error)
 static STATUS compare_stores(filling *f, uint64_t *common, opaf_error *error)
 {
     store_past past;
-    TRY(admin_past(f->store, &past, error));
+    TRY(admin_past(f->store, store_identify(f->store)->deal, &past, error));
     holding own = {.end = past.end};
     TRY(store_lock(f->store, f->options->door.timeout, error));
     opaf_status status = store_offer(f->store, &own.runs, error);

@@ -4,7 +4,7 @@
 #define OPAF_DEALER_JOINT_MAKER_H
 
 #include "circuit/circuit.h"
-#include "dealer/joint/link.h"
+#include "dealer/link.h"
 
 /* What it points to must outlive the maker. */
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef OPAF_DEALER_JOINT_TERMS_H
 #define OPAF_DEALER_JOINT_TERMS_H
 
-#include "dealer/joint/link.h"
+#include "dealer/link.h"
 #include "store/store.h"
 
 typedef enum {

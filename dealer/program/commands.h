@@ -5,5 +5,7 @@
 #include "base/command/command.h"
 
 extern const command generate_command, joint_command;
+extern const command enrol_command, serve_command, pairs_command, quota_command, cancel_command,
+    revoke_command;
 
 #endif

@@ -31,13 +31,8 @@ static STATUS read_door(const arguments *args, invocation *inv, opaf_error *erro
         return FAIL(error, OPAF_ERROR_USAGE, "give one of --listen and --connect");
     }
     TRY(option_real(args, "timeout", LEAST_TIMEOUT, MOST_TIMEOUT, &d->timeout, error));
-    certificate_options given;
-    TRY(certificate_options_read(args, &given, error));
-    if (given.chain) {
-        TRY(certificates_load(given.chain, given.key, given.trust, &d->certificates, error));
-        TRY(certificate_options_warn(args, d->certificates, error));
-        d->peer_name = given.peer_name;
-    }
+    TRY(certificate_options_load(args, &d->certificates, error));
+    d->peer_name = option_text(args, "peer-name", 0);
     if (option_count(args, "secret") > 0) {
         TRY(file_read(option_text(args, "secret", 0), SECRET_MAX_BYTES, &inv->secret, error));
         d->secret = &inv->secret;

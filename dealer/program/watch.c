@@ -1,13 +1,11 @@
 #include "dealer/program/watch.h"
 
-#include <malloc.h>
 #include <math.h>
 
 #include "dealer/program/limits.h"
 
 enum {
-    MAX_THREADS = 1024,
-    KEPT_HEAP_BYTES = 64 << 20
+    MAX_THREADS = 1024
 };
 
 /* They stay pending, in every thread that starts later, until keep_dealing takes one. */
@@ -37,16 +35,6 @@ static bool keep_dealing(void *context, const generate_progress *progress)
     return w->stopped_by == NULL;
 }
 
-static void keep_heap(void)
-{
-#ifdef M_TRIM_THRESHOLD
-    /* LMDB frees a transaction's pages at each commit. Kept, they need not be faulted in again. */
-    (void)mallopt(M_ARENA_MAX, 1); /* Or each thread's heap would keep its own. */
-    (void)mallopt(M_MMAP_THRESHOLD, 1 << 20);
-    (void)mallopt(M_TRIM_THRESHOLD, KEPT_HEAP_BYTES);
-#endif
-}
-
 opaf_status watch_read_options(const arguments *args, watch *w, opaf_error *error)
 {
     generate_options *options = &w->options;
@@ -62,10 +50,8 @@ opaf_status watch_read_options(const arguments *args, watch *w, opaf_error *erro
     options->threads = (unsigned)threads;
     options->fits_disk = !max_bytes && option_count(args, "runs") == 0;
     w->is_quiet = option_count(args, "quiet") > 0;
-    if (max_bytes) {
-        TRY(parse_byte_limit(max_bytes, &options->max_bytes, error));
-    }
-    keep_heap();
+    TRY(option_bytes(args, "max-bytes", &options->max_bytes, error));
+    command_keep_heap();
     return until ? parse_deadline(until, time(NULL), &w->deadline, error) : OPAF_OK;
 }
 

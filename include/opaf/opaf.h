@@ -107,7 +107,13 @@ typedef enum opaf_option {
      * 0. A call of up to so many runs spends as many again while its rounds travel, and the next
      * call of as many runs waits for no agreement. For a function both parties set it; for a model
      * party 2 does. */
-    OPAF_OPTION_LOOK_AHEAD = 6
+    OPAF_OPTION_LOOK_AHEAD = 6,
+    /* A server's bounds on one deal's connections, on the bytes of all sessions, and on those of
+     * one deal's. With 0, the default, sessions may take half the machine's memory, and one of
+     * several deals may take half of the connections and half of that memory. */
+    OPAF_OPTION_MAX_DEAL_CONNECTIONS = 7,
+    OPAF_OPTION_MAX_MEMORY = 8,
+    OPAF_OPTION_MAX_DEAL_MEMORY = 9
 } opaf_option;
 
 OPAF_CALL opaf_options_create(opaf_options **out, opaf_error *error);
@@ -238,7 +244,8 @@ OPAF_API const opaf_report *opaf_session_report(const opaf_session *session);
 
 /* Servers --------------------------------------------------------------------------------------*/
 
-/* Answers one model's queries for many clients at once, with a thread for each. */
+/* Answers one model's queries for many clients at once, with a thread for each that has proved its
+ * key. */
 typedef struct opaf_server opaf_server;
 
 /* The numbers are stable. Ignore kinds that you do not know. */
@@ -258,7 +265,7 @@ typedef struct opaf_event {
     const opaf_error *error;
 } opaf_event;
 
-/* Called from the connections' threads, several at a time. */
+/* Called from the server's threads, several at a time. */
 typedef void opaf_observer(const opaf_event *event, void *context);
 
 /* `model` must outlive the server. `observer` may be NULL. */
@@ -268,6 +275,12 @@ OPAF_CALL opaf_server_create(const opaf_model *model, const opaf_options *option
 /* Serves the clients of one more deal, also while the server runs. Refuses a store that is not
  * party 1's, is for another plan, is bound to other weights, or repeats a deal. */
 OPAF_CALL opaf_server_add_store(opaf_server *server, opaf_store *store, opaf_error *error);
+/* The same, only for clients whose certificate bears the DNS name `peer_name`. */
+OPAF_CALL opaf_server_add_store_for(opaf_server *server, opaf_store *store, const char *peer_name,
+                                    opaf_error *error);
+/* Refuses the store's key from now on, and returns once its queries in flight are answered. The
+ * store may then be closed. An observer cannot remove the store of its own event. */
+OPAF_CALL opaf_server_remove_store(opaf_server *server, opaf_store *store, opaf_error *error);
 /* Serves until opaf_server_stop, after which the listener can only be closed. A client's failure
  * ends that client's session only. */
 OPAF_CALL opaf_server_run(opaf_server *server, opaf_listener *listener, opaf_error *error);

@@ -2,6 +2,9 @@
 
 #include <inttypes.h>
 
+#include "base/hex.h"
+#include "net/status_page.h"
+
 static const double bounds[LATENCY_BUCKETS] = {
     0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30};
 
@@ -72,34 +75,37 @@ uint64_t metrics_count(metrics *m, const opaf_event *event)
     return queries;
 }
 
-static void print_heading(FILE *out, const char *name, const char *type, const char *help)
+static void print_runs(const roster *r, bool is_usable, FILE *out)
 {
-    fprintf(out, "# HELP opaf_%s %s\n# TYPE opaf_%s %s\n", name, help, name, type);
-}
-
-static void print_single(FILE *out, const char *name, const char *type, const char *help,
-                         uint64_t value)
-{
-    print_heading(out, name, type, help);
-    fprintf(out, "opaf_%s %" PRIu64 "\n", name, value);
-}
-
-/* A store that cannot be read has no runs to offer, and 0 is what trips an alarm. */
-static void print_runs_left(const served_stores *stores, FILE *out)
-{
-    print_heading(out, "runs_left", "gauge", "Unspent runs in the store of each deal.");
-    for (size_t i = 0; i < stores->count; i++) {
-        uint64_t left = 0;
-        bool known = opaf_store_runs_left(stores->stores[i], &left, NULL) == OPAF_OK;
-        fprintf(out, "opaf_runs_left{deal=\"%s\"} %" PRIu64 "\n",
-                opaf_store_describe(stores->stores[i])->deal, known ? left : 0);
+    const char *name = is_usable ? "runs_usable" : "runs_left";
+    metric_print_heading(out, name, "gauge",
+                         is_usable ? "Runs that a query of each deal could spend."
+                                   : "Unspent runs in the store of each deal.");
+    for (const listed_store *s = r->stores.items; s < r->stores.items + r->stores.count; s++) {
+        fprintf(out, "opaf_%s{deal=\"%s\"} %" PRIu64 "\n", name,
+                hex_of(s->outline.identity.deal, STORE_ID_BYTES).text,
+                is_usable ? s->runs.usable : s->runs.left);
     }
+}
+
+static void print_roster(roster *r, FILE *out)
+{
+    for (listed_store *s = r->stores.items; s < r->stores.items + r->stores.count; s++) {
+        s->runs = server_count_runs(r->server, s->deal);
+    }
+    print_runs(r, false, out);
+    print_runs(r, true, out);
+    metric_print(out, "deals", "gauge", "Stores that are served.", r->stores.count);
+    metric_print(out, "models", "gauge", "Models that are loaded.", r->models.count);
+    metric_print(out, "reload_faults", "gauge", "Files that the last reload could not use.",
+                 r->faults);
+    metric_print(out, "healthy", "gauge", "1 if /health says so.", roster_find_trouble(r) == NULL);
 }
 
 static void print_latency(const counters *c, FILE *out)
 {
-    print_heading(out, "request_latency_seconds", "histogram",
-                  "Online time of a request, whose queries share their rounds.");
+    metric_print_heading(out, "request_latency_seconds", "histogram",
+                         "Online time of a request, whose queries share their rounds.");
     for (size_t i = 0; i < LATENCY_BUCKETS; i++) {
         fprintf(out, "opaf_request_latency_seconds_bucket{le=\"%g\"} %" PRIu64 "\n", bounds[i],
                 c->at_most[i]);
@@ -109,23 +115,23 @@ static void print_latency(const counters *c, FILE *out)
     fprintf(out, "opaf_request_latency_seconds_count %" PRIu64 "\n", c->requests);
 }
 
-void metrics_print(metrics *m, const served_stores *stores, FILE *out)
+void metrics_print(metrics *m, roster *r, FILE *out)
 {
     (void)pthread_mutex_lock(&m->mutex);
     counters c = m->counters;
     (void)pthread_mutex_unlock(&m->mutex);
 
-    print_runs_left(stores, out);
-    print_single(out, "queries_total", "counter", "Queries answered.", c.queries);
+    print_roster(r, out);
+    metric_print(out, "queries_total", "counter", "Queries answered.", c.queries);
     print_latency(&c, out);
-    print_heading(out, "failures_total", "counter", "Connections and requests that failed.");
+    metric_print_heading(out, "failures_total", "counter", "Connections and requests that failed.");
     for (size_t i = 0; i < FAILURE_CAUSES; i++) {
         fprintf(out, "opaf_failures_total{cause=\"%s\"} %" PRIu64 "\n", cause_names[i],
                 c.failures[i]);
     }
-    print_single(out, "sessions", "gauge", "Clients connected now.", c.open_sessions);
-    print_single(out, "sessions_total", "counter", "Clients that proved their key.", c.sessions);
-    print_single(out, "sent_bytes_total", "counter", "Online bytes sent.", c.bytes_sent);
-    print_single(out, "received_bytes_total", "counter", "Online bytes received.",
+    metric_print(out, "sessions", "gauge", "Clients connected now.", c.open_sessions);
+    metric_print(out, "sessions_total", "counter", "Clients that proved their key.", c.sessions);
+    metric_print(out, "sent_bytes_total", "counter", "Online bytes sent.", c.bytes_sent);
+    metric_print(out, "received_bytes_total", "counter", "Online bytes received.",
                  c.bytes_received);
 }

@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <stdio.h>
 
-#include "online/program/served_stores.h"
+#include "online/program/roster.h"
 
 enum {
     LATENCY_BUCKETS = 16,
@@ -33,6 +33,6 @@ typedef struct {
 /* Returns the queries answered so far. */
 uint64_t metrics_count(metrics *m, const opaf_event *event);
 /* Writes the text format, version 0.0.4. */
-void metrics_print(metrics *m, const served_stores *stores, FILE *out);
+void metrics_print(metrics *m, roster *r, FILE *out);
 
 #endif

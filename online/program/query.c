@@ -6,6 +6,10 @@
 #include "online/program/commands.h"
 #include "online/program/invocation.h"
 
+enum {
+    MAX_FRUITLESS_TRIES = 3 /* Each may cost runs. */
+};
+
 static STATUS load_input(invocation *inv, size_t input, size_t *queries, opaf_error *error)
 {
     const char *path = option_text(inv->args, "input", input);
@@ -66,7 +70,7 @@ static STATUS check_runs(const invocation *inv, size_t queries, opaf_error *erro
         return FAIL(error, OPAF_ERROR_EXHAUSTED,
                     "too few runs: %s has %zu left and this input needs %zu. Nothing was spent.\n"
                     "Refill with: opaf-dealer generate PLAN --runs %zu --out DEAL, or import a new "
-                    "batch at both parties",
+                    "batch or run opaf store refill at both parties",
                     inv->info->path, (size_t)left, queries, queries);
     }
     return OPAF_OK;
@@ -109,6 +113,40 @@ static STATUS fail_midway(size_t done, size_t queries, opaf_error *error)
     return error->status;
 }
 
+/* Asks for the queries from `*done` on, over one connection. */
+static STATUS ask_rest(invocation *inv, size_t queries, size_t request_size, size_t *done,
+                       opaf_error *error)
+{
+    if (request_size < queries - *done) {
+        opaf_session_announce(inv->session, queries - *done);
+    }
+    for (size_t count = 0; *done < queries; *done += count) {
+        count = smaller(queries - *done, request_size);
+        TRY(send_request(inv, *done, count, error));
+    }
+    return OPAF_OK;
+}
+
+/* What a lost request had spent stays spent: its queries go again, under fresh runs. */
+static STATUS ask_until_answered(invocation *inv, size_t queries, size_t request_size, size_t *done,
+                                 opaf_error *error)
+{
+    bool may_return = option_count(inv->args, "batch") > 0;
+    for (unsigned tries = 1;; tries++) {
+        size_t before = *done;
+        opaf_status status = ask_rest(inv, queries, request_size, done, error);
+        tries = *done > before ? 0 : tries;
+        if (status == OPAF_OK || !may_return || !inspect_is_cut_off(inv->session) ||
+            tries == MAX_FRUITLESS_TRIES) {
+            return status;
+        }
+        command_note("connecting again after %zu of %zu queries: %s", *done, queries,
+                     error->message);
+        opaf_session_close(inv->session);
+        TRY(invocation_open_session(inv, error));
+    }
+}
+
 static STATUS ask(invocation *inv, opaf_error *error)
 {
     uint64_t request_size = SIZE_MAX;
@@ -119,15 +157,10 @@ static STATUS ask(invocation *inv, opaf_error *error)
         TRY(check_runs(inv, queries, error));
     }
     TRY(invocation_open_session(inv, error));
-    if (request_size < queries) {
-        opaf_session_announce(inv->session, queries);
-    }
-    for (size_t done = 0, count = 0; done < queries; done += count) {
-        count = queries - done < request_size ? queries - done : request_size;
-        opaf_status status = send_request(inv, done, count, error);
-        if (status != OPAF_OK) {
-            return done > 0 ? fail_midway(done, queries, error) : status;
-        }
+    size_t done = 0;
+    opaf_status status = ask_until_answered(inv, queries, request_size, &done, error);
+    if (status != OPAF_OK) {
+        return done > 0 ? fail_midway(done, queries, error) : status;
     }
     /* Nor may the time at which the connection closes depend on the results. */
     opaf_session_close(inv->session);
@@ -148,7 +181,8 @@ static const command_option options[] = {
     {"connect", 0, "HOST:PORT", "Reach the server there, trying until it listens", false},
     {"input", 0, "FILE", "A .npy or CSV file; one for each input, in the graph's order", true},
     {"output", 'o', "FILE", "A .npy or .csv file; one for each output, likewise", true},
-    {"batch", 0, "N", "Send N queries at a time on one connection (default: all at once)", false},
+    {"batch", 0, "N", "Send N queries at a time, and reconnect if need be (default: all at once)",
+     false},
     KEEP_GOING_OPTION,
     INVOCATION_OPTIONS,
     {0},

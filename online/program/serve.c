@@ -1,212 +1,156 @@
-/* `opaf-online serve`: party 1 of a model, for many clients.
- *
- * The library's server runs in a thread of its own. The main thread takes the signals and the
- * requests for metrics, so it alone touches the list of stores. */
-#include <errno.h>
-#include <poll.h>
-#include <signal.h>
-#include <sys/eventfd.h>
-#include <sys/resource.h>
-#include <sys/signalfd.h>
-#include <unistd.h>
+/* `opaf-online serve`: party 1 of one or more models, for many clients. */
+#include <inttypes.h>
 
-#include "net/listener.h"
+#include "net/lobby.h"
+#include "net/service.h"
+#include "online/handles.h"
 #include "online/program/commands.h"
-#include "online/program/log.h"
-#include "online/program/scrape.h"
+#include "online/program/metrics.h"
 #include "online/program/settings.h"
 
+enum {
+    /* What an open store takes, what a client adds to that, and what the program does. */
+    STORE_DESCRIPTORS = 5,
+    CLIENT_DESCRIPTORS = 4,
+    OWN_DESCRIPTORS = 32
+};
+
 typedef struct {
-    const arguments *args;
     uint64_t query_limit;
     opaf_options *options;
-    opaf_model *model;
-    opaf_server *server;
-    served_stores served_stores;
+    roster roster;
     metrics metrics;
-    opaf_listener *listener;
-    opaf_listener *metrics_listener;
-    int signals;
-    int finished; /* Can be read once the server's thread has set the next. */
-    opaf_error outcome;
-} service;
+} serving;
+
+/* A request's queries share their cost, so the first one's line bears it. */
+static void log_answer(const char *peer, const char *deal, const opaf_report *r)
+{
+    service_log("query", peer, deal,
+                " 1/%" PRIu64 " first_run=%" PRIu64 " seconds=%.6f rounds=%" PRIu64 " sent=%" PRIu64
+                " received=%" PRIu64,
+                r->runs, r->first_run, r->online_seconds, r->rounds, r->bytes_sent,
+                r->bytes_received);
+    for (uint64_t i = 2; i <= r->runs; i++) {
+        service_log("query", peer, deal, " %" PRIu64 "/%" PRIu64, i, r->runs);
+    }
+}
 
 static void observe(const opaf_event *event, void *context)
 {
-    service *s = context;
-    log_event(event);
+    serving *s = context;
+    const char *deal = event->store ? event->store->info.deal : NULL;
+    if (event->kind == OPAF_EVENT_ANSWERED) {
+        log_answer(event->peer, deal, event->report);
+    } else if (event->kind == OPAF_EVENT_FAILED) {
+        service_log_failure(event->peer, deal, event->error);
+    }
     if (metrics_count(&s->metrics, event) >= s->query_limit) {
-        opaf_server_stop(s->server);
+        opaf_server_stop(s->roster.server);
     }
 }
 
-static STATUS scan_folder(service *s, opaf_error *error)
+static opaf_status run_server(void *context, opaf_listener *listener, opaf_error *error)
 {
-    const char *folder = option_text(s->args, "stores", 0);
-    return folder ? served_stores_scan(&s->served_stores, s->server, folder, error) : OPAF_OK;
+    return opaf_server_run(((serving *)context)->roster.server, listener, error);
 }
 
-/* Each store and each client takes descriptors, and the usual soft limit is far below the hard. */
-static void raise_descriptor_limit(void)
+static void stop(void *context)
 {
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        (void)setrlimit(RLIMIT_NOFILE, &limit);
-    }
+    opaf_server_stop(((serving *)context)->roster.server);
 }
 
-static STATUS load(service *s, opaf_error *error)
+static void reload(void *context)
 {
-    TRY(option_require(s->args, "listen", error));
-    if (option_count(s->args, "stores") == 0) {
-        TRY(option_require(s->args, "store", error));
-    }
-    TRY(option_uint(s->args, "exit-after", 1, UINT64_MAX, &s->query_limit, error));
-    TRY(settings_read(s->args, &s->options, error));
-    raise_descriptor_limit();
-    TRY(opaf_model_load(operand(s->args, 0), &s->model, error));
-    s->served_stores.options = s->options;
-    TRY(opaf_server_create(s->model, s->options, observe, s, &s->server, error));
-    for (size_t i = 0; i < option_count(s->args, "store"); i++) {
-        TRY(served_stores_add(&s->served_stores, s->server, option_text(s->args, "store", i),
-                              error));
-    }
-    TRY(scan_folder(s, error));
-    if (s->served_stores.count == 0) {
-        return FAIL(error, OPAF_ERROR_DATA, "%s holds no store that can serve this model",
-                    option_text(s->args, "stores", 0));
-    }
-    return OPAF_OK;
-}
-
-/* Threads inherit the mask, so from here on these signals arrive only through the descriptor. */
-static STATUS catch_signals(service *s, opaf_error *error)
-{
-    sigset_t caught;
-    (void)sigemptyset(&caught);
-    (void)sigaddset(&caught, SIGTERM);
-    (void)sigaddset(&caught, SIGINT);
-    if (option_count(s->args, "stores") > 0) {
-        (void)sigaddset(&caught, SIGHUP);
-    }
-    (void)pthread_sigmask(SIG_BLOCK, &caught, NULL);
-    s->signals = signalfd(-1, &caught, SFD_CLOEXEC);
-    s->finished = eventfd(0, EFD_CLOEXEC);
-    return s->signals < 0 || s->finished < 0 ? FAIL_ERRNO(error, "cannot watch for signals")
-                                             : OPAF_OK;
-}
-
-static STATUS open_doors(service *s, opaf_error *error)
-{
-    const char *address = option_text(s->args, "metrics", 0);
-    if (address) {
-        TRY(settings_listen(s->options, address, &s->metrics_listener, error));
-    }
-    return settings_listen(s->options, option_text(s->args, "listen", 0), &s->listener, error);
-}
-
-static void announce_doors(const service *s)
-{
-    if (s->metrics_listener) {
-        command_note("metrics at http://%s/metrics", opaf_listener_address(s->metrics_listener));
-    }
-    command_note("listening on %s", opaf_listener_address(s->listener));
-}
-
-static void *run_server(void *context)
-{
-    service *s = context;
-    s->outcome.status = opaf_server_run(s->server, s->listener, &s->outcome);
-    (void)eventfd_write(s->finished, 1);
-    return NULL;
-}
-
-static void take_signal(service *s)
-{
-    struct signalfd_siginfo signal;
-    if (read(s->signals, &signal, sizeof signal) != sizeof signal) {
-        return;
-    }
-    opaf_error failure;
-    if (signal.ssi_signo != SIGHUP) {
-        command_note("draining: the work in flight is finished first");
-        opaf_server_stop(s->server);
-    } else if (scan_folder(s, &failure) == OPAF_OK) {
-        command_note("serving %zu deals", s->served_stores.count);
+    roster *r = &((serving *)context)->roster;
+    opaf_options *fresh = NULL;
+    opaf_error fault;
+    r->faults = 0;
+    if (settings_read(r->args, &fresh, &fault) == OPAF_OK) {
+        server_set_certificates(r->server, fresh);
     } else {
-        command_note("%s", failure.message);
+        r->faults++;
+        command_note("kept as it was: %s", fault.message);
+    }
+    opaf_options_free(fresh);
+    if (roster_load(r, &fault) != OPAF_OK) {
+        r->faults++;
+        command_note("kept as it was: %s", fault.message);
+    }
+    command_note("serving %zu deals", r->stores.count);
+}
+
+static void print_metrics(void *context, FILE *out)
+{
+    serving *s = context;
+    metrics_print(&s->metrics, &s->roster, out);
+}
+
+static const char *find_trouble(void *context)
+{
+    return roster_find_trouble(&((serving *)context)->roster);
+}
+
+/* Clients that wait for a place do better than clients whose stores cannot be opened. */
+static void fit_descriptors(const arguments *args, opaf_options *options)
+{
+    uint64_t limit = service_raise_descriptor_limit();
+    bool has_folder = option_count(args, "stores") > 0;
+    uint64_t stores = option_count(args, "store") + (has_folder ? MAX_IDLE_STORES : 0);
+    uint64_t taken = OWN_DESCRIPTORS + lobby_capacity() + stores * STORE_DESCRIPTORS;
+    uint64_t each = CLIENT_DESCRIPTORS + (has_folder ? STORE_DESCRIPTORS : 0);
+    uint64_t most = larger((limit - smaller(limit, taken)) / each, 1);
+    double *allowed = &options->values[OPAF_OPTION_MAX_CONNECTIONS];
+    if (*allowed > (double)most) {
+        *allowed = (double)most;
+        command_note("%" PRIu64 " descriptors are enough for %" PRIu64 " connections at once",
+                     limit, most);
     }
 }
 
-static void attend(service *s)
+static STATUS serve(const arguments *args, serving *s, opaf_error *error)
 {
-    int scrapers = s->metrics_listener ? s->metrics_listener->fd : NET_NO_SOCKET;
-    for (;;) {
-        struct pollfd watched[] = {{.fd = s->finished, .events = POLLIN},
-                                   {.fd = s->signals, .events = POLLIN},
-                                   {.fd = scrapers, .events = POLLIN}};
-        (void)poll(watched, LENGTH(watched), -1);
-        if (watched[0].revents) {
-            return;
-        }
-        if (watched[1].revents) {
-            take_signal(s);
-        } else if (watched[2].revents) {
-            scrape_answer(s->metrics_listener, &s->metrics, &s->served_stores);
-        }
+    TRY(option_require(args, "listen", error));
+    if (option_count(args, "stores") == 0) {
+        TRY(option_require(args, "store", error));
     }
-}
-
-static STATUS serve(service *s, opaf_error *error)
-{
-    TRY(load(s, error));
-    /* In this order, a signal can still end a long wait for the resolver. */
-    TRY(open_doors(s, error));
-    TRY(catch_signals(s, error));
-    announce_doors(s);
-    pthread_t thread;
-    errno = pthread_create(&thread, NULL, run_server, s);
-    if (errno != 0) {
-        return FAIL_ERRNO(error, "cannot start the server's thread");
+    if (operand_count(args) == 0 && option_count(args, "models") == 0) {
+        return FAIL(error, OPAF_ERROR_USAGE, "give a MODEL, or --models");
     }
-    attend(s);
-    (void)pthread_join(thread, NULL);
-    if (s->outcome.status != OPAF_OK) {
-        *error = s->outcome;
+    TRY(option_uint(args, "exit-after", 1, UINT64_MAX, &s->query_limit, error));
+    TRY(settings_read(args, &s->options, error));
+    fit_descriptors(args, s->options);
+    s->roster.timeout = options_timeout(s->options);
+    TRY(server_create(s->options, observe, s, &s->roster.server, error));
+    TRY(roster_load(&s->roster, error));
+    if (s->roster.stores.count == 0) {
+        command_note("%s holds no store to serve yet. Send SIGHUP once it does",
+                     option_text(args, "stores", 0));
     }
-    return s->outcome.status;
+    service work = {run_server, stop, reload, {s, print_metrics, find_trouble}};
+    return service_run(&work, args, s->roster.timeout, error);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
 {
-    service s = {.args = args,
-                 .query_limit = UINT64_MAX,
-                 .metrics.mutex = PTHREAD_MUTEX_INITIALIZER,
-                 .signals = -1,
-                 .finished = -1};
-    opaf_status status = serve(&s, error);
-    if (s.signals >= 0) {
-        (void)close(s.signals);
-    }
-    if (s.finished >= 0) {
-        (void)close(s.finished);
-    }
-    opaf_listener_close(s.metrics_listener);
-    opaf_listener_close(s.listener);
-    opaf_server_free(s.server);
-    served_stores_close(&s.served_stores);
-    opaf_model_free(s.model);
+    serving s = {.query_limit = UINT64_MAX,
+                 .roster = {args, .folder = -1},
+                 .metrics.mutex = PTHREAD_MUTEX_INITIALIZER};
+    opaf_status status = serve(args, &s, error);
+    opaf_server_free(s.roster.server);
+    roster_free(&s.roster);
     opaf_options_free(s.options);
     return status;
 }
 
 static const command_option options[] = {
     {"store", 0, "DIR", "Party 1's store; one for each client's deal", true},
-    {"stores", 0, "DIR", "A folder of such stores, read again on SIGHUP", false},
-    {"listen", 0, "HOST:PORT", "Wait for clients here", false},
-    {"metrics", 0, "HOST:PORT", "Offer Prometheus metrics here, over plain HTTP", false},
+    {"stores", 0, "DIR", "A folder of such stores, which are opened on demand", false},
+    {"models", 0, "DIR", "A folder of further models, named *.opaf", false},
+    SERVICE_OPTIONS,
     {"max-connections", 0, "N", "Hold this many at once; others wait (default 128)", false},
+    {"max-deal-connections", 0, "N", "Of one deal (default: half, if there are several)", false},
+    {"max-memory", 0, "SIZE", "For all connections (default: half of the machine's)", false},
+    {"max-deal-memory", 0, "SIZE", "For one deal's (default: half, if there are several)", false},
     {"max-batch", 0, "N", "Refuse a request for more queries (default 1048576)", false},
     {"idle-timeout", 0, "SECONDS", "Close a connection this long unused (default 300)", false},
     {"handshake-timeout", 0, "SECONDS", "Give a client this long to prove its key (default 10)",
@@ -219,15 +163,17 @@ static const command_option options[] = {
 const command serve_command = {
     .name = "serve",
     .summary = "Answer private queries on a model",
-    .usage = "MODEL --store DIR --listen HOST:PORT [OPTIONS]",
+    .usage = "MODEL... --store DIR --listen HOST:PORT [OPTIONS]",
     .description =
-        "Serves the compiled MODEL as party 1, to many clients at once, and learns neither their "
-        "inputs nor their outputs. A client's key picks the store of its deal. Each query and each "
-        "failure gets a line on standard error. On SIGTERM or SIGINT the server finishes the "
-        "queries in flight, and exits.\n\n"
+        "Serves each compiled MODEL as party 1, to many clients at once, and learns neither their "
+        "inputs nor their outputs. A client's key picks the store of its deal, and the store picks "
+        "the last model that fits it. Each query and each failure gets a line on standard error. "
+        "On "
+        "SIGHUP the server reads its stores, models and certificates again. On SIGTERM or SIGINT "
+        "it "
+        "finishes the queries in flight, and exits.\n\n"
         "  opaf-online serve model.opaf --store deal/party1 --listen 127.0.0.1:7002",
-    .min_operands = 1,
-    .max_operands = 1,
+    .max_operands = SIZE_MAX,
     .options = options,
     .run = run,
 };

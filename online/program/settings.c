@@ -20,6 +20,14 @@ static STATUS read_number(const arguments *args, const char *name, opaf_option o
     return status;
 }
 
+static STATUS read_size(const arguments *args, const char *name, opaf_option option,
+                        opaf_options *options, opaf_error *error)
+{
+    uint64_t bytes = 0;
+    TRY(option_bytes(args, name, &bytes, error));
+    return opaf_options_set(options, option, (double)bytes, error);
+}
+
 static STATUS read_certificates(const arguments *args, opaf_options *options, opaf_error *error)
 {
     certificate_options given;
@@ -43,12 +51,15 @@ opaf_status settings_read(const arguments *args, opaf_options **out, opaf_error 
         {"idle-timeout", OPAF_OPTION_IDLE_TIMEOUT},
         {"handshake-timeout", OPAF_OPTION_HANDSHAKE_TIMEOUT},
         {"max-connections", OPAF_OPTION_MAX_CONNECTIONS},
+        {"max-deal-connections", OPAF_OPTION_MAX_DEAL_CONNECTIONS},
         {"max-batch", OPAF_OPTION_MAX_BATCH},
     };
     TRY(opaf_options_create(out, error));
     for (size_t i = 0; i < LENGTH(numbers); i++) {
         TRY(read_number(args, numbers[i].name, numbers[i].option, *out, error));
     }
+    TRY(read_size(args, "max-memory", OPAF_OPTION_MAX_MEMORY, *out, error));
+    TRY(read_size(args, "max-deal-memory", OPAF_OPTION_MAX_DEAL_MEMORY, *out, error));
     return read_certificates(args, *out, error);
 }
 

@@ -50,7 +50,7 @@ opaf_status agreement_refuse_shortage(const agreement *a, opaf_error *error)
     return FAIL(error, OPAF_ERROR_EXHAUSTED,
                 "too few runs: %s has %" PRIu64 " run%s left%s and this input needs %" PRIu64
                 ". Nothing was spent.\nRefill with: opaf-dealer generate PLAN --runs %" PRIu64
-                " --out DEAL, or import a new batch at both parties%s",
+                " --out DEAL, or import a new batch or run opaf store refill at both parties%s",
                 a->session->store->info.path, own, own == 1 ? "" : "s", others, needed, needed,
                 a->shown.has_aliases && a->found < own ? ALIAS_NOTE : "");
 }
@@ -105,11 +105,12 @@ opaf_status agreement_ask(agreement *a, message request, opaf_error *error)
 /* Finds no runs unless there are enough for all the queries that party 2 has announced. */
 static STATUS match_offer(agreement *a, const run_list *offered, opaf_error *error)
 {
-    if (a->announced > 0) {
+    if (a->session->job.model) {
         run_list all = {0};
         uint64_t common = 0;
-        TRY(store_match(&a->own, offered, a->announced, &all, &common, error));
+        TRY(store_match(&a->own, offered, UINT64_MAX, &all, &common, error));
         run_list_free(&all);
+        a->session->unmatched_runs = run_list_total(&a->own) - common;
         if (common < a->announced) {
             return OPAF_OK;
         }

@@ -255,7 +255,7 @@ static void classify_idle_end(opaf_session *s, opaf_error *failure)
         error_set(failure, OPAF_ERROR_TIMEOUT, "the connection was idle for more than %g s",
                   session_idle_limit(s).seconds);
     } else if (s->channel.state == CHANNEL_LEFT || s->channel.state == CHANNEL_INTERRUPTED) {
-        channel_end(&s->channel, SESSION_DRAINED);
+        channel_end(&s->channel, s->farewell);
         failure->status = OPAF_OK;
     }
 }
@@ -264,7 +264,9 @@ opaf_status opaf_answer(opaf_session *session, const opaf_model *m, size_t *quer
                         opaf_error *error)
 {
     *queries = 0;
-    TRY(model_check_store(m, session->store, error));
+    const opaf_store *handle = session->store;
+    TRY(model_check_store(m, handle->info.path, (role)handle->info.party, handle->plan->digest,
+                          error));
     TRY(check_open(session, error));
     opaf_error failure = {0};
     if (answer_next(session, m, &failure) == OPAF_OK) {

@@ -22,11 +22,25 @@ size_t job_wave_tiles(const opaf_session *s, const lot *l, size_t first, size_t 
     return s->store->info.is_model ? smaller(tiles, lot_place_of(l, first).tiles_left) : tiles;
 }
 
+/* It counts the material twice, since a refusal must not meet a look-ahead in mid-query. */
+static STATUS ask_for_memory(const opaf_session *s, size_t tiles, opaf_error *error)
+{
+    if (!s->meter.allow) {
+        return OPAF_OK;
+    }
+    size_t each = s->store->plan->cost.material_bytes[s->store->info.party - 1];
+    bool streams = lot_streams(&s->lot, tiles) && !s->job.preloaded;
+    size_t bytes = executor_bytes(s->executor, tiles) + (streams ? 0 : 2 * tiles * each);
+    return s->meter.allow(s->meter.context, bytes + TRANSPORT_BYTES,
+                          tiles == 1 && !s->job.preloaded, error);
+}
+
 /* The executor may be in the middle of a wave, unless the lot is the job's. */
 opaf_status job_make_room(opaf_session *s, lot *l, size_t tiles, opaf_error *error)
 {
     tiles = smaller(tiles, executor_wave_limit(s->executor));
     if (l == &s->lot) {
+        TRY(ask_for_memory(s, tiles, error));
         TRY(executor_reserve(s->executor, tiles, error));
     }
     return lot_make_room(l, lot_streams(l, tiles) ? 0 : tiles, error);

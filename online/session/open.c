@@ -16,9 +16,12 @@ static opaf_status attempt(void *context, int fd, wait_limit limit, bool *again,
     tls_setup setup = {.accepts = r->accepts, .deal = own->deal, .key = own->key};
     opaf_session *s = NULL;
     TRY(session_create(fd, setup, r->options, &s, error));
-    opaf_status status = session_shake_hands(s, &r->store, limit, error);
+    opaf_status status = session_shake_hands(s, r->store, limit, error);
     if (status == OPAF_OK) {
-        status = session_check_peer(s, r->store, session_wait_limit(s), error);
+        status = session_take_store(s, r->store, error);
+        status = status == OPAF_OK ? session_check_peer(s, error) : status;
+        /* A server that is restarting or crowded. Nothing has been spent. */
+        *again = !r->accepts && (s->channel.may_return || s->channel.state == CHANNEL_LEFT);
     } else {
         *again = meeting_met_nobody(&s->channel);
     }

@@ -22,6 +22,7 @@ opaf_status session_create(int fd, tls_setup setup, const opaf_options *options,
     fork_withhold(fd);
     s->options = options_copy(options);
     s->interrupt = NET_NO_SOCKET;
+    s->farewell = NOTICE_DRAINED;
     s->opened_at = clock_seconds();
     setup.certificates = s->options.certificates;
     setup.peer_name = *s->options.peer_name ? s->options.peer_name : NULL;
@@ -52,32 +53,34 @@ static STATUS check_hello(const opaf_store *handle, const message *hello, opaf_e
     return OPAF_OK;
 }
 
-static message own_hello(const opaf_session *s, const opaf_store *handle)
+opaf_status session_greet(opaf_session *s, role party, const uint8_t *plan_digest,
+                          opaf_error *error)
 {
-    message hello = {.type = MESSAGE_HELLO,
-                     .version = tls_wire_version(&s->channel.tls),
-                     .party = handle->info.party};
-    memcpy(hello.plan, handle->plan->digest, DIGEST_BYTES);
-    return hello;
+    if (s->has_greeted) {
+        return OPAF_OK;
+    }
+    s->has_greeted = true;
+    message hello = {
+        .type = MESSAGE_HELLO, .version = tls_wire_version(&s->channel.tls), .party = party};
+    memcpy(hello.plan, plan_digest, DIGEST_BYTES);
+    return channel_post_message(&s->channel, &hello, error);
 }
 
 /* The listening side's hello leaves with its part of the handshake, and the other's with its last.
  */
-opaf_status session_shake_hands(opaf_session *s, opaf_store *const *handle, wait_limit limit,
+opaf_status session_shake_hands(opaf_session *s, const opaf_store *handle, wait_limit limit,
                                 opaf_error *error)
 {
     channel *c = &s->channel;
+    role party = (role)handle->info.party;
     double deadline = clock_seconds() + limit.seconds;
     TRY(channel_begin_handshake(c, limit, error));
-    bool is_early = tls_can_write_early(&c->tls);
-    if (is_early) {
-        message hello = own_hello(s, *handle);
-        TRY(channel_post_message(c, &hello, error));
+    if (tls_can_write_early(&c->tls)) {
+        TRY(session_greet(s, party, handle->plan->digest, error));
     }
     limit.seconds = deadline - clock_seconds();
     TRY(channel_handshake(c, limit, error));
-    message hello = own_hello(s, *handle);
-    return is_early ? OPAF_OK : channel_post_message(c, &hello, error);
+    return session_greet(s, party, handle->plan->digest, error);
 }
 
 /* Certificates add a round trip, and so does a listener of version 1, whose hello comes late. */
@@ -92,17 +95,28 @@ static void count_handshake(opaf_session *s)
 }
 
 /* The parties make their executors at the same time. */
-opaf_status session_check_peer(opaf_session *s, opaf_store *handle, wait_limit limit,
-                               opaf_error *error)
+opaf_status session_take_store(opaf_session *s, opaf_store *handle, opaf_error *error)
 {
     s->store = handle;
     s->lot.store = s->held.lot.store = handle->store;
     s->version = tls_wire_version(&s->channel.tls);
     TRY(executor_create(&handle->plan->circuit, (role)handle->info.party,
                         (unsigned)s->options.values[OPAF_OPTION_THREADS], &s->executor, error));
-    TRY(job_make_room(s, &s->lot, 1, error));
+    return job_make_room(s, &s->lot, 1, error);
+}
+
+opaf_status session_check_peer(opaf_session *s, opaf_error *error)
+{
+    wait_limit limit = session_wait_limit(s);
     message hello;
-    TRY(channel_receive(&s->channel, MESSAGE_HELLO, &hello, limit, error));
+    opaf_status status = channel_receive(&s->channel, MESSAGE_HELLO, &hello, limit, error);
+    if (status == OPAF_ERROR_TIMEOUT && !s->channel.tls.setup.accepts) {
+        return FAIL(error, status,
+                    "timed out after waiting %g s for the peer's hello: it is stalled, or at its "
+                    "limit of connections",
+                    limit.seconds);
+    }
+    TRY(status);
     TRY(channel_exchange(&s->channel, &(exchange){0}, limit, error));
     count_handshake(s);
     if (hello.version != s->version) {
@@ -110,7 +124,7 @@ opaf_status session_check_peer(opaf_session *s, opaf_store *handle, wait_limit l
                     "the peer chose version %u of the wire format, and then spoke version %u",
                     s->version, hello.version);
     }
-    return check_hello(handle, &hello, error);
+    return check_hello(s->store, &hello, error);
 }
 
 void session_count_delay(opaf_session *s, bool is_sent, bool is_received)
@@ -133,6 +147,11 @@ wait_limit session_idle_limit(const opaf_session *s)
 const opaf_report *opaf_session_report(const opaf_session *session)
 {
     return &session->report;
+}
+
+bool inspect_is_cut_off(const opaf_session *session)
+{
+    return channel_is_cut_off(&session->channel);
 }
 
 void inspect_blocks(opaf_session *session, double *seconds)

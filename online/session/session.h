@@ -2,6 +2,8 @@
 #ifndef OPAF_ONLINE_SESSION_SESSION_H
 #define OPAF_ONLINE_SESSION_SESSION_H
 
+#include <stdatomic.h>
+
 #include "base/arena.h"
 #include "circuit/executor/executor.h"
 #include "net/channel.h"
@@ -12,9 +14,6 @@
 _Static_assert((int)TLS_DEAL_BYTES == (int)STORE_ID_BYTES &&
                    (int)TLS_KEY_BYTES == (int)STORE_KEY_BYTES,
                "TLS takes a store's deal and key as they are");
-
-/* What an idle client is told by a server that stops. */
-#define SESSION_DRAINED "the server is shutting down"
 
 /* One call's work, from the agreement on its runs to its result. Starts as {0}. */
 typedef struct {
@@ -51,11 +50,21 @@ typedef struct {
     lot lot;
 } held_runs;
 
+/* A server's say over a session's memory. */
+typedef struct {
+    /* Asked for the whole before it grows. `is_least` if no query can do with less. May be NULL. */
+    opaf_status (*allow)(void *context, size_t bytes, bool is_least, opaf_error *error);
+    void *context;
+} memory_meter;
+
 struct opaf_session {
     uint64_t generation; /* Of the only process that may use it. */
     opaf_options options;
     channel channel;
-    int interrupt; /* For the handshake and for idle waits: see `wait_limit`. */
+    int interrupt;                /* For the handshake and for idle waits: see `wait_limit`. */
+    const char *_Atomic farewell; /* The notice for a peer whose wait that ends. */
+    memory_meter meter;
+    bool has_greeted;
     opaf_store *store;
     executor *executor;
     double opened_at;
@@ -65,8 +74,9 @@ struct opaf_session {
     unsigned version; /* Of the wire format. */
     /* The longest chain of messages that leads to each party, in one-way delays. */
     uint64_t delays, peer_delays;
-    bool has_announced;    /* At party 2, until its next request: see opaf_session_announce. */
-    uint64_t queries_left; /* Of those that it announced. */
+    bool has_announced;      /* At party 2, until its next request: see opaf_session_announce. */
+    uint64_t queries_left;   /* Of those that it announced. */
+    uint64_t unmatched_runs; /* At party 1 of a model: those that the last offer lacked. */
     job job;
     lot lot; /* The job's. */
     held_runs held;
@@ -80,11 +90,14 @@ struct opaf_session {
 /* Owns `fd`, on failure too. `setup` needs no certificates: they come from `options`. */
 STATUS session_create(int fd, tls_setup setup, const opaf_options *options, opaf_session **out,
                       opaf_error *error);
-/* The TLS handshake. `*handle` is read once the peer has named its deal. */
-STATUS session_shake_hands(opaf_session *s, opaf_store *const *handle, wait_limit limit,
+/* Posts this party's hello, unless it has. The listening side may do so once it can write early. */
+STATUS session_greet(opaf_session *s, role party, const uint8_t *plan_digest, opaf_error *error);
+/* The TLS handshake and the hello. */
+STATUS session_shake_hands(opaf_session *s, const opaf_store *handle, wait_limit limit,
                            opaf_error *error);
-/* After the handshake: checks that the peer holds the other half of `handle`. */
-STATUS session_check_peer(opaf_session *s, opaf_store *handle, wait_limit limit, opaf_error *error);
+/* After those: takes the memory for one run, and checks that the peer holds the other half. */
+STATUS session_take_store(opaf_session *s, opaf_store *handle, opaf_error *error);
+STATUS session_check_peer(opaf_session *s, opaf_error *error);
 
 static inline uint64_t session_runs_for(const opaf_session *s, uint64_t count)
 {

@@ -2,6 +2,7 @@
 #ifndef OPAF_STORE_ADMIN_ADMIN_H
 #define OPAF_STORE_ADMIN_ADMIN_H
 
+#include "store/admin/credentials.h"
 #include "store/ledger/entry.h"
 
 /* Whether `path` is anything other than absent or an empty directory. */
@@ -9,6 +10,8 @@ bool store_exists(const char *path);
 /* Makes an empty store beside `path`, in place of any earlier draft. */
 STATUS store_create_draft(const char *path, const plan *p, const store_identity *identity,
                           opaf_error *error);
+/* Gives the draft a dealer's credential. */
+STATUS store_enrol_draft(const char *path, const credential *c, opaf_error *error);
 /* Durably gives the draft its name. OPAF_ERROR_DATA if there is no draft. */
 STATUS store_finish_draft(const char *path, opaf_error *error);
 /* Makes an empty store of the same deal and party as `source`, for a split to fill. */
@@ -51,11 +54,16 @@ STATUS admin_align(store *const stores[2], store_alignment *out, opaf_error *err
 
 /* What a store tells a peer that is elsewhere, to the same end. */
 typedef struct {
-    uint64_t end;    /* The number after the last run of its own deal that it has held. */
-    bool is_new;     /* It has never held a run of any deal. */
-    bool is_replica; /* Its peer may hold runs whose other halves are in a sibling. */
+    uint64_t end;           /* The number after the last run of `deal` that it has held. */
+    bool is_new;            /* It has never held a run of any deal. */
+    bool is_replica;        /* Its peer may hold runs whose other halves are in a sibling. */
+    uint64_t closed_before; /* It takes no batch that was dealt earlier. */
 } store_past;
-STATUS admin_past(store *s, store_past *out, opaf_error *error);
+STATUS admin_past(store *s, const uint8_t *deal, store_past *out, opaf_error *error);
+/* Whether the store has held any of these runs, or can no longer tell. It must then not take them.
+ */
+STATUS admin_has_held(store *s, const batch_info *batch, uint64_t first, uint64_t runs, bool *out,
+                      opaf_error *error);
 /* Gives up the unspent runs of its own deal from number `end` on. */
 STATUS admin_trim(store *s, uint64_t end, opaf_error *error);
 

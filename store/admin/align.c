@@ -105,12 +105,24 @@ opaf_status admin_align(store *const stores[2], store_alignment *out, opaf_error
     return status;
 }
 
-opaf_status admin_past(store *s, store_past *out, opaf_error *error)
+opaf_status admin_past(store *s, const uint8_t *deal, store_past *out, opaf_error *error)
 {
     history known = {0};
     opaf_status status = store_load_known_runs(s, &known, error);
-    *out = (store_past){history_end(&known, s->identity.deal),
-                        history_runs(&known) == 0 && known.closed_before == 0, known.elsewhere > 0};
+    *out = (store_past){history_end(&known, deal),
+                        history_runs(&known) == 0 && known.closed_before == 0, known.elsewhere > 0,
+                        known.closed_before};
+    history_free(&known);
+    return status;
+}
+
+opaf_status admin_has_held(store *s, const batch_info *batch, uint64_t first, uint64_t runs,
+                           bool *out, opaf_error *error)
+{
+    history known = {0};
+    opaf_status status = store_load_known_runs(s, &known, error);
+    run_range gap = history_gap(&known, batch->deal, first, first + runs);
+    *out = gap.end - gap.first < runs || batch->dealt_at < known.closed_before;
     history_free(&known);
     return status;
 }

@@ -77,6 +77,17 @@ opaf_status store_create_draft(const char *path, const plan *p, const store_iden
     return create_draft(path, p, identity, NULL, error);
 }
 
+opaf_status store_enrol_draft(const char *path, const credential *c, opaf_error *error)
+{
+    char draft[PATH_MAX];
+    directory home;
+    TRY(path_join(draft, path, DRAFT_SUFFIX, error));
+    TRY(directory_open(&home, draft, error));
+    opaf_status status = credentials_add(&home, c, error);
+    directory_close(&home);
+    return status;
+}
+
 /* It follows the source from the start, so that a crash cannot leave it free to bind itself. */
 opaf_status store_create_replica(const char *path, const store *source, opaf_error *error)
 {

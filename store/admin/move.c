@@ -8,6 +8,7 @@
 #include "store/admin/admin.h"
 #include "store/admin/carry.h"
 #include "store/internal.h"
+#include "store/outline.h"
 
 typedef struct {
     const move_request *request;
@@ -306,6 +307,7 @@ static opaf_status move(mover *m, uint64_t *added, move_outcome *outcome, opaf_e
 {
     const move_request *request = m->request;
     store *source = request->source;
+    TRY(store_require_unmarked(source, error));
     TRY(carry_begin(&m->binding, request, error));
     TRY(read_stores(m, error));
     TRY(copy_new_runs(m, added, outcome, error));

@@ -12,6 +12,7 @@
 
 #include "base/digest.h"
 #include "store/admin/admin.h"
+#include "store/admin/credentials.h"
 #include "store/internal.h"
 
 typedef struct {
@@ -79,6 +80,7 @@ static opaf_status destroy(const char *path, opaf_error *error)
         directory home;
         TRY(directory_open(&home, path, error));
         opaf_status status = ledger_erase(&home, error);
+        status = status == OPAF_OK ? credentials_erase(&home, error) : status;
         directory_close(&home);
         TRY(status);
     }
@@ -104,7 +106,8 @@ static bool is_marked(const relocation *r, const store *s)
 /* The ledger is last, so a draft that has one has everything else. */
 static opaf_status copy_files(const relocation *r, opaf_error *error)
 {
-    static const char *const names[] = {FILE_PLAN, FILE_HISTORY, FILE_KEEPER, FILE_RECORDS};
+    static const char *const names[] = {FILE_PLAN, FILE_HISTORY, FILE_KEEPER, FILE_CREDENTIALS,
+                                        FILE_RECORDS};
     for (size_t i = 0; i < LENGTH(names); i++) {
         TRY(disk_copy(&r->source->home, &r->draft, names[i], error));
     }

@@ -4,7 +4,7 @@
 
 #include "base/buffer.h"
 #include "circuit/circuit.h"
-#include "dealer/joint/link.h"
+#include "dealer/link.h"
 #include "net/socket.h"
 
 typedef struct {

@@ -4,7 +4,7 @@
 #define OPAF_DEALER_JOINT_OT_BASE_OT_H
 
 #include "base/aes.h"
-#include "dealer/joint/link.h"
+#include "dealer/link.h"
 
 enum {
     BASE_TRANSFERS = 128

@@ -9,7 +9,7 @@
 
 #include "base/aes.h"
 #include "circuit/builder/builder.h"
-#include "dealer/joint/link.h"
+#include "dealer/link.h"
 
 /* The trade: a transfer sends 128 / k - 1 bits, and takes 2^k / k blocks of AES at each party. With
  * k = 1 it is the extension of Ishai, Kilian, Nissim and Petrank (IKNP). */

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "store/internal.h"
+#include "store/outline.h"
 #include "tests/support/stores.h"
 #include "tests/support/test.h"
 
@@ -152,8 +153,10 @@ static void reserving_is_all_or_nothing_and_skips_earlier_runs(void **state)
     span.first = 15;
     assert_int_equal(reserve_spans(&t, &span, 1, weights[1], &error), OPAF_ERROR_DATA);
     assert_non_null(strstr(error.message, "other weights"));
-    assert_int_equal(store_check_weights(t.store, weights[1], 1, &error), OPAF_ERROR_DATA);
-    assert_ok(store_check_weights(t.store, weights[0], 1, &error), error);
+    store_outline outline;
+    assert_ok(store_get_outline(t.store, 1, &outline, &error), error);
+    assert_int_equal(outline_check_weights(&outline, "it", weights[1], &error), OPAF_ERROR_DATA);
+    assert_ok(outline_check_weights(&outline, "it", weights[0], &error), error);
     assert_ok(test_store_spend(&t, 5, &error), error);
     test_store_destroy(&t);
 }

@@ -1,6 +1,6 @@
 /* Whatever carries messages between the two parties while they make material. */
-#ifndef OPAF_DEALER_JOINT_LINK_H
-#define OPAF_DEALER_JOINT_LINK_H
+#ifndef OPAF_DEALER_LINK_H
+#define OPAF_DEALER_LINK_H
 
 #include "base/exchange.h"
 #include "base/status.h"

@@ -1,13 +1,13 @@
-#include "online/program/scrape.h"
+#include "net/status_page.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "net/listener.h"
 
 enum {
     MAX_REQUEST_BYTES = 8192,
@@ -35,14 +35,36 @@ static bool read_request(net_socket *s, char text[MAX_REQUEST_BYTES])
     return true;
 }
 
-static bool asks_for_metrics(const char *request)
+static bool asks_for(const char *request, const char *start)
 {
-    static const char start[] = "GET /metrics";
-    size_t size = sizeof start - 1;
+    size_t size = strlen(start);
     return strncmp(request, start, size) == 0 && (request[size] == ' ' || request[size] == '?');
 }
 
-static void respond(net_socket *s, bool found, metrics *m, const served_stores *stores)
+static void print_head(FILE *out, const char *status)
+{
+    fprintf(out,
+            "HTTP/1.0 %s\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
+            "Connection: close\r\n\r\n",
+            status);
+}
+
+static void print_page(FILE *out, const char *request, const status_pages *pages)
+{
+    if (asks_for(request, "GET /metrics")) {
+        print_head(out, "200 OK");
+        pages->print_metrics(pages->context, out);
+    } else if (asks_for(request, "GET /health") || asks_for(request, "GET /healthz")) {
+        const char *trouble = pages->find_trouble(pages->context);
+        print_head(out, trouble ? "503 Service Unavailable" : "200 OK");
+        fprintf(out, "%s\n", trouble ? trouble : "ok");
+    } else {
+        print_head(out, "404 Not Found");
+        fputs("The pages are /metrics and /health.\n", out);
+    }
+}
+
+static void respond(net_socket *s, const char *request, const status_pages *pages)
 {
     char *response = NULL;
     size_t size = 0;
@@ -50,15 +72,7 @@ static void respond(net_socket *s, bool found, metrics *m, const served_stores *
     if (!out) {
         return;
     }
-    fprintf(out,
-            "HTTP/1.0 %s\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-            "Connection: close\r\n\r\n",
-            found ? "200 OK" : "404 Not Found");
-    if (found) {
-        metrics_print(m, stores, out);
-    } else {
-        fputs("The only page is /metrics.\n", out);
-    }
+    print_page(out, request, pages);
     if (fclose(out) == 0) {
         exchange x = {.out = (const uint8_t *)response, .out_size = size};
         opaf_status delivery = net_exchange(s, &x, SCRAPE_SECONDS, NULL);
@@ -67,7 +81,7 @@ static void respond(net_socket *s, bool found, metrics *m, const served_stores *
     free(response);
 }
 
-void scrape_answer(const opaf_listener *listener, metrics *m, const served_stores *stores)
+void status_page_answer(const opaf_listener *listener, const status_pages *pages)
 {
     net_socket s = {0};
     if (net_accept(listener, 0, &s.fd, NULL) != OPAF_OK) {
@@ -76,7 +90,18 @@ void scrape_answer(const opaf_listener *listener, metrics *m, const served_store
     }
     char request[MAX_REQUEST_BYTES] = {0};
     if (read_request(&s, request)) {
-        respond(&s, asks_for_metrics(request), m, stores);
+        respond(&s, request, pages);
     }
     (void)close(s.fd);
+}
+
+void metric_print_heading(FILE *out, const char *name, const char *type, const char *help)
+{
+    fprintf(out, "# HELP opaf_%s %s\n# TYPE opaf_%s %s\n", name, help, name, type);
+}
+
+void metric_print(FILE *out, const char *name, const char *type, const char *help, uint64_t value)
+{
+    metric_print_heading(out, name, type, help);
+    fprintf(out, "opaf_%s %" PRIu64 "\n", name, value);
 }
