@@ -17,6 +17,9 @@ foreach(source ${units})
   add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 endforeach()
 
+add_executable(crowd crowd/crowd.c)
+target_link_libraries(crowd PRIVATE opaf_online)
+
 add_subdirectory(faults)
 add_subdirectory(fuzz)
 add_subdirectory(sequences)

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import peers
 import release
+import service
 from idle import MAX_BUSY, require_idle
 from memory import watching_memory
 from model_tables import model_cells, model_tables
@@ -348,6 +349,27 @@ def joint(arguments: argparse.Namespace) -> None:
     publish("joint", "\n\n".join(tables))
 
 
+def refills(_: argparse.Namespace) -> None:
+    rows = service.refills()
+    columns = [
+        "Job",
+        "`generate`, s",
+        "Refill at party 1, s",
+        "At party 2, s",
+        "Speed, x `generate`",
+    ]
+    publish("refills", table(columns, rows))
+    for name, *_times, speed in rows:
+        target(f"{name}: a refill's speed, x generate", float(speed or 0), 0.5, True)
+
+
+def crowds(_: argparse.Namespace) -> None:
+    found = service.crowds()
+    publish("crowds", table(["With 10,000 stores", ""], [list(row) for row in found.items()]))
+    for what, seconds in found.items():
+        target(what, seconds, 3 if what.startswith("A query") else None)
+
+
 def resnet18(arguments: argparse.Namespace) -> None:
     if not arguments.resnet18:
         print("Without --resnet18, that model's figures stay as they are.", file=sys.stderr)
@@ -465,6 +487,8 @@ PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
         paper,
         scaling,
         dealing,
+        refills,
+        crowds,
     )
 }
 

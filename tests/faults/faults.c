@@ -28,6 +28,8 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include "tests/faults/trace.h"
+
 enum {
     TORN_BYTES = 8192 /* The kernel does not cut a write within a page. */
 };
@@ -92,6 +94,10 @@ static ssize_t write_pieces(int fd, const struct iovec *pieces, int count, off_t
     } else if (!is_cut && number != setting("fail") && number < setting("full")) {
         written = syscall(SYS_pwritev2, fd, pieces, count, offset, 0, 0);
     }
+    if (written > 0) {
+        trace_event(fcntl(fd, F_GETFL) & O_DSYNC ? "write-through" : "write", fd, offset,
+                    (size_t)written);
+    }
     if (number == setting("kill") || number == setting("stop")) {
         (void)raise(number == setting("kill") ? SIGKILL : SIGSTOP);
     }
@@ -130,21 +136,30 @@ ssize_t pread(int fd, void *bytes, size_t size, off_t offset)
     return strstr(target, "/data.mdb") ? -1 : syscall(SYS_pread64, fd, bytes, size, offset);
 }
 
+static int sync_by(long call, int fd)
+{
+    int result = may_proceed("sync", fd, true) ? (int)syscall(call, fd) : -1;
+    trace_event("sync", fd, 0, 0);
+    return result;
+}
+
 int fsync(int fd)
 {
-    return may_proceed("sync", fd, true) ? (int)syscall(SYS_fsync, fd) : -1;
+    return sync_by(SYS_fsync, fd);
 }
 
 int fdatasync(int fd)
 {
-    return may_proceed("sync", fd, true) ? (int)syscall(SYS_fdatasync, fd) : -1;
+    return sync_by(SYS_fdatasync, fd);
 }
 
 int renameat(int from_folder, const char *from, int to_folder, const char *to)
 {
-    return may_proceed("rename", to_folder, true)
-               ? (int)syscall(SYS_renameat2, from_folder, from, to_folder, to, 0)
-               : -1;
+    int result = may_proceed("rename", to_folder, true)
+                     ? (int)syscall(SYS_renameat2, from_folder, from, to_folder, to, 0)
+                     : -1;
+    trace_event("rename", to_folder, 0, 0);
+    return result;
 }
 
 int rename(const char *from, const char *to)
@@ -155,6 +170,7 @@ int rename(const char *from, const char *to)
 ssize_t send(int fd, const void *bytes, size_t size, int flags)
 {
     (void)may_proceed("send", fd, false);
+    trace_event("send", fd, 0, 0);
     return syscall(SYS_sendto, fd, bytes, size, flags, NULL, 0);
 }
 

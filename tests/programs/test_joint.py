@@ -12,7 +12,7 @@ from conftest import Job, find_free_port
 from network import dial, listening_port, make_certificate, wait_until
 from onnx import helper
 from onnx_graphs import SEED, TOLERANCE, evaluate_model, save_model
-from test_serve import WEIGHTS, Service, compile_classifier
+from service_rig import WEIGHTS, Service, compile_classifier
 
 FUNCTIONS = {
     "sigmoid": lambda x: 1 / (1 + np.exp(-x)),

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from network import Relay, listening_port, make_certificate
 from onnx import helper
+from service_rig import WEIGHTS, Service, compile_classifier, compile_model
 from store_rig import with_fault
-from test_serve import WEIGHTS, Service, compile_classifier, compile_model
 
 pytestmark = pytest.mark.any_backend
 

@@ -17,9 +17,9 @@ pytestmark = pytest.mark.any_backend
 
 # Getting, building and installing OPAF have tests of their own.
 SET_UP = re.compile(r"^(\S*scripts/(test|demo)|git clone|cd|cmake|sudo|export PATH)\b.*$", re.M)
-ADDRESS = re.compile(r"(--(?:listen|connect|metrics)[ =]+)\S*:(\d+)")
+ADDRESS = re.compile(r"(--(?:listen|connect|metrics|from)[ =]+)\S*:(\d+)")
 # A server that the page leaves in a terminal of its own.
-SERVER = re.compile(r"^opaf-online serve .*[^&\n]$", re.M)
+SERVER = re.compile(r"^opaf-(online|dealer) serve .*[^&\n]$", re.M)
 
 # All the machines are one folder.
 PRELUDE = """

@@ -2,10 +2,13 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
 import pytest
+from dealer_rig import Dealer
+from service_rig import WEIGHTS, Service, compile_classifier
 from store_rig import Rig
 
 pytestmark = pytest.mark.any_backend
@@ -66,10 +69,20 @@ def test_systemd_accepts_the_units(programs, root):
     for unit in (root / "examples" / "operations").glob("opaf-*"):
         units.append(programs.folder / unit.name)
         units[-1].write_text(unit.read_text().replace("ExecStart=", f"ExecStart={programs.bin}/"))
-    assert len(units) == 3
+    assert len(units) == 6
     result = subprocess.run(["systemd-analyze", "verify", *units], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert "opaf-" not in result.stderr
+
+
+def test_the_alerts_use_metrics_that_exist(programs, root):
+    service = Service(programs, *compile_classifier(programs, "classifier", WEIGHTS))
+    service.deal(1)
+    service.serve()
+    offered = [*service.metrics(), *Dealer(programs).serve().metrics()]
+    used = re.findall(r"opaf_\w+", (root / "examples/operations/alerts.yml").read_text())
+    assert used
+    assert set(used) <= {name.split("{")[0] for name in offered}
 
 
 def test_the_dealer_can_be_measured(programs, root):

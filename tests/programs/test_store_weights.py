@@ -3,8 +3,8 @@
 import shutil
 
 import pytest
+from service_rig import WEIGHTS, Service, compile_classifier
 from store_rig import with_fault
-from test_serve import WEIGHTS, Service, compile_classifier
 
 pytestmark = pytest.mark.any_backend
 

@@ -1,5 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
-add_executable(test_sequences ${sources})
+file(GLOB roster CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/online/program/roster*.c)
+add_executable(test_sequences ${sources} ${roster})
 target_link_libraries(test_sequences PRIVATE opaf_test_support)
 # witness.c and mishaps.c stand between the product's code and these functions.
 foreach(function executor_begin disk_write fdatasync fsync rename send)

@@ -34,6 +34,8 @@ static const struct {
     {"forked stores", step_fork_stores, 3},
     {"forked session", step_fork_session, 3},
     {"deal", step_deal, 4},
+    {"refill from a dealer", step_refill, 8},
+    {"reload", step_reload, 4},
     {"import", step_import, 11},
     {"split", step_split, 10},
     {"move", step_move, 2},

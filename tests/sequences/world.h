@@ -56,11 +56,12 @@ PRINTF_LIKE(2, 3) void world_tell(const world *w, const char *format, ...);
 void folder_remove(const char *path);
 void folder_copy(const char *from, const char *to);
 
-/* The first line is in queries.c, and the rest in upkeep.c. Each returns whether it did what its
- * name says, and was not refused or spared. */
+/* The first line is in queries.c, the last in services.c, and the rest in upkeep.c. Each returns
+ * whether it did what its name says, and was not refused or spared. */
 typedef bool step_function(world *w);
 step_function step_query, step_look_ahead, step_kill_query, step_fork_stores, step_fork_session;
 step_function step_deal, step_import, step_split, step_move, step_bind, step_discard, step_repair;
 step_function step_back_up, step_restore, step_change_weights;
+step_function step_refill, step_reload;
 
 #endif
