@@ -100,7 +100,7 @@ opaf_status top_up_size(top_up *t, uint64_t held, store_room rooms[2], uint64_t 
                         opaf_error *error)
 {
     const generate_options *options = t->options;
-    uint64_t each = run_bytes(t, 0) + run_bytes(t, 1);
+    uint64_t each = larger(run_bytes(t, 0) + run_bytes(t, 1), 1);
     uint64_t goal = options->runs;
     t->end = GENERATE_COMPLETE;
     if (options->max_bytes > 0 && goal > held && goal > options->max_bytes / each) {

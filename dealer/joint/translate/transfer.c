@@ -112,7 +112,8 @@ split transfer_product(translation *t, transfer ot, wire value, unsigned bits, b
 /* Of one party's bit and its peer's term, in shares like y's. */
 static split cross_term(translation *t, size_t receiver, wire choice, wire value, split y)
 {
-    memo_key key = {MEMO_PRODUCT, choice, value, y.bits << 2 | y.is_xor << 1 | (unsigned)receiver};
+    memo_key key = {MEMO_PRODUCT, choice, value,
+                    y.bits << 2 | (y.is_xor ? 2U : 0U) | (unsigned)receiver};
     split out = split_constant(0, y.bits, y.is_xor);
     if (value == NO_WIRE || memo_find(t, key, &out)) {
         return out;
