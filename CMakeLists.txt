@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.18)
-project(opaf VERSION 0.1.0 LANGUAGES C
-        DESCRIPTION "Secure two-party computation of activations and recurrent networks")
+project(opaf VERSION 0.2.0 LANGUAGES C
+        DESCRIPTION "Secure two-party computation of activations and whole networks")
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" OPAF_TOP_LEVEL)
 if(OPAF_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -26,10 +26,18 @@ endforeach()
 include(cmake/Library.cmake)
 
 if(OPAF_PROGRAMS)
-  foreach(folder dealer protocols compiler bench cli)
+  foreach(folder dealer protocols compiler offline bench cli)
     add_subdirectory(${folder})
   endforeach()
-  include(cmake/Install.cmake)
+  opaf_public_library(offline_ opaf-offline "opaf.h;offline.h"
+                      "offline;compiler;protocols;dealer;${online_parts}"
+                      "${online_needs};PkgConfig::JANSSON;PkgConfig::PROTOBUF_C;PkgConfig::SODIUM")
+  add_library(opaf::offline ALIAS opaf_offline_shared)
+  set_target_properties(opaf_offline_shared PROPERTIES EXPORT_NAME offline)
+  add_subdirectory(python)
+  if(NOT SKBUILD)
+    include(cmake/Install.cmake)
+  endif()
 endif()
 
 if(OPAF_TESTS)

@@ -1,5 +1,5 @@
 /* Living with a caller's fork(): telling inherited state from this process's own, and keeping a
- * child from holding the parent's locks and connections open. This is the only global state. */
+ * child from holding the parent's locks and connections open. */
 #ifndef OPAF_BASE_FORK_H
 #define OPAF_BASE_FORK_H
 

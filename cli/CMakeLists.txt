@@ -1,4 +1,4 @@
-opaf_library(cli opaf_bench opaf_compiler opaf_online opaf_dealer)
+opaf_library(cli opaf_bench opaf_offline)
 
 add_executable(opaf main.c)
 target_link_libraries(opaf PRIVATE opaf_cli)

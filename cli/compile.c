@@ -5,47 +5,20 @@
 #include "base/command/progress_bar.h"
 #include "cli/commands.h"
 #include "cli/explain.h"
-#include "cli/input_options.h"
 #include "cli/plan_summary.h"
-#include "cli/range_options.h"
-#include "compiler/accuracy/verdict.h"
+#include "cli/sample_files.h"
 #include "dealer/network_option.h"
+#include "offline/compiling.h"
 
 typedef struct {
-    input_options inputs;
-    range_declaration ranges;
-    lower_options options;
-    double tolerance;
+    compilation compilation;
     output_file *files[2];
     size_t file_count;
     output_file *model_file, *plan_file; /* Among `files`, or NULL. */
     bool is_piped, explains;
-    graph graph;
-    model model;
-    accuracy measured;
-} compilation;
+} invocation;
 
-static STATUS read_options(compilation *c, const arguments *args, opaf_error *error)
-{
-    TRY(input_options_read(args, &c->inputs, error));
-    uint64_t precision = 0;
-    TRY(option_uint(args, "precision", LOWER_MIN_PRECISION, LOWER_MAX_PRECISION, &precision,
-                    error));
-    const char *suite = option_text(args, "suite", 0);
-    c->options.suite = suite ? suite : "fast";
-    c->options.precision = (unsigned)precision;
-    c->explains = option_count(args, "explain") > 0;
-    c->tolerance = DEFAULT_TOLERANCE;
-    TRY(option_real(args, "tolerance", 0, 1e6, &c->tolerance, error));
-    c->options.is_thin = option_count(args, "thin-client") > 0;
-    c->options.is_joint = option_count(args, "joint") > 0;
-    TRY(network_option_read(args, &c->options.network, error));
-    TRY(range_options_read(args, &c->ranges, error));
-    c->options.headroom = c->ranges.headroom;
-    return OPAF_OK;
-}
-
-static STATUS open_file(compilation *c, const arguments *args, const char *option,
+static STATUS open_file(invocation *c, const arguments *args, const char *option,
                         file_privacy privacy, output_file **out, opaf_error *error)
 {
     const char *path = option_text(args, option, 0);
@@ -64,99 +37,21 @@ static STATUS open_file(compilation *c, const arguments *args, const char *optio
     return OPAF_OK;
 }
 
-static void note_lines(const buffer *list, const char *before, const char *after)
+static STATUS add_layers(const compilation *c, json_t *summary, opaf_error *error)
 {
-    for (size_t start = 0, end = 0; end < list->size; end++) {
-        if (list->data[end] == '\n') {
-            command_note("%s%.*s%s", before, (int)(end - start), (const char *)list->data + start,
-                         after);
-            start = end + 1;
-        }
-    }
-}
-
-/* The list of unsupported nodes may be far longer than an error's message. */
-static STATUS read_graph(compilation *c, const char *path, opaf_error *error)
-{
-    buffer unsupported = {0}, revealing = {0};
-    import_options options = input_options_for_import(&c->inputs);
-    options.unsupported = &unsupported;
-    options.revealing = &revealing;
-    opaf_status status = import_onnx(path, &options, &c->graph, error);
-    note_lines(&unsupported, "", "");
-    if (status == OPAF_OK) {
-        note_lines(
-            &revealing, "note: ",
-            " turns weights into conditions or integers. The public plan can show its result");
-    }
-    buffer_free(&unsupported);
-    buffer_free(&revealing);
-    return status;
-}
-
-static void warn_of_error(const compilation *c)
-{
-    const accuracy *a = &c->measured;
-    const graph *g = &c->graph;
-    for (size_t port = 0; port < g->output_count; port++) {
-        if (a->is_unmoved[port] && g->nodes[g->outputs[port].node].op != GRAPH_CONSTANT) {
-            command_note(
-                "note: the output '%s' is the same on all test inputs, so they say nothing "
-                "of it%s",
-                g->outputs[port].name,
-                g->nodes[g->outputs[port].node].is_whole ? ""
-                                                         : ". It was judged by its proved bound");
-        }
-        if (a->untested[port] > 0) {
-            command_note("warning: the output '%s' has %zu value%s that no test input moved, and "
-                         "whose error is not proved. Check it on your own inputs with `opaf run`",
-                         g->outputs[port].name, a->untested[port],
-                         a->untested[port] == 1 ? "" : "s");
-        }
-    }
-    if (a->close_calls > 0) {
-        command_note("warning: on %zu test input%s, a comparison of nearly equal values went the "
-                     "other way and the outputs jumped. The error leaves that out",
-                     a->close_calls, a->close_calls == 1 ? "" : "s");
-    }
-    if (g->has_half_floats) {
-        command_note("warning: the model rounds its values to 16 bits, and OPAF does not. Results "
-                     "may differ from your framework's by 0.1%% in float16, and 1%% in bfloat16");
-    }
-    if (a->error > ACCURACY_GOAL) {
-        command_note("warning: the output '%s' %s off by %.2g of its size at precision %u. Check "
-                     "it on your own inputs with `opaf run`",
-                     g->outputs[a->worst].name, a->is_blind ? "may be" : "is", a->error,
-                     c->model.plan.precision);
-    }
-    if (a->if_overstated > ACCURACY_GOAL) {
-        command_note("warning: the weights suggest columns of very different sizes under one "
-                     "range. If so, real outputs are far smaller than the tested ones, and less "
-                     "accurate. Give each column its own range with --input-range-from");
-    }
-}
-
-/* Those that --joint and --explain ask for. */
-static STATUS add_costs(const compilation *c, json_t *summary, opaf_error *error)
-{
-    if (c->options.is_joint) {
-        TRY(plan_summary_joint(&c->model.plan, c->options.network, summary, error));
-    }
     lower_options chosen = c->options;
     chosen.precision = c->measured.asked_precision;
-    return c->explains ? explain(&c->graph, &chosen, summary, error) : OPAF_OK;
+    chosen.progress = NULL;
+    return explain(&c->graph, &chosen, summary, error);
 }
 
-static STATUS describe_as_json(const compilation *c, opaf_error *error)
+static STATUS describe_as_json(const compilation *c, bool explains, opaf_error *error)
 {
-    const accuracy *a = &c->measured;
-    json_t *summary = plan_summary_json(&c->model.plan);
-    bool is_whole =
-        json_object_set_new(summary, "measured_error", json_finite(a->measured)) == 0 &&
-        json_object_set_new(summary, "error_bound",
-                            a->bound < 1 ? json_finite(a->bound) : json_null()) == 0 &&
-        json_object_set_new(summary, "guarded", json_boolean(c->model.plan.is_guarded)) == 0;
-    opaf_status status = is_whole ? add_costs(c, summary, error) : FAIL_MEMORY(error);
+    json_t *summary = NULL;
+    opaf_status status = compilation_summarise(c, &summary, error);
+    if (status == OPAF_OK && explains) {
+        status = add_layers(c, summary, error);
+    }
     if (status != OPAF_OK) {
         json_decref(summary);
         return status;
@@ -164,7 +59,7 @@ static STATUS describe_as_json(const compilation *c, opaf_error *error)
     return json_print(summary, error);
 }
 
-static STATUS describe(const compilation *c, opaf_error *error)
+static STATUS describe(const compilation *c, bool explains, opaf_error *error)
 {
     const plan *p = &c->model.plan;
     const accuracy *a = &c->measured;
@@ -181,49 +76,52 @@ static STATUS describe(const compilation *c, opaf_error *error)
                      ? "from the samples, and guarded in every query"
                      : "proved, but for divisors and the like, which are guarded in every query");
     plan_summary_print(p);
-    TRY(add_costs(c, NULL, error));
+    TRY(c->options.is_joint ? plan_summary_print_joint(p, c->options.network, error) : OPAF_OK);
+    TRY(explains ? add_layers(c, NULL, error) : OPAF_OK);
     return command_flush(error);
 }
 
-static STATUS compile(compilation *c, const arguments *args, opaf_error *error)
+static STATUS compile(invocation *inv, const arguments *args, opaf_error *error)
 {
-    TRY(read_options(c, args, error));
-    TRY(open_file(c, args, "output", FILE_SECRET, &c->model_file, error));
-    TRY(open_file(c, args, "plan", FILE_PUBLIC, &c->plan_file, error));
-    TRY(output_check_distinct(c->files, c->file_count, error));
-    TRY(read_graph(c, operand(args, 0), error));
-    TRY(declared_ranges_resolve(&c->ranges, &c->graph, c->options.ranges, error));
+    compilation *c = &inv->compilation;
+    TRY(compilation_read_options(c, args, error));
+    TRY(open_file(inv, args, "output", FILE_SECRET, &inv->model_file, error));
+    TRY(open_file(inv, args, "plan", FILE_PUBLIC, &inv->plan_file, error));
+    TRY(output_check_distinct(inv->files, inv->file_count, error));
+    c->ranges.load = load_sample_file;
     c->options.progress = progress_bar_step;
-    opaf_status status =
-        lower_within(&c->graph, &c->options, c->tolerance, &c->model, &c->measured, error);
+    opaf_status status = compilation_run(c, operand(args, 0), (cursor){0}, error);
     progress_bar_clear();
-    c->options.progress = NULL;
     TRY(status);
-    warn_of_error(c);
 
     const plan *p = &c->model.plan;
-    if (c->model_file) {
-        TRY(model_write(&c->model, c->model_file, error));
+    if (inv->model_file) {
+        TRY(model_write(&c->model, inv->model_file, error));
     }
-    if (c->plan_file) {
-        TRY(output_write(c->plan_file, p->encoded.data, p->encoded.size, error));
+    if (inv->plan_file) {
+        TRY(output_write(inv->plan_file, p->encoded.data, p->encoded.size, error));
     }
-    if (!c->is_piped) {
-        TRY(option_count(args, "json") > 0 ? describe_as_json(c, error) : describe(c, error));
+    if (!inv->is_piped) {
+        TRY((option_count(args, "json") > 0 ? describe_as_json : describe)(c, inv->explains,
+                                                                           error));
     }
-    return output_commit(c->files, c->file_count, error);
+    return output_commit(inv->files, inv->file_count, error);
+}
+
+static void print_note(void *context, const char *text)
+{
+    (void)context;
+    command_note("%s", text);
 }
 
 static opaf_status run(const arguments *args, opaf_error *error)
 {
-    compilation c = {0};
-    opaf_status status = compile(&c, args, error);
-    input_options_free(&c.inputs);
-    output_close(c.model_file);
-    output_close(c.plan_file);
-    declared_ranges_free(c.options.ranges);
-    graph_free(&c.graph);
-    model_free(&c.model);
+    invocation inv = {{print_note, .notes_unsupported = true},
+                      .explains = option_count(args, "explain") > 0};
+    opaf_status status = compile(&inv, args, error);
+    output_close(inv.model_file);
+    output_close(inv.plan_file);
+    compilation_free(&inv.compilation);
     return status;
 }
 

@@ -6,47 +6,7 @@
 #include "cli/commands.h"
 #include "cli/plan_summary.h"
 #include "dealer/network_option.h"
-#include "protocols/function.h"
-
-enum {
-    DEFAULT_BITS = 20,
-    DEFAULT_SCALE = 16,
-    DEFAULT_COUNT = 16384,
-    MAX_BITS = 64
-};
-
-static const double LEAST_ERROR = 1e-9, MOST_ERROR = 1e18;
-
-static opaf_status option_width(const arguments *args, const char *name, unsigned low,
-                                unsigned *value, opaf_error *error)
-{
-    uint64_t wide = *value;
-    TRY(option_uint(args, name, low, MAX_BITS, &wide, error));
-    *value = (unsigned)wide;
-    return OPAF_OK;
-}
-
-static opaf_status read_request(const arguments *args, function_request *request, opaf_error *error)
-{
-    const char *suite = option_text(args, "suite", 0);
-    *request = (function_request){.suite = suite ? suite : "fast",
-                                  .in = {DEFAULT_BITS, DEFAULT_SCALE},
-                                  .has_range = option_count(args, "input-range") > 0,
-                                  .count = DEFAULT_COUNT};
-    TRY(function_find(operand(args, 0), &request->kind, error));
-    TRY(option_width(args, "bits", 1, &request->in.bits, error));
-    TRY(option_width(args, "scale", 0, &request->in.scale, error));
-    request->out.scale = request->in.scale;
-    TRY(option_width(args, "out-bits", 1, &request->out.bits, error));
-    TRY(option_width(args, "out-scale", 0, &request->out.scale, error));
-    TRY(option_width(args, "precision", 1, &request->precision, error));
-    TRY(option_range(args, "input-range", request->range, error));
-    TRY(option_real(args, "max-error", LEAST_ERROR, MOST_ERROR, &request->max_error, error));
-    request->is_thin = option_count(args, "thin-client") > 0;
-    request->is_joint = option_count(args, "joint") > 0;
-    TRY(network_option_read(args, &request->network, error));
-    return option_uint(args, "count", 1, PLAN_MAX_COUNT, &request->count, error);
-}
+#include "offline/planning.h"
 
 static opaf_status describe(const plan *p, const function_request *r, bool as_json,
                             opaf_error *error)
@@ -55,16 +15,11 @@ static opaf_status describe(const plan *p, const function_request *r, bool as_js
         (void)printf("%s, %s suite, for one run of %" PRIu64 " values:\n", p->name, p->suite,
                      p->count);
         plan_summary_print(p);
-        TRY(r->is_joint ? plan_summary_joint(p, r->network, NULL, error) : OPAF_OK);
+        TRY(r->is_joint ? plan_summary_print_joint(p, r->network, error) : OPAF_OK);
         return command_flush(error);
     }
-    json_t *summary = plan_summary_json(p);
-    opaf_status status =
-        r->is_joint && summary ? plan_summary_joint(p, r->network, summary, error) : OPAF_OK;
-    if (status != OPAF_OK) {
-        json_decref(summary);
-        return status;
-    }
+    json_t *summary = NULL;
+    TRY(planning_summarise(p, r, &summary, error));
     return json_print(summary, error);
 }
 
@@ -77,7 +32,7 @@ static opaf_status run(const arguments *args, opaf_error *error)
         return FAIL(error, OPAF_ERROR_USAGE, "--json and -o - both need standard output");
     }
     function_request request;
-    TRY(read_request(args, &request, error));
+    TRY(planning_read_request(operand(args, 0), args, &request, error));
 
     plan p = {0};
     output_file *file = NULL;

@@ -2,19 +2,16 @@
 #ifndef OPAF_CLI_PLAN_SUMMARY_H
 #define OPAF_CLI_PLAN_SUMMARY_H
 
-#include "circuit/builder/builder.h"
-#include "formats/json.h"
-#include "formats/plan/plan.h"
+#include "offline/summary.h"
 
-/* An object to which the caller may add fields, or NULL if memory ran out. */
-json_t *plan_summary_json(const plan *p);
 /* Prints lines of the form "  label   value", with the label in PLAN_SUMMARY_LABEL. */
 void plan_summary_print(const plan *p);
 #define PLAN_SUMMARY_LABEL "  %-10s"
 
-/* Adds what making a run without a dealer costs to `summary`, or prints it if that is NULL. */
-STATUS plan_summary_joint(const plan *p, network n, json_t *summary, opaf_error *error);
-/* Its entry in a list of options. */
+/* The same for what making a run without a dealer costs. */
+STATUS plan_summary_print_joint(const plan *p, network n, opaf_error *error);
+
+/* Entries in a list of options. */
 #define THIN_CLIENT_OPTION                                                          \
     {                                                                               \
         "thin-client", 0, NULL, "Keep nothing but seeds in party 2's store.", false \

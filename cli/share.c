@@ -3,12 +3,11 @@
 #include <sys/stat.h>
 
 #include "cli/commands.h"
-#include "formats/arrays/array.h"
-#include "formats/plan/fixed.h"
+#include "offline/settings.h"
 
 /* Everything that either command holds, so that one path releases it. */
 typedef struct {
-    plan plan;
+    opaf_plan *handle;
     array values;
     array shares[2];
     output_file *files[2];
@@ -19,8 +18,8 @@ typedef opaf_status sharing_step(const arguments *args, sharing *s, opaf_error *
 static opaf_status with_plan(const arguments *args, sharing_step *step, opaf_error *error)
 {
     sharing s = {0};
-    opaf_status status = plan_load(operand(args, 0), &s.plan, error);
-    if (status == OPAF_OK && s.plan.kind != PLAN_FUNCTION) {
+    opaf_status status = opaf_plan_load(operand(args, 0), &s.handle, error);
+    if (status == OPAF_OK && s.handle->plan.kind != PLAN_FUNCTION) {
         status = FAIL(error, OPAF_ERROR_DATA,
                       "%s is a model's plan, and a model takes and gives plain values. "
                       "Use: opaf-online query",
@@ -34,42 +33,34 @@ static opaf_status with_plan(const arguments *args, sharing_step *step, opaf_err
         array_free(&s.shares[i]);
     }
     array_free(&s.values);
-    plan_free(&s.plan);
+    opaf_plan_free(s.handle);
     return status;
 }
 
-static opaf_status split(const plan_port *port, const char *path, sharing *s, opaf_error *error)
+static opaf_status split(size_t input, const char *path, sharing *s, opaf_error *error)
 {
     TRY(array_load(path, ARRAY_REALS, &s->values, error));
-    array *first = &s->shares[0];
-    array *second = &s->shares[1];
-    TRY(array_create(ARRAY_WORDS, &s->values.shape, second, error));
-    opaf_status status = fixed_encode(port, s->values.reals, second->count, second->words, error);
+    for (size_t i = 0; i < 2; i++) {
+        TRY(array_create(ARRAY_WORDS, &s->values.shape, &s->shares[i], error));
+    }
+    opaf_status status = opaf_share(s->handle, input, s->values.reals, s->values.count,
+                                    s->shares[0].words, s->shares[1].words, error);
     if (status != OPAF_OK) {
         error_prefix(error, "%s", path);
-        return status;
     }
     array_free(&s->values);
-
-    TRY(array_create(ARRAY_WORDS, &second->shape, first, error));
-    TRY(secret_random(first->words, first->count * sizeof *first->words, error));
-    uint64_t mask = ring_mask(port->bits);
-    for (size_t i = 0; i < first->count; i++) {
-        first->words[i] &= mask;
-        second->words[i] = (second->words[i] - first->words[i]) & mask;
-    }
-    return OPAF_OK;
+    return status;
 }
 
 static opaf_status share(const arguments *args, sharing *s, opaf_error *error)
 {
     uint64_t port = 1;
-    TRY(option_uint(args, "port", 1, s->plan.circuit.input_count, &port, error));
+    TRY(option_uint(args, "port", 1, s->handle->plan.circuit.input_count, &port, error));
     for (size_t i = 0; i < 2; i++) {
         TRY(output_open(option_text(args, "output", i), FILE_SECRET, &s->files[i], error));
     }
     TRY(output_check_distinct(s->files, 2, error));
-    TRY(split(&s->plan.inputs[port - 1], operand(args, 1), s, error));
+    TRY(split(port - 1, operand(args, 1), s, error));
     for (size_t i = 0; i < 2; i++) {
         TRY(array_save(&s->shares[i], s->files[i], error));
     }
@@ -117,13 +108,7 @@ static opaf_status reveal(const arguments *args, sharing *s, opaf_error *error)
                     shape_describe(&second->shape).text);
     }
     TRY(array_create(ARRAY_REALS, common, &s->values, error));
-    const plan_port *port = &s->plan.outputs[0];
-    uint64_t mask = ring_mask(port->bits);
-    for (size_t i = 0; i < first->count; i++) {
-        first->words[i] = (first->words[i] + second->words[i]) & mask;
-    }
-    array_free(second);
-    fixed_decode(port, first->words, first->count, s->values.reals);
+    TRY(opaf_reveal(s->handle, first->words, second->words, first->count, s->values.reals, error));
     TRY(array_save(&s->values, s->files[0], error));
     return output_commit(s->files, 1, error);
 }

@@ -5,7 +5,8 @@ include(CMakePackageConfigHelpers)
 
 set(programs opaf opaf-dealer opaf-online)
 install(TARGETS ${programs})
-install(TARGETS opaf_shared opaf_static EXPORT opaf INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(TARGETS opaf_shared opaf_static opaf_offline_shared EXPORT opaf
+        INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY include/opaf TYPE INCLUDE)
 install(FILES README.md CONTRIBUTING.md SECURITY.md LICENSE TYPE DOC)
 install(DIRECTORY docs examples TYPE DOC PATTERN __pycache__ EXCLUDE)
@@ -20,8 +21,10 @@ string(REGEX REPLACE "/$" "" pc_to_prefix ${pc_to_prefix})
 file(RELATIVE_PATH prefix_to_lib ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_LIBDIR})
 file(RELATIVE_PATH prefix_to_include ${CMAKE_INSTALL_PREFIX} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 list(JOIN OPAF_SYSTEM_LIBRARIES " -l" private_libraries)
-configure_file(packaging/opaf.pc.in opaf.pc @ONLY)
-install(FILES ${PROJECT_BINARY_DIR}/opaf.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+foreach(library opaf opaf-offline)
+  configure_file(packaging/opaf.pc.in ${library}.pc @ONLY)
+  install(FILES ${PROJECT_BINARY_DIR}/${library}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endforeach()
 
 foreach(program ${programs})
   install(FILES packaging/completion.bash RENAME ${program}
@@ -40,7 +43,7 @@ set(CPACK_PACKAGE_CONTACT "The OPAF authors")
 set(CPACK_PACKAGE_DESCRIPTION
     "A dealer fills one store for each party ahead of time, and two online parties
 spend it to evaluate functions and models on data that neither may see.
-This package has the three programs and the C library.")
+This package has the three programs and the C libraries.")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION science)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/arena.h"
+#include "base/interrupt.h"
 #include "circuit/cost.h"
 #include "circuit/executor/executor.h"
 #include "dealer/dealer.h"
@@ -79,6 +80,7 @@ static opaf_status run_wave(simulator *m, size_t first, size_t tiles, opaf_error
     TRY(begin(m, 0, first, tiles, error));
     TRY(begin(m, 1, first, tiles, error));
     for (size_t round = 1;; round++) {
+        TRY(interrupt_check(error));
         exchange x[2];
         bool first_sends = executor_advance(m->parties[0], &x[0]);
         if (!executor_advance(m->parties[1], &x[1]) || !first_sends) {

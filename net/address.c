@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/socket.h>
 
-#include "base/clock.h"
+#include "base/interrupt.h"
 
 enum {
     HOST_BYTES = 256
@@ -53,10 +53,10 @@ static int look_up(const char *host, const char *port, double deadline, struct a
     for (;;) {
         int code = getaddrinfo(host, port, &hints, out);
         double left = deadline - clock_seconds();
-        if (code != EAI_AGAIN || left <= 0) {
+        if (code != EAI_AGAIN || deadline_has_passed(deadline)) {
             return code;
         }
-        (void)poll(NULL, 0, (int)ceil(fmin(pause, left) * 1e3));
+        (void)poll(NULL, 0, (int)ceil(fmax(fmin(pause, left), 0) * 1e3));
         pause = fmin(2 * pause, LONGEST_PAUSE_SECONDS);
     }
 }

@@ -2,7 +2,7 @@
 
 #include <poll.h>
 
-#include "base/clock.h"
+#include "base/interrupt.h"
 
 enum {
     RETRY_PAUSE_MS = 50
@@ -33,7 +33,7 @@ opaf_status meet_by_connecting(const char *address, double timeout, meeting_atte
             (void)poll(NULL, 0, RETRY_PAUSE_MS);
         }
         timeout = deadline - clock_seconds();
-        if (!again || timeout <= 0) {
+        if (!again || deadline_has_passed(deadline)) {
             return FAIL(error, failure.status, "%s: %s", address, failure.message);
         }
     }
@@ -65,7 +65,7 @@ opaf_status meet_by_accepting(const opaf_listener *listener, double timeout,
         if (!again) {
             return FAIL(error, failure.status, "%s", failure.message);
         }
-    } while (clock_seconds() < deadline);
+    } while (!deadline_has_passed(deadline));
     return FAIL(error, OPAF_ERROR_TIMEOUT,
                 "timed out: no peer connected to %s within %g s. Start the other party, check the "
                 "address, or raise the timeout%s%s",

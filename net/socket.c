@@ -8,7 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "base/interrupt.h"
 
 enum {
     LONGEST_PAUSE_MS = 50,
@@ -99,7 +99,7 @@ opaf_status net_connect(const char *address, double timeout, int *fd, opaf_error
     struct addrinfo *list = NULL;
     TRY(net_resolve(address, timeout, &list, error));
     int pause = 1;
-    while ((*fd = connect_to_any(list, deadline)) < 0 && clock_seconds() < deadline) {
+    while ((*fd = connect_to_any(list, deadline)) < 0 && !deadline_has_passed(deadline)) {
         (void)poll(NULL, 0, pause);
         pause += pause < LONGEST_PAUSE_MS;
     }

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "base/interrupt.h"
 
 enum {
     IN_BYTES = 128 << 10,
@@ -118,7 +118,7 @@ void transport_shut_down(transport *t, double deadline)
             (void)shutdown(t->socket.fd, SHUT_WR);
         }
         (void)refill(t);
-        if (t->read_ended || clock_seconds() >= deadline) {
+        if (t->read_ended || deadline_has_passed(deadline)) {
             break;
         }
         (void)net_wait(&t->socket, flushed ? POLLIN : POLLIN | POLLOUT, NET_NO_SOCKET, deadline);

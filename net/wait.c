@@ -6,7 +6,7 @@
 #include <poll.h>
 #include <sched.h>
 
-#include "base/clock.h"
+#include "base/interrupt.h"
 #include "net/socket.h"
 
 enum {
@@ -56,11 +56,12 @@ net_outcome net_wait(net_socket *s, short events, int interrupt, double deadline
     }
     for (;;) {
         double left = fmax(deadline - clock_seconds(), 0);
+        left = interrupt_is_set() ? fmin(left, INTERRUPT_SECONDS) : left;
         if (poll(watched, 2, (int)fmin(ceil(left * 1e3), LONGEST_POLL_MS)) > 0) {
             s->woke_at = clock_seconds();
             return watched[1].revents ? NET_INTERRUPTED : NET_READY;
         }
-        if (clock_seconds() >= deadline) {
+        if (deadline_has_passed(deadline)) {
             return NET_TIMED_OUT;
         }
     }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/interrupt.h"
 #include "formats/plan/fixed.h"
 #include "formats/plan/results.h"
 #include "online/inspect.h"
@@ -10,6 +11,11 @@
 const char *opaf_version(void)
 {
     return OPAF_VERSION_STRING;
+}
+
+void opaf_set_interrupt(opaf_interrupt *check, void *context)
+{
+    interrupt_set(check, context);
 }
 
 static opaf_port describe_port(const plan *p, const plan_port *port)

@@ -6,6 +6,7 @@
 #include "store/ledger/history.h"
 #include "store/ledger/ledger.h"
 #include "store/lock.h"
+#include "store/outline.h"
 #include "store/records/cipher.h"
 #include "store/records/pieces.h"
 #include "store/records/records.h"
@@ -13,6 +14,9 @@
 struct store {
     directory home;
     store_use use;
+    size_t borrowers; /* Under fork_lock, like the next. */
+    store *next_served;
+    file_place place;                 /* Of its ledger. */
     double timeout;                   /* For a lock, unless the caller has its own. */
     atomic_uint_least64_t generation; /* Of the process that opened the next three. */
     locks locks;
@@ -31,6 +35,8 @@ STATUS store_attach(const char *path, store_use use, double timeout, store **out
 /* The same without the plan. */
 STATUS store_attach_ledger(const char *path, store_use use, double timeout, store **out,
                            opaf_error *error);
+/* The store at `path` if this process serves it, or NULL. store_close gives it back. */
+store *store_borrow(const char *path);
 /* Gives a process that inherited the store files of its own. It comes before taking any lock. */
 STATUS store_make_own(store *s, opaf_error *error);
 

@@ -5,8 +5,8 @@
 #include <math.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "base/fork.h"
+#include "base/interrupt.h"
 
 /* The locks are the first bytes. Then come a byte for each process, among those that serve or those
  * that tend, and a range for each entry. */
@@ -77,7 +77,7 @@ static opaf_status poll_lock(locks *l, lock_kind which, double deadline, double 
         if (!is_taken(errno)) {
             return FAIL_ERRNO(error, "cannot lock %s", l->path);
         }
-        if (clock_seconds() >= deadline) {
+        if (deadline_has_passed(deadline)) {
             return time_out(l, which, timeout, error);
         }
         (void)nanosleep(&pause, NULL);
@@ -86,13 +86,21 @@ static opaf_status poll_lock(locks *l, lock_kind which, double deadline, double 
     return OPAF_OK;
 }
 
+static bool lock_mutex(pthread_mutex_t *mutex, double deadline)
+{
+    double end =
+        interrupt_is_set() ? fmin(deadline, clock_seconds() + INTERRUPT_SECONDS) : deadline;
+    struct timespec until = {.tv_sec = (time_t)end, .tv_nsec = (long)((end - floor(end)) * 1e9)};
+    return pthread_mutex_clocklock(mutex, CLOCK_MONOTONIC, &until) == 0;
+}
+
 opaf_status lock_acquire(locks *l, lock_kind which, double timeout, opaf_error *error)
 {
     double deadline = clock_seconds() + fmin(fmax(timeout, 0), LONGEST_WAIT_SECONDS);
-    struct timespec until = {.tv_sec = (time_t)deadline,
-                             .tv_nsec = (long)((deadline - floor(deadline)) * 1e9)};
-    if (pthread_mutex_clocklock(&l->mutexes[which], CLOCK_MONOTONIC, &until) != 0) {
-        return time_out(l, which, timeout, error);
+    while (!lock_mutex(&l->mutexes[which], deadline)) {
+        if (deadline_has_passed(deadline)) {
+            return time_out(l, which, timeout, error);
+        }
     }
     opaf_status status = poll_lock(l, which, deadline, timeout, error);
     if (status != OPAF_OK) {

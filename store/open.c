@@ -8,6 +8,9 @@
 
 #include "base/fork.h"
 
+/* Those that this process has open to serve. Under fork_lock. */
+static store *served;
+
 static opaf_status parse_plan(store *s, const buffer *file, const uint8_t *digest,
                               opaf_error *error)
 {
@@ -92,10 +95,57 @@ opaf_status store_attach(const char *path, store_use use, double timeout, store 
     return load_plan(*out, error);
 }
 
+store *store_borrow(const char *path)
+{
+    file_place place = store_place(path);
+    fork_lock();
+    store *s = served;
+    while (s && !places_are_equal(s->place, place)) {
+        s = s->next_served;
+    }
+    if (s) {
+        s->borrowers++;
+    }
+    fork_unlock();
+    return s;
+}
+
+static void list_as_served(store *s)
+{
+    s->place = store_place(s->home.absolute);
+    fork_lock();
+    if (s->place.inode != 0) {
+        s->next_served = served;
+        served = s;
+    }
+    fork_unlock();
+}
+
+/* Returns whether the caller was the last to hold it. */
+static bool give_back(store *s)
+{
+    if (s->place.inode == 0) {
+        return true;
+    }
+    fork_lock();
+    bool is_last = s->borrowers-- == 0;
+    for (store **link = &served; is_last && *link; link = &(*link)->next_served) {
+        if (*link == s) {
+            *link = s->next_served;
+            break;
+        }
+    }
+    fork_unlock();
+    return is_last;
+}
+
 opaf_status store_open_for(const char *path, store_use use, double timeout, store **out,
                            opaf_error *error)
 {
-    store *s = NULL;
+    store *s = *out = use == STORE_TENDED ? store_borrow(path) : NULL;
+    if (s) {
+        return OPAF_OK;
+    }
     opaf_status status = store_attach(path, use, timeout, &s, error);
     if (status == OPAF_OK) {
         status = ledger_require(&s->ledger, 1, error);
@@ -106,6 +156,8 @@ opaf_status store_open_for(const char *path, store_use use, double timeout, stor
     if (status != OPAF_OK) {
         store_close(s);
         s = NULL;
+    } else if (use == STORE_SERVED) {
+        list_as_served(s);
     }
     *out = s;
     return status;
@@ -145,7 +197,7 @@ opaf_status store_make_own(store *s, opaf_error *error)
 
 void store_close(store *s)
 {
-    if (!s) {
+    if (!s || !give_back(s)) {
         return;
     }
     if (fork_is_inherited(s->generation)) {

@@ -19,7 +19,7 @@ enum {
 };
 
 /* Threads may share one, and a child of fork() may go on using it. A process may have a given store
- * open only once. */
+ * open only once, but one that it serves is lent to whoever opens it to tend it. */
 typedef struct store store;
 
 typedef struct {

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/interrupt.h"
 #include "circuit/builder/builder.h"
 #include "circuit/builder/index_set.h"
 #include "circuit/builder/prune.h"
@@ -143,6 +144,9 @@ wire builder_add(builder *b, node n)
 {
     if (builder_failed(b)) {
         return NO_WIRE;
+    }
+    if (interrupt_is_due()) {
+        return builder_fail(b, OPAF_ERROR_TIMEOUT, INTERRUPTED);
     }
     if (n.count > CIRCUIT_MAX_COUNT) {
         return builder_fail(b, TOO_LARGE, "the circuit passes the limit of %d elements in a vector",

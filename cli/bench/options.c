@@ -4,7 +4,8 @@
 #include <string.h>
 
 #include "bench/paper/paper.h"
-#include "cli/range_options.h"
+#include "cli/sample_files.h"
+#include "offline/range_options.h"
 
 enum {
     MAX_REPEATS = 100000,
@@ -193,7 +194,8 @@ static STATUS read_names(const arguments *args, bench_options *o, opaf_error *er
     }
     if (has_model && (range_options_present(args) || option_count(args, "headroom") > 0)) {
         g->request.ranges = &o->ranges;
-        return range_options_read(args, &o->ranges, error);
+        TRY(range_options_read(args, &o->ranges, error));
+        o->ranges.load = load_sample_file;
     }
     return OPAF_OK;
 }

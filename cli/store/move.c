@@ -1,10 +1,11 @@
 /* `opaf store move`: gives a store another path, and leaves no key behind. */
+#include <opaf/offline.h>
+
 #include "cli/store/commands.h"
-#include "store/admin/relocate.h"
 
 static opaf_status run(const arguments *args, opaf_error *error)
 {
-    TRY(store_relocate(operand(args, 0), operand(args, 1), error));
+    TRY(opaf_store_move(operand(args, 0), operand(args, 1), error));
     command_note("moved %s to %s.", operand(args, 0), operand(args, 1));
     return OPAF_OK;
 }

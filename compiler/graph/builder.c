@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/interrupt.h"
+
 /* What a node costs beside its elements, counted in elements. */
 enum {
     NODE_OVERHEAD = 16
@@ -38,6 +40,9 @@ static size_t element_limit(const graph_builder *b)
 
 bool graph_spend(graph_builder *b, size_t elements, size_t steps)
 {
+    if (interrupt_is_due()) {
+        GRAPH_FAIL(b, OPAF_ERROR_TIMEOUT, INTERRUPTED);
+    }
     size_t limit = element_limit(b);
     if (elements > limit - b->elements || steps > limit * GRAPH_STEPS_PER_ELEMENT - b->steps) {
         GRAPH_FAIL(b, OPAF_ERROR_LIMIT,

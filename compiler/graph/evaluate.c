@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/interrupt.h"
 #include "base/secret.h"
 #include "compiler/graph/graph.h"
 
@@ -38,6 +39,7 @@ static STATUS run_nodes(const graph *g, slot *slots, graph_watcher *watcher, voi
                         opaf_error *error)
 {
     for (size_t id = 0; id < g->node_count; id++) {
+        TRY(interrupt_check(error));
         const graph_node *n = &g->nodes[id];
         size_t arity = graph_arity(n->op);
         if (arity > 0) {

@@ -4,8 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formats/arrays/queries.h"
-
 /* Of a column's width in the samples, on each side. */
 #define MARGIN 0.125
 #define LIKE_SIZE 0x1p-8
@@ -181,7 +179,7 @@ static STATUS fit_integers(const range_declaration *declared, const graph *g, si
         if (sample != floor(sample) || (rows > 0 && (sample < 0 || sample >= (double)rows))) {
             return FAIL(error, OPAF_ERROR_DATA,
                         "%s: value %zu (counted from 0) is no whole number%s, as \"%s\" must be",
-                        declared->sample_paths[index], i, rows > 0 ? " within its table" : "",
+                        declared->sample_names[index], i, rows > 0 ? " within its table" : "",
                         port->name);
         }
     }
@@ -192,7 +190,7 @@ static STATUS resolve_port(const range_declaration *declared, const graph *g, si
                            input_range *out, opaf_error *error)
 {
     const graph_port *port = &g->inputs[index];
-    const char *path = declared->sample_paths[index];
+    const char *path = declared->sample_names[index];
     size_t columns = declared->sample_count > 0 ? last_axis(&port->shape) : 1;
     double(*range)[2] = calloc(columns, sizeof *range);
     if (!range) {
@@ -200,8 +198,8 @@ static STATUS resolve_port(const range_declaration *declared, const graph *g, si
     }
     *out = (input_range){.range = (const double(*)[2])range, .count = columns};
     if (declared->sample_count > 0) {
-        TRY(queries_load_samples(path, (queries_port){port->name, &port->shape, NULL},
-                                 &out->samples, error));
+        TRY(declared->load(declared->context, index, path,
+                           (queries_port){port->name, &port->shape, NULL}, &out->samples, error));
         TRY(measure_columns(path, &out->samples, range, columns, error));
     }
     if (declared->given_count > 0) {

@@ -4,13 +4,18 @@
 
 #include "compiler/graph/graph.h"
 #include "compiler/lower/options.h"
+#include "formats/arrays/queries.h"
 
 /* One item for each input, in the graph's order. A single given range serves all inputs. The counts
  * may pass the arrays' length: no model then has that many inputs. */
 typedef struct {
     size_t given_count, sample_count;
     double given[CIRCUIT_MAX_PORTS][2];
-    const char *sample_paths[CIRCUIT_MAX_PORTS];
+    const char *sample_names[CIRCUIT_MAX_PORTS]; /* For `load`, and for messages. */
+    /* As queries_load_samples. */
+    opaf_status (*load)(const void *context, size_t index, const char *name, queries_port port,
+                        array *out, opaf_error *error);
+    const void *context;
     /* Above 0 for --samples, which calibrates. Otherwise samples give ranges with a small margin.
      */
     double headroom;

@@ -38,8 +38,8 @@ typedef struct {
     double seconds;
 } generate_result;
 
-/* Creates `out`/party1 and `out`/party2 for the sealed plan `p`, or tops them up. Other processes
- * may be serving from them; this one must not have them open. After a failure or a crash the same
+/* Creates `out`/party1 and `out`/party2 for the sealed plan `p`, or tops them up. Parties
+ * may be serving from them. After a failure or a crash the same
  * call resumes. `result` may be NULL. */
 STATUS generate_stores(const plan *p, const char *out, const generate_options *options,
                        generate_result *result, opaf_error *error);

@@ -24,8 +24,8 @@ typedef struct {
 /* Surveys a plan, and refuses one that `joint_fill` cannot make. */
 STATUS joint_check_plan(const plan *p, joint_survey *out, opaf_error *error);
 
-/* Creates the store or tops it up, while the peer does the same. Other processes may be serving
- * from it; this one must not have it open. After a failure or a crash the same two calls resume. */
+/* Creates the store or tops it up, while the peer does the same. Parties may be serving
+ * from it. After a failure or a crash the same two calls resume. */
 STATUS joint_fill(const plan *p, const joint_survey *survey, const joint_options *options,
                   joint_result *result, opaf_error *error);
 

@@ -20,11 +20,10 @@ static opaf_status run(const arguments *args, opaf_error *error)
     progress_bar_clear();
     plan_free(&p);
     TRY(status);
-    json_t *summary = watch_conclude(&w, &result);
+    watch_conclude(&w, &result);
     if (option_count(args, "json") > 0) {
-        return json_print(summary, error);
+        return json_print(generate_result_json(&result, w.stopped_by), error);
     }
-    json_decref(summary);
     if (!w.is_quiet) {
         command_note(
             "dealt %" PRIu64 " runs (%s) in %s. Both stores in %s have %" PRIu64 " unspent.",

@@ -56,17 +56,10 @@ static STATUS read_options(const arguments *args, invocation *inv, opaf_error *e
 static STATUS report(const arguments *args, const invocation *inv, const joint_result *result,
                      opaf_error *error)
 {
-    json_t *summary = watch_conclude(&inv->watch, &result->made);
+    watch_conclude(&inv->watch, &result->made);
     if (option_count(args, "json") > 0) {
-        json_t *traffic = json_pack("{sI sI}", "bytes_sent", (json_int_t)result->bytes_sent,
-                                    "bytes_received", (json_int_t)result->bytes_received);
-        if (json_object_update_new(summary, traffic) != 0) {
-            json_decref(summary);
-            return FAIL_MEMORY(error);
-        }
-        return json_print(summary, error);
+        return json_print(joint_result_json(result, inv->watch.stopped_by), error);
     }
-    json_decref(summary);
     if (!inv->watch.is_quiet) {
         command_note("made %" PRIu64 " runs in %s, with %s of traffic. Both stores have %" PRIu64
                      " unspent.",

@@ -55,19 +55,10 @@ opaf_status watch_read_options(const arguments *args, watch *w, opaf_error *erro
     return until ? parse_deadline(until, time(NULL), &w->deadline, error) : OPAF_OK;
 }
 
-json_t *watch_conclude(const watch *w, const generate_result *result)
+void watch_conclude(const watch *w, const generate_result *result)
 {
-    const char *const ends[] = {[GENERATE_COMPLETE] = "complete",
-                                [GENERATE_STOPPED] = w->stopped_by,
-                                [GENERATE_BYTE_LIMIT] = "byte limit",
-                                [GENERATE_DISK_LIMIT] = "disk limit",
-                                [GENERATE_PEER] = "peer"};
     if (result->end != GENERATE_COMPLETE) {
-        command_note("stopped by the %s.%s", ends[result->end],
+        command_note("stopped by the %s.%s", generate_end_name(result->end, w->stopped_by),
                      result->end == GENERATE_STOPPED ? " The same command resumes." : "");
     }
-    return json_pack("{ss sI sI s[II] sf}", "end", ends[result->end], "runs_added",
-                     (json_int_t)result->runs_added, "runs_left", (json_int_t)result->runs_left,
-                     "bytes", (json_int_t)result->bytes[0], (json_int_t)result->bytes[1], "seconds",
-                     result->seconds);
 }

@@ -8,7 +8,7 @@
 
 #include "base/command/command.h"
 #include "dealer/program/progress.h"
-#include "formats/json.h"
+#include "dealer/result_json.h"
 
 /* clang-format off */
 #define WATCH_OPTIONS(stores) \
@@ -36,7 +36,7 @@ typedef struct {
 STATUS watch_read_options(const arguments *args, watch *w, opaf_error *error);
 /* From now on SIGINT and SIGTERM stop the deal in good order. The first progress does this too. */
 void watch_take_signals(watch *w);
-/* Says why the deal ended early, if it did. Returns the summary for --json, or NULL. */
-json_t *watch_conclude(const watch *w, const generate_result *result);
+/* Says why the deal ended early, if it did. */
+void watch_conclude(const watch *w, const generate_result *result);
 
 #endif

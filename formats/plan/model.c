@@ -41,7 +41,7 @@ static STATUS hash_blocks(const model *m, weight_blocks *blocks, uint8_t secret[
     return digest_compute(secret, DIGEST_BYTES, digest, error);
 }
 
-static STATUS hash_weights(const model *m, weight_hashes *out, opaf_error *error)
+opaf_status model_hash(const model *m, weight_hashes *out, opaf_error *error)
 {
     weight_blocks blocks;
     opaf_status status = weight_blocks_create(&m->plan.circuit, &blocks, error);
@@ -55,7 +55,7 @@ static STATUS hash_weights(const model *m, weight_hashes *out, opaf_error *error
 opaf_status model_weights_digest(const model *m, uint8_t out[DIGEST_BYTES], opaf_error *error)
 {
     weight_hashes hashes = {0};
-    opaf_status status = hash_weights(m, &hashes, error);
+    opaf_status status = model_hash(m, &hashes, error);
     memcpy(out, hashes.digest, DIGEST_BYTES);
     secret_wipe(&hashes, sizeof hashes);
     return status;
@@ -299,7 +299,7 @@ static STATUS read_any_version(reading *r, model *m, opaf_error *error)
 static STATUS check_digest(const model *m, const uint8_t stated[DIGEST_BYTES], weight_hashes *found,
                            opaf_error *error)
 {
-    TRY(hash_weights(m, found, error));
+    TRY(model_hash(m, found, error));
     bool equal = CRYPTO_memcmp(found->digest, stated, DIGEST_BYTES) == 0;
     return equal ? OPAF_OK : refuse_damage("its digest does not match", error);
 }

@@ -30,6 +30,7 @@ STATUS model_decode(const void *bytes, size_t size, model *out, opaf_error *erro
 STATUS model_load(const char *path, model *out, opaf_error *error);
 /* The same, and gives the hashes that checking the file has found. */
 STATUS model_load_hashed(const char *path, model *out, weight_hashes *hashes, opaf_error *error);
+STATUS model_hash(const model *m, weight_hashes *out, opaf_error *error);
 /* The digest alone. */
 STATUS model_weights_digest(const model *m, uint8_t out[DIGEST_BYTES], opaf_error *error);
 /* Wipes and frees. A zeroed model is allowed. */

@@ -34,3 +34,15 @@ bool results_are_flagged(const plan *p, double *const *results, size_t query)
 {
     return isnan(results[0][query * shape_count(&p->outputs[0].shape)]);
 }
+
+opaf_status results_refuse_flagged(size_t flagged, size_t queries, opaf_error *error)
+{
+    if (flagged > 0) {
+        return FAIL(
+            error, OPAF_ERROR_FLAGGED,
+            "%zu of %zu queries left a calibrated range inside the model, and their outputs are "
+            "NaN. For such inputs, compile the model with samples like them, or with more headroom",
+            flagged, queries);
+    }
+    return OPAF_OK;
+}

@@ -21,5 +21,7 @@ size_t results_decode(const plan *p, uint64_t *const *words, size_t queries,
 /* Makes a query's results NaN if `is_flagged`, without a branch. */
 void results_flag_if(const plan *p, double *const *results, size_t query, bool is_flagged);
 bool results_are_flagged(const plan *p, double *const *results, size_t query);
+/* OPAF_ERROR_FLAGGED, unless none was. */
+STATUS results_refuse_flagged(size_t flagged, size_t queries, opaf_error *error);
 
 #endif

@@ -35,8 +35,14 @@
 extern "C" {
 #endif
 
-/* The library's release, such as "0.1.0". */
+/* The library's release, such as "0.2.0". */
 OPAF_API const char *opaf_version(void);
+
+/* Has this thread's calls ask `check` about 20 times a second while they wait or work. Once it has
+ * returned nonzero, they fail as if they had timed out, until this is called again. NULL ends it.
+ */
+typedef int opaf_interrupt(void *context);
+OPAF_API void opaf_set_interrupt(opaf_interrupt *check, void *context);
 
 /* Stores ---------------------------------------------------------------------------------------*/
 
@@ -162,6 +168,8 @@ OPAF_CALL opaf_adopt(int socket, opaf_side side, opaf_store *store, const opaf_o
 
 /* Ends the session, and tells the peer `reason`. The session must still be closed. */
 OPAF_API void opaf_session_abort(opaf_session *session, const char *reason);
+/* 1 once a failure, an abort or the peer has ended it. */
+OPAF_API int opaf_session_has_ended(const opaf_session *session);
 /* Wipes and frees. Runs that were preloaded or spent ahead, and not used, are lost. */
 OPAF_API void opaf_session_close(opaf_session *session);
 

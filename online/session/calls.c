@@ -167,14 +167,7 @@ static STATUS run_query(opaf_session *s, const double *const *inputs, double *co
     }
     /* The verdict stays out of `failure`, of which the peer is told. */
     TRY(conclude(s, &failure, error));
-    if (flagged > 0) {
-        return FAIL(
-            error, OPAF_ERROR_FLAGGED,
-            "%zu of %zu queries left a calibrated range inside the model, and their outputs are "
-            "NaN. For such inputs, compile the model with samples like them, or with more headroom",
-            flagged, queries);
-    }
-    return OPAF_OK;
+    return results_refuse_flagged(flagged, queries, error);
 }
 
 opaf_status opaf_query(opaf_session *session, const double *const *inputs, double *const *outputs,

@@ -1,6 +1,6 @@
 #include "online/session/job.h"
 
-#include "base/clock.h"
+#include "base/interrupt.h"
 #include "online/session/batch.h"
 #include "online/session/look_ahead.h"
 
@@ -114,6 +114,7 @@ static STATUS finish_round(opaf_session *s, const exchange *x, opaf_error *error
 /* The store and the executor work while the round travels. */
 static STATUS run_round(opaf_session *s, size_t round, exchange x, opaf_error *error)
 {
+    TRY(interrupt_check(error));
     const transport *t = &s->channel.transport;
     uint64_t sent = t->sent, received = t->received;
     bool looks_ahead = look_ahead_joins(s, round);

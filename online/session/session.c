@@ -149,6 +149,11 @@ const opaf_report *opaf_session_report(const opaf_session *session)
     return &session->report;
 }
 
+int opaf_session_has_ended(const opaf_session *session)
+{
+    return session->channel.ended;
+}
+
 bool inspect_is_cut_off(const opaf_session *session)
 {
     return channel_is_cut_off(&session->channel);

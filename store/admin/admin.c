@@ -162,8 +162,9 @@ opaf_status admin_discard(store *s, const uint8_t *batch, uint64_t *runs, opaf_e
 opaf_status store_discard(const char *path, const uint8_t *batch, double timeout, uint64_t *runs,
                           opaf_error *error)
 {
-    store *s = NULL;
-    opaf_status status = store_attach(path, STORE_TENDED, timeout, &s, error);
+    store *s = store_borrow(path);
+    opaf_status status =
+        s ? store_make_own(s, error) : store_attach(path, STORE_TENDED, timeout, &s, error);
     if (status == OPAF_OK) {
         status = lock_acquire(&s->locks, LOCK_ADMIN, timeout, error);
     }
@@ -188,7 +189,7 @@ opaf_status store_room_in(const char *path, store_room *out, opaf_error *error)
 
 opaf_status admin_room(store *s, store_room *out, opaf_error *error)
 {
-    TRY(store_room_in(s->home.path, out, error));
+    TRY(store_room_in(s->home.absolute, out, error));
     return records_check(&s->records, false, &out->own_bytes, error);
 }
 

@@ -331,6 +331,12 @@ opaf_status store_move_runs(const move_request *request, uint64_t *added, move_o
         return FAIL(error, OPAF_ERROR_USAGE, "runs can move to between 1 and %d stores",
                     MOVE_MAX_TARGETS);
     }
+    if (source->use == STORE_SERVED) {
+        return FAIL(
+            error, OPAF_ERROR_USAGE,
+            "%s is being served by this process, and this would empty it. Nothing was moved.",
+            source->home.path);
+    }
     TRY(admin_begin(source, request->timeout, error));
     size_t material_bytes = store_step_pieces(source) * store_cut(source).piece_bytes;
     mover m = {.request = request, .material = malloc(material_bytes)};

@@ -1,4 +1,4 @@
-#include "cli/input_options.h"
+#include "offline/input_options.h"
 
 #include <errno.h>
 #include <math.h>

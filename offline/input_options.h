@@ -1,6 +1,6 @@
 /* The options that give a model's inputs their shapes, or make them constants. */
-#ifndef OPAF_CLI_INPUT_OPTIONS_H
-#define OPAF_CLI_INPUT_OPTIONS_H
+#ifndef OPAF_OFFLINE_INPUT_OPTIONS_H
+#define OPAF_OFFLINE_INPUT_OPTIONS_H
 
 #include "base/command/command.h"
 #include "compiler/onnx/import.h"

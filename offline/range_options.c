@@ -1,4 +1,4 @@
-#include "cli/range_options.h"
+#include "offline/range_options.h"
 
 #define GIVEN "input-range"
 #define MEASURED "input-range-from"
@@ -31,7 +31,7 @@ opaf_status range_options_read(const arguments *args, range_declaration *out, op
     TRY(option_real(args, "headroom", 1, MOST_HEADROOM, &out->headroom, error));
     out->headroom = samples > 0 && out->headroom < LEAST_HEADROOM ? LEAST_HEADROOM : out->headroom;
     for (size_t i = 0; i < CIRCUIT_MAX_PORTS; i++) {
-        out->sample_paths[i] = option_text(args, samples > 0 ? SAMPLES : MEASURED, i);
+        out->sample_names[i] = option_text(args, samples > 0 ? SAMPLES : MEASURED, i);
         TRY(option_range_at(args, GIVEN, i, out->given[i], error));
     }
     return OPAF_OK;

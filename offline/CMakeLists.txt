@@ -1,0 +1,1 @@
+opaf_library(offline opaf_compiler opaf_online opaf_dealer)
