@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import onnx
+import onnxruntime
 import pytest
 from conftest import Job, Programs
 from network import listening_port
 from onnx import TensorProto, helper, numpy_helper
 
-VERSIONS = [1]
+VERSIONS = [1, 2]
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 COUNT = 8
 WEIGHTS = (np.arange(6, dtype=np.float32).reshape(3, 2) - 2) / 4
@@ -73,6 +74,22 @@ def test_a_model_is_served_from_its_stores(frozen):
     assert np.abs(np.load(frozen.folder / "y.npy") - sigmoid(x @ WEIGHTS).sum()).max() < 1e-4
 
 
+@pytest.mark.parametrize("frozen", VERSIONS[1:], indirect=True)
+def test_a_guarded_network_and_a_half_that_waits_at_the_dealer(frozen):
+    """Party 1 fetched its half when the archive was made, so this pins what a seed gives."""
+    dealer = frozen.start("opaf-dealer", "serve", "--state", "state", "--listen", "127.0.0.1:0")
+    address = f"127.0.0.1:{listening_port(dealer)}"
+    frozen.run("opaf", "store", "refill", "network.deal/party2", "--from", address, "--runs", 0)
+    x = np.load(frozen.folder / "samples.npy")[:1]
+    np.save(frozen.folder / "x.npy", x)
+    frozen.pair(
+        ["serve", "network.opaf", "--store", "network.deal/party1", "--exit-after", 1],
+        ["query", "--store", "network.deal/party2", "--input", "x.npy", "--output", "y.npy"],
+    )
+    (expected,) = onnxruntime.InferenceSession(frozen.folder / "network.onnx").run(None, {"x": x})
+    assert np.abs(np.load(frozen.folder / "y.npy") - expected).max() < 1e-3 * np.abs(expected).max()
+
+
 @pytest.mark.parametrize(
     ("file", "name", "command"),
     [
@@ -88,7 +105,43 @@ def test_a_newer_version_is_refused_by_name(frozen, file, name, command):
     assert f"{name} has format version 99" in frozen.fail(*command, file)
 
 
+def freeze_network(programs):
+    random = np.random.default_rng(1)
+    nodes = [
+        helper.make_node("Conv", "xk", "c", pads=[1] * 4),
+        helper.make_node("Relu", "c", "r"),
+        helper.make_node("MaxPool", "r", "p", kernel_shape=[2, 2], strides=[2, 2]),
+        helper.make_node("Flatten", "p", "f"),
+        helper.make_node("ReduceSum", "f", "s"),
+        helper.make_node("Div", "fs", "d"),
+        helper.make_node("MatMul", "dw", "h"),
+        helper.make_node("LayerNormalization", "hg", "n"),
+        helper.make_node("Softmax", "n", "y"),
+    ]
+    shapes = {"k": (2, 1, 3, 3), "w": (8, 4), "g": (4,)}
+    graph = helper.make_graph(
+        nodes,
+        "network",
+        [helper.make_tensor_value_info("x", TensorProto.FLOAT, (1, 1, 4, 4))],
+        [helper.make_tensor_value_info("y", TensorProto.FLOAT, (1, 4))],
+        [numpy_helper.from_array(random.normal(size=s).astype("f"), n) for n, s in shapes.items()],
+    )
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
+    onnx.save(model, programs.folder / "network.onnx")
+    np.save(programs.folder / "samples.npy", random.normal(size=(32, 1, 4, 4)).astype("f"))
+    outputs = ["-o", "network.opaf", "--plan", "network.plan"]
+    assert programs.json("opaf", "compile", "network.onnx", "--samples=samples.npy", *outputs)[
+        "guarded"
+    ]
+    programs.run("opaf-dealer", "enrol", "network.plan", "--state=state", "--out=network.deal")
+    dealer = programs.start("opaf-dealer", "serve", "--state=state", "--listen=127.0.0.1:0")
+    address = f"127.0.0.1:{listening_port(dealer)}"
+    programs.run("opaf", "store", "refill", "network.deal/party1", "--from", address, "--runs=1")
+    programs.stop_all()
+
+
 def freeze(version, programs):
+    freeze_network(programs)
     for name, (arguments, _) in FUNCTIONS.items():
         programs.deal(*arguments, "--count", COUNT, name=name)
     graph = helper.make_graph(
