@@ -370,6 +370,18 @@ def crowds(_: argparse.Namespace) -> None:
         target(what, seconds, 3 if what.startswith("A query") else None)
 
 
+def python(_: argparse.Namespace) -> None:
+    found = service.python_costs()
+    publish("python", table(["The demo's LSTM", ""], [list(row) for row in found.items()]))
+    target(
+        "a query from Python, less one from C, µs",
+        found["From Python, µs"] - found["A query from C, µs"],
+        50,
+    )
+    for what, seconds in found.items():
+        target(what, seconds, 1 if what.startswith("Ctrl-C") else None)
+
+
 def resnet18(arguments: argparse.Namespace) -> None:
     if not arguments.resnet18:
         print("Without --resnet18, that model's figures stay as they are.", file=sys.stderr)
@@ -489,6 +501,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
         dealing,
         refills,
         crowds,
+        python,
     )
 }
 

@@ -5,6 +5,7 @@ temporary folder, with a time limit.
 """
 
 import functools
+import importlib
 import json
 import os
 import resource
@@ -22,6 +23,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(os.environ.get("OPAF_BIN", ROOT / "build" / "bin")).resolve()
 SLOW = "OPAF_TEST_SLOW" in os.environ
+PACKAGE_FOLDER = BIN.parent / "python"
 TIME_LIMIT = 900 if SLOW else 120
 
 
@@ -224,3 +226,23 @@ def python_with_torch():
         if shutil.which(python) and subprocess.run([python, "-c", probe]).returncode == 0:
             return python
     return pytest.skip("needs PyTorch: set OPAF_TEST_TORCH to a Python that has it")
+
+
+@pytest.fixture(scope="session")
+def opaf():
+    """The Python package of the build under test."""
+    if is_sanitized():
+        pytest.skip("a sanitized library cannot be loaded into a plain Python")
+    sys.path.insert(0, str(PACKAGE_FOLDER))
+    return importlib.import_module("opaf")
+
+
+@pytest.fixture
+def run_python(opaf, programs):
+    """Starts a Python that can import the package. `programs.finish` waits for it."""
+
+    def start(*arguments, python=sys.executable, **variables):
+        environment = os.environ | {"PYTHONPATH": str(PACKAGE_FOLDER)} | variables
+        return programs.start(python, "-B", *arguments, env=environment)
+
+    return start

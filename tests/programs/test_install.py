@@ -95,10 +95,24 @@ def test_manuals_and_completion_are_installed(prefix):
 
 def test_both_libraries_export_exactly_the_header(prefix, library):
     header = re.sub(r"/\*.*?\*/", "", (prefix / "include/opaf/opaf.h").read_text(), flags=re.DOTALL)
-    declared = set(re.findall(r"\b(opaf_\w+)\(", header)) - {"opaf_observer"}
+    declared = set(re.findall(r"\b(opaf_\w+)\(", header)) - {"opaf_observer", "opaf_interrupt"}
     for options in (["--dynamic", "libopaf.so.0"], ["--extern-only", "libopaf.a"]):
         symbols = shell(library, "nm", "--defined-only", *options)
         assert set(re.findall(r"^\w+ [^A] (\w+)", symbols, re.MULTILINE)) == declared
+
+
+def test_the_offline_library_exports_both_headers_and_prints_nothing(prefix, library):
+    text = "".join((prefix / f"include/opaf/{name}.h").read_text() for name in ("opaf", "offline"))
+    declared = set(re.findall(r"^OPAF_(?:API|CALL) [^(]*\b(opaf_\w+)\(", text, re.MULTILINE))
+    symbols = shell(library, "nm", "--dynamic", "libopaf-offline.so.0")
+    assert set(re.findall(r"^\w+ [^A] (\w+)", symbols, re.MULTILINE)) == declared
+    assert not set(re.findall(r" U (\w+)", symbols)) & {
+        "stdout",
+        "stderr",
+        "printf",
+        "puts",
+        "exit",
+    }
 
 
 def test_the_library_neither_prints_nor_exits(library):
@@ -108,7 +122,9 @@ def test_the_library_neither_prints_nor_exits(library):
 
 
 def test_the_header_is_cpp_too(prefix, library, tmp_path, programs):
-    source = "#include <cstdio>\n#include <opaf/opaf.h>\nint main() { std::puts(opaf_version()); }"
+    source = (
+        "#include <cstdio>\n#include <opaf/offline.h>\nint main() { std::puts(opaf_version()); }"
+    )
     (tmp_path / "main.cpp").write_text(source)
     flags = ["-Wall", "-Wextra", "-Wpedantic", "-Werror", f"-I{prefix}/include", f"-L{library}"]
     shell(tmp_path, "c++", *flags, "main.cpp", "-lopaf")

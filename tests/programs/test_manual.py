@@ -1,4 +1,4 @@
-"""Runs the commands that the README and the tutorial show, and the Python example."""
+"""Runs the commands that the README and the tutorial show, as a user would."""
 
 import contextlib
 import os
@@ -11,13 +11,15 @@ import sys
 import numpy as np
 import onnxruntime
 import pytest
-from conftest import BIN, TIME_LIMIT, find_free_port
+from conftest import BIN, PACKAGE_FOLDER, TIME_LIMIT, find_free_port
 
 pytestmark = pytest.mark.any_backend
 
 # Getting, building and installing OPAF have tests of their own.
-SET_UP = re.compile(r"^(\S*scripts/(test|demo)|git clone|cd|cmake|sudo|export PATH)\b.*$", re.M)
-ADDRESS = re.compile(r"(--(?:listen|connect|metrics|from)[ =]+)\S*:(\d+)")
+SET_UP = re.compile(
+    r"^(\S*scripts/(test|demo|wheel)|pip install|git clone|cd|cmake|sudo|export PATH)\b.*$", re.M
+)
+ADDRESS = re.compile(r'(--(?:listen|connect|metrics|from)[ =]+|, ")[\w.]+:(\d+)')
 # A server that the page leaves in a terminal of its own.
 SERVER = re.compile(r"^opaf-(online|dealer) serve .*[^&\n]$", re.M)
 
@@ -39,6 +41,7 @@ def commands_in(page):
 
 def run_script(script, folder, python=sys.executable):
     environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "PYTHON": python}
+    environment |= {"PYTHONPATH": str(PACKAGE_FOLDER)}
     log = folder / "log"
     with log.open("w") as output:
         shell = subprocess.Popen(
@@ -76,14 +79,10 @@ def test_readme(root, tmp_path):
     assert abs(scores - expected).max() < 1e-3
 
 
+@pytest.mark.usefixtures("opaf")
 def test_tutorial(root, tmp_path, python_with_torch):
     run_script(commands_in(root / "docs" / "tutorial.md"), tmp_path, python_with_torch)
     assert (tmp_path / "y.npy").exists()
-
-
-def test_python_example(root, tmp_path, python_with_torch):
-    shutil.copy(root / "examples" / "private_prediction.py", tmp_path)
-    assert "private:" in run_script("python3 private_prediction.py", tmp_path, python_with_torch)
 
 
 @pytest.mark.long
