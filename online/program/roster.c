@@ -39,10 +39,11 @@ opaf_status roster_visit(roster *r, const char *folder, path_visitor *visit, voi
 opaf_status roster_load(roster *r, opaf_error *error)
 {
     store_list wanted = {0};
-    opaf_status status = roster_list_stores(r, &wanted, error);
     opaf_error fault;
-    if (status == OPAF_OK && roster_load_models(r, &wanted, &fault) != OPAF_OK) {
-        status = roster_note_fault(r, true, "the models are kept as they were", &fault, error);
+    TRY(r->has_started ? OPAF_OK : roster_load_models(r, &wanted, error));
+    opaf_status status = roster_list_stores(r, &wanted, error);
+    if (status == OPAF_OK && r->has_started && roster_load_models(r, &wanted, &fault) != OPAF_OK) {
+        status = roster_note_fault(r, false, "the models are kept as they were", &fault, error);
     }
     if (status == OPAF_OK) {
         status = roster_apply_stores(r, &wanted, error);
