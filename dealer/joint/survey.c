@@ -21,8 +21,8 @@ static void add_part(joint_survey *s, const part *p, digest_stream *d)
         digest_add(d, form, sizeof form);
         digest_add(d, n->parameter, sizeof n->parameter);
     }
-    for (const circuit_table *t = c->tables; t < c->tables + c->table_count; t++) {
-        digest_add(d, t->words, t->count * sizeof *t->words);
+    for (size_t i = 0; i < c->table_count; i++) {
+        digest_add(d, c->tables[i].words, c->tables[i].count * sizeof(uint64_t));
     }
     s->parts += p->slices;
     s->fits_memory &= p->bytes <= PART_MAX_BYTES;

@@ -81,7 +81,7 @@ static void print_runs(const roster *r, bool is_usable, FILE *out)
     metric_print_heading(out, name, "gauge",
                          is_usable ? "Runs that a query of each deal could spend."
                                    : "Unspent runs in the store of each deal.");
-    for (const listed_store *s = r->stores.items; s < r->stores.items + r->stores.count; s++) {
+    for (const listed_store *s = r->stores.items; s < store_list_end(&r->stores); s++) {
         fprintf(out, "opaf_%s{deal=\"%s\"} %" PRIu64 "\n", name,
                 hex_of(s->outline.identity.deal, STORE_ID_BYTES).text,
                 is_usable ? s->runs.usable : s->runs.left);
@@ -90,7 +90,7 @@ static void print_runs(const roster *r, bool is_usable, FILE *out)
 
 static void print_roster(roster *r, FILE *out)
 {
-    for (listed_store *s = r->stores.items; s < r->stores.items + r->stores.count; s++) {
+    for (listed_store *s = r->stores.items; s < store_list_end(&r->stores); s++) {
         s->runs = server_count_runs(r->server, s->deal);
     }
     print_runs(r, false, out);

@@ -22,6 +22,12 @@ typedef struct {
     size_t count, capacity;
 } store_list;
 
+/* An empty list may have no memory. */
+static inline const listed_store *store_list_end(const store_list *list)
+{
+    return list->count > 0 ? list->items + list->count : list->items;
+}
+
 typedef struct {
     char *path;
     struct stat file; /* When it was read. */

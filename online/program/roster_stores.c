@@ -129,7 +129,7 @@ opaf_status roster_list_stores(roster *r, store_list *out, opaf_error *error)
     }
     /* A folder that cannot be listed brings no new store, but those that are gone must go. */
     TRY(roster_note_fault(r, true, "no new stores", &fault, error));
-    for (const listed_store *s = r->stores.items; s < r->stores.items + r->stores.count; s++) {
+    for (const listed_store *s = r->stores.items; s < store_list_end(&r->stores); s++) {
         TRY(s->is_named ? OPAF_OK : list_store(r, out, s->path, false, error));
     }
     return OPAF_OK;
@@ -138,7 +138,7 @@ opaf_status roster_list_stores(roster *r, store_list *out, opaf_error *error)
 /* Hands each unchanged store's deal over to `wanted`, and removes the others. */
 static void remove_changed(roster *r, const store_list *wanted)
 {
-    for (listed_store *s = wanted->items; s < wanted->items + wanted->count; s++) {
+    for (listed_store *s = wanted->items; s < store_list_end(wanted); s++) {
         listed_store *old = find_served(r, s->path);
         if (old && outlines_match(&old->outline, &s->outline) &&
             strcmp(old->peer_name, s->peer_name) == 0 &&
@@ -188,7 +188,7 @@ opaf_status roster_apply_stores(roster *r, store_list *wanted, opaf_error *error
     remove_changed(r, wanted);
     opaf_status status = OPAF_OK;
     size_t kept = 0;
-    for (listed_store *s = wanted->items; s < wanted->items + wanted->count; s++) {
+    for (listed_store *s = wanted->items; s < store_list_end(wanted); s++) {
         if (status == OPAF_OK && !s->deal) {
             status = add(r, s, error);
         }

@@ -59,8 +59,10 @@ static STATUS wait_for_memory(connection *c, size_t bytes, bool is_least, opaf_e
     struct timespec deadline;
     (void)clock_gettime(CLOCK_MONOTONIC, &deadline);
     deadline.tv_sec += (time_t)ceil(options_timeout(&server->options) / 2);
-    while (!fits(server->memory - c->memory, bytes, whole, is_least) ||
-           !fits(c->deal->memory - c->memory, bytes, own, is_least)) {
+    /* An early hello was a promise, and its client has locked the store that its siblings need. */
+    bool is_promised = c->memory == 0 && c->session->has_greeted;
+    while (!is_promised && (!fits(server->memory - c->memory, bytes, whole, is_least) ||
+                            !fits(c->deal->memory - c->memory, bytes, own, is_least))) {
         if (pthread_cond_clockwait(&server->changed, &server->mutex, CLOCK_MONOTONIC, &deadline)) {
             return FAIL(error, OPAF_ERROR_LIMIT,
                         "the server is at its limit of memory. Nothing was spent. Try again, with "

@@ -283,10 +283,13 @@ def test_kills_lose_only_unfinished_runs(programs, slow):
     count, chance = 1500, random.Random(SEED)
     job, parties = plan_jointly(programs, "sigmoid", "--count", count)
     spent, held = 0, 0
-    for _ in range(200 if slow else 16):
+    for turn in range(200 if slow else 16):
         started = parties.start(
             "--runs", held + 400, "--timeout", 2, listener=chance.choice([1, 2])
         )
+        if turn % 8 == 7:  # However slow the machine, some kills come after a run.
+            wait_until((parties.deal / "party2").exists)
+            wait_until(lambda before=held: min(parties.runs_left()) > before)
         time.sleep(chance.choice([0.02, 0.1, 0.6]) * chance.random())
         victim = started.pop(chance.randrange(2))
         victim.kill()
@@ -296,7 +299,7 @@ def test_kills_lose_only_unfinished_runs(programs, slow):
             continue
         assert min(parties.runs_left()) >= held
         held = min(parties.runs_left())
-        if held > 100 or (held > 0 and chance.random() < 0.3):
+        if held > 100 or (held > 0 and (spent == 0 or chance.random() < 0.3)):
             taken = chance.randint(max(1, held - 50), held)
             assert assert_within_bound(programs, job, taken * count) == {
                 "first": spent,
