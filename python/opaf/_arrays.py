@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,8 @@ from .errors import DataError, FlaggedError, UsageError
 Array: TypeAlias = NDArray[Any]
 
 DOUBLES, WORDS = ffi.typeof("double[]"), ffi.typeof("uint64_t[]")
+FLOAT64 = np.dtype(np.float64)
+view_doubles = partial(ffi.from_buffer, DOUBLES)
 
 
 def is_frame(value: object) -> bool:
@@ -114,6 +117,8 @@ class Ports:
     def __init__(self, summary: Mapping[str, Any]) -> None:
         self.inputs = [Port(port) for port in summary["inputs"]]
         self.outputs = [Port(port) for port in summary["outputs"]]
+        self.shapes = [port.shape for port in self.outputs]
+        self.one_shape = self.inputs[0].shape if len(self.inputs) == 1 else None
 
     def in_order(self, given: Sequence[Any]) -> Sequence[Any]:
         """One dict, or one data frame for several inputs, is taken apart by name."""
@@ -128,20 +133,35 @@ class Ports:
             raise UsageError(f"give the model's inputs, in this order or in a dict: {names}")
         return given
 
-    def evaluate(
-        self, function: Callable[..., int], owner: Pointer, given: Sequence[Any], keep_going: bool
-    ) -> Any:
-        """`function` is opaf_query or opaf_model_run."""
+    def prepare(self, given: Sequence[Any]) -> tuple[list[Array], int]:
+        """The inputs as the library takes them, and the number of queries."""
         if len(given) != len(self.inputs) or type(given[0]) is not np.ndarray:
             given = self.in_order(given)
         inputs = [port.read(value) for port, value in zip(self.inputs, given, strict=True)]
         counts = [array.size // port.count for port, array in zip(self.inputs, inputs, strict=True)]
-        queries = counts[0]
-        if counts.count(queries) != len(counts):
+        if counts.count(counts[0]) != len(counts):
             raise DataError(f"the inputs hold different numbers of queries: {counts}")
-        outputs = [port.allocate(queries) for port in self.outputs]
-        sources = [ffi.from_buffer(DOUBLES, array) for array in inputs]
-        sinks = [ffi.from_buffer(DOUBLES, array) for array in outputs]
+        return inputs, counts[0]
+
+    def evaluate(
+        self, function: Callable[..., int], given: Sequence[Any], keep_going: bool, owner: Pointer
+    ) -> Any:
+        """`function` is opaf_query or opaf_model_run. A query pushes Python out of the cache, so
+        each step here costs microseconds, and one query in the right form skips most."""
+        x: Any = given[0] if len(given) == 1 else None
+        if (
+            type(x) is np.ndarray
+            and x.shape == self.one_shape
+            and x.dtype is FLOAT64
+            and x.flags.c_contiguous
+        ):
+            sources, queries = [view_doubles(x)], 1
+            outputs = list(map(np.empty, self.shapes))
+        else:
+            inputs, queries = self.prepare(given)
+            sources = list(map(view_doubles, inputs))
+            outputs = [port.allocate(queries) for port in self.outputs]
+        sinks = list(map(view_doubles, outputs))
         try:
             call(function, owner, sources, sinks, queries)
         except FlaggedError as error:

@@ -183,4 +183,4 @@ class Model(Costed):
 
     def run(self, *inputs: Any, keep_going: bool = False) -> Any:
         """Computes in this process what `Client.query` would. Nothing is private."""
-        return self._ports.evaluate(lib.opaf_model_run, self._handle.pointer, inputs, keep_going)
+        return self._ports.evaluate(lib.opaf_model_run, inputs, keep_going, self._handle.pointer)

@@ -83,6 +83,11 @@ def address_of(listener: Handle) -> str:
     return str(ffi.string(lib.opaf_listener_address(listener.pointer)).decode())
 
 
+class OwnReport(threading.local):
+    def __init__(self) -> None:
+        self.last = ffi.new("opaf_report *")
+
+
 class Session(Unique):
     """Threads take turns on its connection. One that is lost, or is the parent's after a fork, is
     opened again by the next call."""
@@ -100,7 +105,7 @@ class Session(Unique):
         self._options, self._lock = options, threading.RLock()
         self._is_busy = False  # The lock lets in a signal handler that interrupts a call.
         self._session: Handle | None = None
-        self._reports = threading.local()
+        self._reports = OwnReport()
         sessions.add(self)
 
     def _open(self, store: Handle, session: Handle) -> None:
@@ -116,24 +121,25 @@ class Session(Unique):
         if self._session is None:
             session = Handle("opaf_session", lib.opaf_session_close, store)
             self._open(store, session)
+            self._last_report = lib.opaf_session_report(session.pointer)
             self._session = session
-        return self._session.pointer
+        return self._session.place[0]
 
     def _disconnect(self) -> None:
         session, self._session = self._session, None
         if session is not None:
             session.close()
 
-    def _use(self, work: Callable[[Pointer], Any], has_report: bool = True) -> Any:
-        """Needs the lock. A refusal leaves the connection usable, and so must a flagged query: to
-        close it would tell the server."""
+    def _use(self, work: Callable[..., Any], *arguments: Any, has_report: bool = True) -> Any:
+        """Needs the lock. `work` gets the session last. A refusal leaves the connection usable, and
+        so must a flagged query: to close it would tell the server."""
         if self._is_busy:
             raise UsageError("a signal handler cannot use a connection whose call it interrupted")
         session, has_result = None, False
         try:
             self._is_busy = True
             session = self._connect()
-            result = work(session)
+            result = work(*arguments, session)
             has_result = has_report
             return result
         except FlaggedError:
@@ -142,8 +148,10 @@ class Session(Unique):
         finally:
             try:
                 if has_result:
-                    self._reports.last = ffi.new(REPORT, lib.opaf_session_report(session)[0])
-                if session and (self._store is None or lib.opaf_session_has_ended(session)):
+                    ffi.memmove(self._reports.last, self._last_report, REPORT_BYTES)
+                if session and (
+                    self._store is None or (not has_result and lib.opaf_session_has_ended(session))
+                ):
                     self._disconnect()
             finally:
                 self._is_busy = False
@@ -170,8 +178,8 @@ class Session(Unique):
     @property
     def report(self) -> Report | None:
         """The cost of this thread's last call that had a result."""
-        last = getattr(self._reports, "last", None)
-        return read_report(last) if last is not None and last.rounds > 0 else None
+        last = self._reports.last
+        return read_report(last) if last.rounds > 0 else None
 
     def preload(self, count: int = 1) -> None:
         """Spends and loads the runs for the next call, which must have `count` queries or values,
@@ -195,7 +203,7 @@ class Session(Unique):
         self.close()
 
 
-REPORT = ffi.typeof("opaf_report *")
+REPORT_BYTES = ffi.sizeof("opaf_report")
 sessions: "weakref.WeakSet[Session]" = weakref.WeakSet()
 
 
@@ -245,18 +253,14 @@ class Client(Session):
         NaN, or -1 or "" for a label, unless all outputs are integers.
         If the connection has gone stale, it asks again on a new one.
         """
-
-        def ask(session: Pointer) -> Any:
-            return self._ports.evaluate(lib.opaf_query, session, inputs, keep_going)
-
         with self._lock:
             was_open = self._session is not None
             try:
-                return self._use(ask)
+                return self._use(self._ports.evaluate, lib.opaf_query, inputs, keep_going)
             except PeerError:
                 if not was_open:
                     raise
-            return self._use(ask)
+            return self._use(self._ports.evaluate, lib.opaf_query, inputs, keep_going)
 
 
 class Party(Session):
