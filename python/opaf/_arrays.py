@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any, TypeAlias
 
+import _cffi_backend
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +16,8 @@ Array: TypeAlias = NDArray[Any]
 
 DOUBLES, WORDS = ffi.typeof("double[]"), ffi.typeof("uint64_t[]")
 FLOAT64 = np.dtype(np.float64)
-view_doubles = partial(ffi.from_buffer, DOUBLES)
+# As ffi.from_buffer, without its layer of Python.
+view: Callable[[Any, Any], Pointer] = _cffi_backend.FFI().from_buffer
 
 
 def is_frame(value: object) -> bool:
@@ -118,7 +119,6 @@ class Ports:
         self.inputs = [Port(port) for port in summary["inputs"]]
         self.outputs = [Port(port) for port in summary["outputs"]]
         self.shapes = [port.shape for port in self.outputs]
-        self.one_shape = self.inputs[0].shape if len(self.inputs) == 1 else None
 
     def in_order(self, given: Sequence[Any]) -> Sequence[Any]:
         """One dict, or one data frame for several inputs, is taken apart by name."""
@@ -146,33 +146,25 @@ class Ports:
     def evaluate(
         self, function: Callable[..., int], given: Sequence[Any], keep_going: bool, owner: Pointer
     ) -> Any:
-        """`function` is opaf_query or opaf_model_run. A query pushes Python out of the cache, so
-        each step here costs microseconds, and one query in the right form skips most."""
-        x: Any = given[0] if len(given) == 1 else None
-        if (
-            type(x) is np.ndarray
-            and x.shape == self.one_shape
-            and x.dtype is FLOAT64
-            and x.flags.c_contiguous
-        ):
-            sources, queries = [view_doubles(x)], 1
-            outputs = list(map(np.empty, self.shapes))
-        else:
-            inputs, queries = self.prepare(given)
-            sources = list(map(view_doubles, inputs))
-            outputs = [port.allocate(queries) for port in self.outputs]
-        sinks = list(map(view_doubles, outputs))
+        """`function` is opaf_query or opaf_model_run."""
+        inputs, queries = self.prepare(given)
+        outputs = [port.allocate(queries) for port in self.outputs]
+        sources, sinks = ([view(DOUBLES, array) for array in each] for each in (inputs, outputs))
         try:
             call(function, owner, sources, sinks, queries)
         except FlaggedError as error:
-            # Among whole numbers alone, -1 could pass for a result.
-            if not keep_going or all(p.is_integer and not p.classes for p in self.outputs):
-                error.rows = np.flatnonzero(
-                    np.isnan(outputs[0].reshape(queries, -1)[:, 0])
-                ).tolist()
-                error.results = self.finish(outputs)
-                raise
+            self.handle_flagged(error, outputs, queries, keep_going)
         return self.finish(outputs)
+
+    def handle_flagged(
+        self, error: FlaggedError, outputs: Sequence[Array], queries: int, keep_going: bool
+    ) -> None:
+        """Raises `error` with the results, unless the caller may go on."""
+        # Among whole numbers alone, -1 could pass for a result.
+        if not keep_going or all(p.is_integer and not p.classes for p in self.outputs):
+            error.rows = np.flatnonzero(np.isnan(outputs[0].reshape(queries, -1)[:, 0])).tolist()
+            error.results = self.finish(outputs)
+            raise error
 
     def finish(self, outputs: Sequence[Array]) -> Any:
         if len(outputs) == 1:

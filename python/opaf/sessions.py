@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._arrays import WORDS, Array, Ports, to_shares
+from ._arrays import DOUBLES, FLOAT64, WORDS, Array, Ports, to_shares, view
 from ._library import FilePath, Handle, Pointer, Unique, call, encode, ffi, lib
 from ._shared import open_store
 from .errors import FlaggedError, PeerError, UsageError
@@ -121,7 +121,7 @@ class Session(Unique):
         if self._session is None:
             session = Handle("opaf_session", lib.opaf_session_close, store)
             self._open(store, session)
-            self._last_report = lib.opaf_session_report(session.pointer)
+            self._last_report = lib.opaf_session_report(session.pointer)[0]
             self._session = session
         return self._session.place[0]
 
@@ -135,26 +135,29 @@ class Session(Unique):
         so must a flagged query: to close it would tell the server."""
         if self._is_busy:
             raise UsageError("a signal handler cannot use a connection whose call it interrupted")
-        session, has_result = None, False
+        has_result = False
         try:
             self._is_busy = True
-            session = self._connect()
-            result = work(*arguments, session)
+            result = work(*arguments, self._connect())
             has_result = has_report
             return result
         except FlaggedError:
             has_result = True
             raise
         finally:
-            try:
-                if has_result:
-                    ffi.memmove(self._reports.last, self._last_report, REPORT_BYTES)
-                if session and (
-                    self._store is None or (not has_result and lib.opaf_session_has_ended(session))
-                ):
-                    self._disconnect()
-            finally:
-                self._is_busy = False
+            self._end_call(has_result)
+
+    def _end_call(self, has_result: bool) -> None:
+        try:
+            if has_result:
+                self._reports.last[0] = self._last_report
+            if self._session is not None and (
+                self._store is None
+                or (not has_result and lib.opaf_session_has_ended(self._session.pointer))
+            ):
+                self._disconnect()
+        finally:
+            self._is_busy = False
 
     def _after_fork(self) -> None:
         if self._session is not None and self._is_busy:
@@ -203,7 +206,6 @@ class Session(Unique):
         self.close()
 
 
-REPORT_BYTES = ffi.sizeof("opaf_report")
 sessions: "weakref.WeakSet[Session]" = weakref.WeakSet()
 
 
@@ -239,6 +241,11 @@ class Client(Session):
         )
         super().__init__(store, options, is_model=True)
         self._address, self._ports = encode(address), Ports(self.plan.summary)
+        inputs, outputs = self._ports.inputs, self._ports.outputs
+        self._only_input = inputs[0].shape if len(inputs) == 1 else None
+        self._only_output = (
+            outputs[0].shape if len(outputs) == 1 and not outputs[0].is_integer else None
+        )
         self._connect()
 
     def _open(self, store: Handle, session: Handle) -> None:
@@ -255,12 +262,43 @@ class Client(Session):
         """
         with self._lock:
             was_open = self._session is not None
+            x: Any = inputs[0] if len(inputs) == 1 else None
             try:
+                if (
+                    type(x) is np.ndarray
+                    and x.shape == self._only_input
+                    and x.dtype is FLOAT64
+                    and x.flags.c_contiguous
+                    and not self._is_busy
+                ):
+                    return self._query_directly(x, keep_going)
                 return self._use(self._ports.evaluate, lib.opaf_query, inputs, keep_going)
             except PeerError:
                 if not was_open:
                     raise
             return self._use(self._ports.evaluate, lib.opaf_query, inputs, keep_going)
+
+    def _query_directly(self, x: Array, keep_going: bool) -> Any:
+        """One query that is already in the right form. A query pushes Python out of the
+        processor's caches, so each function on its way costs microseconds."""
+        if self._only_output is None:
+            outputs = list(map(np.empty, self._ports.shapes))
+            sinks = [view(DOUBLES, y) for y in outputs]
+        else:
+            outputs = [np.empty(self._only_output)]
+            sinks = [view(DOUBLES, outputs[0])]
+        has_result = False
+        try:
+            self._is_busy = True
+            session = self._connect() if self._session is None else self._session.place[0]
+            call(lib.opaf_query, session, [view(DOUBLES, x)], sinks, 1)
+            has_result = True
+        except FlaggedError as error:
+            has_result = True
+            self._ports.handle_flagged(error, outputs, 1, keep_going)
+        finally:
+            self._end_call(has_result)
+        return self._ports.finish(outputs) if self._only_output is None else outputs[0]
 
 
 class Party(Session):
@@ -300,8 +338,8 @@ class Party(Session):
         if len(arrays) != self._input_count or len({array.shape for array in arrays}) != 1:
             raise UsageError(f"give {self._input_count} array of shares, or arrays of one shape")
         result = np.empty(arrays[0].shape, np.uint64)
-        sources = [ffi.from_buffer(WORDS, array) for array in arrays]
-        sinks = [ffi.from_buffer(WORDS, result)]
+        sources = [view(WORDS, array) for array in arrays]
+        sinks = [view(WORDS, result)]
         with self._lock:
             self._use(lambda session: call(lib.opaf_evaluate, session, sources, sinks, result.size))
         return result

@@ -18,7 +18,7 @@ from conftest import find_free_port
 from dealer_rig import Dealer
 from network import make_certificate, wait_until
 from onnx import helper
-from service_rig import WEIGHTS, compile_classifier, compile_model, predict
+from service_rig import WEIGHTS, Service, compile_classifier, compile_model, predict
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_iris
 from sklearn.ensemble import RandomForestClassifier
@@ -77,6 +77,12 @@ def test_a_model_is_served_until_its_runs_end_and_after_a_refill(opaf, model, cl
     assert opaf.status(STORES[1])["runs_left"] == opaf.discard(STORES[1]) == 1
 
 
+def test_one_query_is_read_in_any_layout(client):
+    x = X[:1]
+    for same in (x, x.astype(">f8"), x.astype("f"), np.repeat(x, 2, axis=1)[:, ::2], x[0]):
+        assert is_right(client.query(same), x)
+
+
 def test_files_pass_between_python_and_the_programs(opaf, programs, model):
     model.save("m.opaf")
     model.plan.save("m.plan")
@@ -116,17 +122,20 @@ def test_a_classifier_keeps_its_labels(opaf, make, as_text):
         frame, iris.target_names[iris.target] if as_text else 10 * iris.target + 7
     )
     model = opaf.compile(estimator, samples=frame)
-    opaf.deal(model.plan, runs=150, out="deal")
+    opaf.deal(model.plan, runs=151, out="deal")
     with (
         opaf.Server(model, STORES[0], "127.0.0.1:0") as server,
         opaf.Client(STORES[1], server.address) as client,
     ):
         labels, probabilities = client.query(frame[["d", "c", "a (cm)", "b"]])
+        one = client.query(frame[100:101] if make is column_pipeline else iris.data[100:101])
         for unknown in ("e", 5):
             with pytest.raises(opaf.DataError, match=f"Unknown: .'?{unknown}"):
                 client.query(frame.rename(columns={"b": unknown}))
     assert np.array_equal(labels, estimator.predict(frame))
     assert np.abs(probabilities - estimator.predict_proba(frame)).max() < 1e-3
+    assert np.array_equal(one[0], labels[100:101])
+    assert np.abs(one[1] - probabilities[100:101]).max() < 1e-3
 
 
 def test_a_model_that_is_not_its_original_is_refused(opaf):
@@ -146,22 +155,24 @@ def test_a_missing_exporter_is_named(opaf, monkeypatch):
         opaf.compile(estimator, samples=X)
 
 
-def test_a_flagged_query_leaves_the_others_and_the_connection(opaf, programs):
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_flagged_query_leaves_the_others_and_the_connection(opaf, programs, count):
     nodes = [helper.make_node("MatMul", "xw", "h"), helper.make_node("Log", "h", "y")]
     compile_model(programs, "log", nodes, {"x": (1, 4)}, {"y": (1, 1)}, np.ones((4, 1), "f"))
     model = opaf.compile("log.onnx", samples=1 + np.abs(X))
     opaf.deal(model.plan, runs=4, out="deal")
-    x, events = np.array([[1.0] * 4, [-0.25] * 4]), []
+    x, events = np.array([[1.0] * 4, [-0.25] * 4])[-count:], []
     with (
         opaf.Server(model, STORES[0], "127.0.0.1:0", on_event=events.append) as server,
         opaf.Client(STORES[1], server.address) as client,
     ):
         with pytest.raises(opaf.FlaggedError) as caught:
             client.query(x)
+        assert client.report.runs == count
         y = client.query(x, keep_going=True)
-    assert caught.value.rows == [1]
+    assert caught.value.rows == [count - 1]
     for result in (y, caught.value.results):
-        np.testing.assert_allclose(result, [[np.log(4)], [np.nan]], atol=1e-3)
+        np.testing.assert_allclose(result, [[np.log(4)], [np.nan]][-count:], atol=1e-3)
     assert [event.kind for event in events] == ["opened", "answered", "answered", "closed"]
 
 
@@ -378,3 +389,29 @@ def test_a_signal_handler_can_close_a_party_that_waits(opaf):
         signal.signal(signal.SIGALRM, usual)
     with pytest.raises(opaf.UsageError, match="closed"):
         party.evaluate([1])
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_signal_handler_cannot_reenter_a_query_but_can_close_it(opaf, programs, count):
+    service = Service(programs, *compile_classifier(programs, "classifier", WEIGHTS))
+    service.deal(4)
+    service.serve()
+    client = opaf.Client(STORES[1], f"127.0.0.1:{service.port}")
+    client.query(X[:1])
+
+    def interrupt(*_):
+        service.server.send_signal(signal.SIGCONT)
+        with pytest.raises(opaf.UsageError, match="signal handler"):
+            client.query(X[:count])
+        client.close()
+
+    usual = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        service.server.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, service.server.pid, os.WSTOPPED)
+        signal.setitimer(signal.ITIMER_REAL, 1)
+        assert is_right(client.query(X[:count]), X[:count])
+    finally:
+        signal.signal(signal.SIGALRM, usual)
+    with pytest.raises(opaf.UsageError, match="closed"):
+        client.query(X[:count])
