@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import peers
+import python_costs
 import release
 import service
 from idle import MAX_BUSY, require_idle
@@ -371,15 +373,18 @@ def crowds(_: argparse.Namespace) -> None:
 
 
 def python(_: argparse.Namespace) -> None:
-    found = service.python_costs()
-    publish("python", table(["The demo's LSTM", ""], [list(row) for row in found.items()]))
-    target(
-        "a query from Python, less one from C, µs",
-        found["From Python, µs"] - found["A query from C, µs"],
-        50,
-    )
-    for what, seconds in found.items():
-        target(what, seconds, 1 if what.startswith("Ctrl-C") else None)
+    queries, interrupts = python_costs.measure()
+    rows: list[list[Cell]] = [
+        [what, statistics.median(each), min(each), max(each)] for what, each in queries.items()
+    ]
+    tables = [
+        table(["The demo's LSTM", "Median", "Least", "Largest"], rows),
+        table(["Ctrl-C ends", "In, s"], [list(row) for row in interrupts.items()]),
+    ]
+    publish("python", "\n\n".join(tables))
+    target(python_costs.PYTHON_ADDS, statistics.median(queries[python_costs.PYTHON_ADDS]), 50)
+    for what, seconds in interrupts.items():
+        target(f"Ctrl-C ends {what}, s", seconds, 1)
 
 
 def resnet18(arguments: argparse.Namespace) -> None:

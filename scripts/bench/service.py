@@ -1,20 +1,19 @@
-"""Measures the programs that keep running: refills, a server behind a crowd, and Python."""
+"""Measures the programs that keep running: refills, and a server behind a crowd."""
 
 import contextlib
 import json
-import os
 import resource
 import shutil
-import signal
 import socket
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+import onnxruntime
 from memory import own_memory, watching_memory
 from tables import OPAF, ROOT, Cell
 
@@ -105,12 +104,27 @@ def crowd(folder: Path, address: str, *arguments: object) -> subprocess.Popen[st
     return subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, text=True)
 
 
+def check_answers(lines: list[str], count: int) -> list[float]:
+    """Compares what a crowd printed with ONNX Runtime, and returns each query's seconds."""
+    if len(lines) != count:
+        raise RuntimeError("some queries failed")
+    session = onnxruntime.InferenceSession(DIGITS / "model.onnx")
+    name = session.get_inputs()[0].name
+    seconds, images, scores = np.split(np.loadtxt(lines, ndmin=2), [1, 1 + 8 * 8], axis=1)
+    for image, found in zip(images.astype(np.float32), scores, strict=True):
+        expected = session.run(None, {name: image.reshape(1, 8, 8)})[0]
+        if not np.abs(found - expected).max() <= 1e-3 * np.abs(expected).max():
+            raise RuntimeError("a query got a wrong answer")
+    return list(map(float, seconds[:, 0]))
+
+
 def time_one_query(folder: Path, address: str, store: str) -> float:
     start = time.perf_counter()
     with crowd(folder, address, 1, 1, store) as client:
-        if not client.communicate()[0]:
-            raise RuntimeError("the query failed")
-    return time.perf_counter() - start
+        lines = client.communicate()[0].splitlines()
+    seconds = time.perf_counter() - start
+    check_answers(lines, 1)
+    return seconds
 
 
 def crowds() -> dict[str, float]:
@@ -147,95 +161,9 @@ def crowds() -> dict[str, float]:
             watching_memory(process) as readings,
             crowd(folder, address, 1, 1, *stores) as clients,
         ):
-            times = sorted(float(line.split()[0]) for line in clients.communicate()[0].splitlines())
-        if len(times) < CLIENTS:
-            raise RuntimeError("some queries failed")
+            lines = clients.communicate()[0].splitlines()
+        times = sorted(check_answers(lines, CLIENTS))
         found["1,000 clients at once: median, s"] = statistics.median(times)
         found["1,000 clients at once: p99, s"] = times[CLIENTS * 99 // 100]
         found["1,000 clients at once: memory, MB"] = max(readings) / 1e6
-    return found
-
-
-ASK_FROM_PYTHON = """
-import sys, time, numpy, opaf
-x = numpy.zeros((1, 8, 8))
-with opaf.Client("deal/party2", sys.argv[1]) as client:
-    for _ in range(int(sys.argv[2])):
-        start = time.perf_counter()
-        client.query(x)
-        seconds = time.perf_counter() - start
-        print(seconds, client.report.latency_seconds)
-"""
-INTERRUPT = """
-import numpy, opaf, signal
-signal.signal(signal.SIGINT, signal.default_int_handler)
-print(flush=True)
-try:
-    {}
-except KeyboardInterrupt:
-    print(flush=True)
-"""
-LONG_WORK = {
-    "a deal": 'opaf.deal("digits.plan", 20_000, "large")',
-    "a wait": 'opaf.Client("deal/party2", "{silent}")',
-    "a compile": 'opaf.compile(r"{digits}", samples=numpy.zeros((500_000, 8, 8)))',
-}
-
-
-def start_python(folder: Path, *arguments: str) -> subprocess.Popen[str]:
-    environment = os.environ | {"PYTHONPATH": str(OPAF.parents[1] / "python")}
-    command = [sys.executable, "-B", "-c", *arguments]
-    return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True)
-
-
-def time_interrupt(folder: Path, work: str) -> float:
-    with start_python(folder, INTERRUPT.format(work)) as python:
-        assert python.stdout
-        python.stdout.readline()
-        time.sleep(1)
-        start = time.perf_counter()
-        python.send_signal(signal.SIGINT)
-        if not python.stdout.readline():
-            raise RuntimeError("the work ended by itself")
-        return time.perf_counter() - start
-
-
-def python_costs() -> dict[str, float]:
-    """Blocks of queries from C and from Python take turns on one server."""
-    blocks, each = 10, 200
-    from_c: list[float] = []
-    from_python: list[list[float]] = []
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        compile_digits(folder, "digits")
-        run(
-            folder,
-            "opaf-dealer",
-            "generate",
-            "digits.plan",
-            f"--runs={2 * blocks * each}",
-            "--out=deal",
-        )
-        with serving(folder, "opaf-online", "digits.opaf", "--store=deal/party1") as (address, _):
-            for _block in range(blocks):
-                with crowd(folder, address, 1, each, "deal/party2") as client:
-                    from_c += [
-                        float(row.split()[0]) for row in client.communicate()[0].splitlines()
-                    ]
-                with start_python(folder, ASK_FROM_PYTHON, address, str(each)) as client:
-                    rows = client.communicate()[0].splitlines()
-                    from_python += [list(map(float, row.split())) for row in rows]
-        found = {
-            "A query from C, µs": 1e6 * statistics.median(from_c),
-            "From Python, µs": 1e6 * statistics.median(whole for whole, _ in from_python),
-            "Of that, outside the library's own clock, µs": 1e6
-            * statistics.median(whole - inner for whole, inner in from_python),
-        }
-        with socket.create_server(("127.0.0.1", 0)) as silent:
-            places = {
-                "silent": f"127.0.0.1:{silent.getsockname()[1]}",
-                "digits": DIGITS / "model.onnx",
-            }
-            for what, work in LONG_WORK.items():
-                found[f"Ctrl-C ends {what}, s"] = time_interrupt(folder, work.format(**places))
     return found

@@ -1,11 +1,12 @@
 /* Many clients of one server at once, each on a thread of its own.
  *
- *     crowd ADDRESS CONNECTIONS QUERIES STORE... [--leave]
+ *     crowd ADDRESS CONNECTIONS QUERIES STORE... [--leave | --turns]
  *
  * Opens so many connections from each store, and makes so many queries on each. With --leave a
  * client queries as soon as it is connected, and leaves. Otherwise all connect first, and with no
- * queries they stay until standard input ends. Prints a line for each query: its seconds, its first
- * input's values and its first output's. */
+ * queries they stay until standard input ends. With --turns one client makes its queries again for
+ * each line of standard input. Prints a line for each query: its seconds, its first input's values
+ * and its first output's. */
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -25,7 +26,7 @@ enum {
 typedef struct {
     const char *address;
     long queries;
-    bool leaves;
+    bool leaves, takes_turns;
     pthread_barrier_t connected;
 } crowd;
 
@@ -59,12 +60,20 @@ static void query(client *c, opaf_session *session)
           &error);
     double seconds = clock_seconds() - start;
     flockfile(stdout);
-    printf("%.6f", seconds);
+    printf("%.7f", seconds);
     for (size_t i = 0; i < inputs + outputs; i++) {
         printf(" %.10g", values[i]);
     }
     putchar('\n');
     funlockfile(stdout);
+}
+
+static void make_queries(client *c, opaf_session *session)
+{
+    for (long i = 0; i < c->crowd->queries; i++) {
+        query(c, session);
+    }
+    (void)fflush(stdout);
 }
 
 static void *attend(void *context)
@@ -77,8 +86,11 @@ static void *attend(void *context)
     if (!c->crowd->leaves) {
         (void)pthread_barrier_wait(&c->crowd->connected);
     }
-    for (long i = 0; i < c->crowd->queries; i++) {
-        query(c, session);
+    if (!c->crowd->takes_turns) {
+        make_queries(c, session);
+    }
+    while (c->crowd->takes_turns && getchar() == '\n') {
+        make_queries(c, session);
     }
     while (c->crowd->queries == 0 && getchar() != EOF) {
     }
@@ -89,11 +101,13 @@ static void *attend(void *context)
 int main(int argc, char **argv)
 {
     bool leaves = strcmp(argv[argc - 1], "--leave") == 0;
-    if (argc < 5 + leaves) {
+    bool takes_turns = strcmp(argv[argc - 1], "--turns") == 0;
+    int stores = argc - 4 - (leaves || takes_turns);
+    if (stores < 1) {
         return 2;
     }
-    size_t each = strtoul(argv[2], NULL, 10), count = each * (size_t)(argc - 4 - leaves);
-    crowd all = {argv[1], strtol(argv[3], NULL, 10), .leaves = leaves};
+    size_t each = strtoul(argv[2], NULL, 10), count = each * (size_t)stores;
+    crowd all = {argv[1], strtol(argv[3], NULL, 10), .leaves = leaves, .takes_turns = takes_turns};
     client *clients = count > 0 ? calloc(count, sizeof *clients) : NULL;
     if (!clients) {
         return 2;
