@@ -119,6 +119,8 @@ class Ports:
         self.inputs = [Port(port) for port in summary["inputs"]]
         self.outputs = [Port(port) for port in summary["outputs"]]
         self.shapes = [port.shape for port in self.outputs]
+        # Among whole numbers alone, -1 could pass for a result.
+        self.can_mark_flagged = any(port.classes or not port.is_integer for port in self.outputs)
 
     def in_order(self, given: Sequence[Any]) -> Sequence[Any]:
         """One dict, or one data frame for several inputs, is taken apart by name."""
@@ -153,18 +155,14 @@ class Ports:
         try:
             call(function, owner, sources, sinks, queries)
         except FlaggedError as error:
-            self.handle_flagged(error, outputs, queries, keep_going)
+            if not (keep_going and self.can_mark_flagged):
+                self.attach_results(error, outputs, queries)
+                raise
         return self.finish(outputs)
 
-    def handle_flagged(
-        self, error: FlaggedError, outputs: Sequence[Array], queries: int, keep_going: bool
-    ) -> None:
-        """Raises `error` with the results, unless the caller may go on."""
-        # Among whole numbers alone, -1 could pass for a result.
-        if not keep_going or all(p.is_integer and not p.classes for p in self.outputs):
-            error.rows = np.flatnonzero(np.isnan(outputs[0].reshape(queries, -1)[:, 0])).tolist()
-            error.results = self.finish(outputs)
-            raise error
+    def attach_results(self, error: FlaggedError, outputs: Sequence[Array], queries: int) -> None:
+        error.rows = np.flatnonzero(np.isnan(outputs[0].reshape(queries, -1)[:, 0])).tolist()
+        error.results = self.finish(outputs)
 
     def finish(self, outputs: Sequence[Array]) -> Any:
         if len(outputs) == 1:

@@ -145,19 +145,20 @@ class Session(Unique):
             has_result = True
             raise
         finally:
-            self._end_call(has_result)
+            try:
+                self._end_call(has_result)
+            finally:
+                self._is_busy = False
 
     def _end_call(self, has_result: bool) -> None:
-        try:
-            if has_result:
-                self._reports.last[0] = self._last_report
-            if self._session is not None and (
-                self._store is None
-                or (not has_result and lib.opaf_session_has_ended(self._session.pointer))
-            ):
-                self._disconnect()
-        finally:
-            self._is_busy = False
+        """The caller clears `_is_busy`, since Ctrl-C may be raised on entering this."""
+        if has_result:
+            self._reports.last[0] = self._last_report
+        if self._session is not None and (
+            self._store is None
+            or (not has_result and lib.opaf_session_has_ended(self._session.pointer))
+        ):
+            self._disconnect()
 
     def _after_fork(self) -> None:
         if self._session is not None and self._is_busy:
@@ -295,9 +296,14 @@ class Client(Session):
             has_result = True
         except FlaggedError as error:
             has_result = True
-            self._ports.handle_flagged(error, outputs, 1, keep_going)
+            if not (keep_going and self._ports.can_mark_flagged):
+                self._ports.attach_results(error, outputs, 1)
+                raise
         finally:
-            self._end_call(has_result)
+            try:
+                self._end_call(has_result)
+            finally:
+                self._is_busy = False
         return self._ports.finish(outputs) if self._only_output is None else outputs[0]
 
 

@@ -1,13 +1,17 @@
 """The Python package's calls. Expected values come from NumPy and scikit-learn."""
 
+import contextlib
 import copy
+import functools
 import gc
+import itertools
 import os
 import pickle
 import signal
 import sys
 import threading
 import tracemalloc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -155,11 +159,37 @@ def test_a_missing_exporter_is_named(opaf, monkeypatch):
         opaf.compile(estimator, samples=X)
 
 
-@pytest.mark.parametrize("count", [1, 2])
-def test_a_flagged_query_leaves_the_others_and_the_connection(opaf, programs, count):
+@pytest.fixture
+def logarithm(opaf, programs):
+    """It flags a query whose sum is negative."""
     nodes = [helper.make_node("MatMul", "xw", "h"), helper.make_node("Log", "h", "y")]
     compile_model(programs, "log", nodes, {"x": (1, 4)}, {"y": (1, 1)}, np.ones((4, 1), "f"))
-    model = opaf.compile("log.onnx", samples=1 + np.abs(X))
+    return opaf.compile("log.onnx", samples=1 + np.abs(X))
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_caught_flag_keeps_no_input_alive(opaf, logarithm, count):
+    opaf.deal(logarithm.plan, runs=count, out="deal")
+    x = np.full((count, 4), -0.25)
+    watched = weakref.ref(x)
+    with (
+        opaf.Server(logarithm, STORES[0], "127.0.0.1:0") as server,
+        opaf.Client(STORES[1], server.address) as client,
+    ):
+        gc.disable()
+        try:
+            with contextlib.suppress(opaf.FlaggedError):
+                client.query(x)
+                pytest.fail("not flagged")
+            del x
+            assert watched() is None
+        finally:
+            gc.enable()
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_flagged_query_leaves_the_others_and_the_connection(opaf, logarithm, count):
+    model = logarithm
     opaf.deal(model.plan, runs=4, out="deal")
     x, events = np.array([[1.0] * 4, [-0.25] * 4])[-count:], []
     with (
@@ -386,6 +416,7 @@ def test_a_signal_handler_can_close_a_party_that_waits(opaf):
         with pytest.raises(opaf.Error):
             party.evaluate([1])
     finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, usual)
     with pytest.raises(opaf.UsageError, match="closed"):
         party.evaluate([1])
@@ -412,6 +443,28 @@ def test_a_signal_handler_cannot_reenter_a_query_but_can_close_it(opaf, programs
         signal.setitimer(signal.ITIMER_REAL, 1)
         assert is_right(client.query(X[:count]), X[:count])
     finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, usual)
     with pytest.raises(opaf.UsageError, match="closed"):
         client.query(X[:count])
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_ctrl_c_on_entering_any_function_leaves_a_client_usable(opaf, model, client, count):
+    opaf.deal(model.plan, runs=400, out="deal")
+
+    def interrupt(entries_left, _frame, event, _argument):
+        if event == "call" and next(entries_left) == 0:
+            raise KeyboardInterrupt
+
+    for place in itertools.count():
+        try:
+            sys.setprofile(functools.partial(interrupt, itertools.count(place, -1)))
+            client.query(X[:count])
+            break
+        except KeyboardInterrupt:
+            pass
+        finally:
+            sys.setprofile(None)
+        assert is_right(client.query(X[:count]), X[:count])
+    assert place >= 4
