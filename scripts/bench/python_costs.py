@@ -26,12 +26,12 @@ import sys, time, numpy, opaf
 random = numpy.random.default_rng(0)
 with opaf.Client("deal/party2", sys.argv[1]) as client:
     for _ in sys.stdin:
+        times = []
         for x in random.integers(1024, size=(int(sys.argv[2]), 1, 8, 8)) / 1024:
             start = time.perf_counter()
             client.query(x)
-            seconds = time.perf_counter() - start
-            sys.stdout.write(f"{seconds}\\n")
-        sys.stdout.flush()
+            times.append(time.perf_counter() - start)
+        print(*times, sep="\\n", flush=True)
 """
 INTERRUPT = """
 import numpy, opaf, signal
@@ -85,7 +85,7 @@ def on_core(index: int) -> Iterator[None]:
 def take_turn(client: subprocess.Popen[str]) -> list[float]:
     assert client.stdin and client.stdout
     print(file=client.stdin, flush=True)
-    return [float(client.stdout.readline().split()[0]) for _ in range(QUERIES)]
+    return [float(client.stdout.readline()) for _ in range(QUERIES)]
 
 
 def time_clients(folder: Path, address: str) -> dict[str, float]:

@@ -4,9 +4,9 @@
  *
  * Opens so many connections from each store, and makes so many queries on each. With --leave a
  * client queries as soon as it is connected, and leaves. Otherwise all connect first, and with no
- * queries they stay until standard input ends. With --turns one client makes its queries again for
- * each line of standard input. Prints a line for each query: its seconds, its first input's values
- * and its first output's. */
+ * queries they stay until standard input ends. Prints a line for each query: its seconds, its first
+ * input's values and its first output's. With --turns one client makes its queries again for each
+ * line of standard input, and prints only their seconds. */
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -61,7 +61,7 @@ static void query(client *c, opaf_session *session)
     double seconds = clock_seconds() - start;
     flockfile(stdout);
     printf("%.7f", seconds);
-    for (size_t i = 0; i < inputs + outputs; i++) {
+    for (size_t i = 0; i < inputs + outputs && !c->crowd->takes_turns; i++) {
         printf(" %.10g", values[i]);
     }
     putchar('\n');
